@@ -1,0 +1,58 @@
+"""Convex modelling for mmWave and massive MIMO, with certified verdicts on any solver."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mmcvx import problems, solvers, systems
+    from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
+    from mmcvx.solvers.driver import Result, Status
+    from mmcvx.solvers.table import solve
+    from mmcvx.verification.grader import check
+    from mmcvx.verification.report import Report, Verdict
+    from mmcvx.verification.truth import Truth, ground_truth
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "NoOptimumError",
+    "Report",
+    "Result",
+    "Status",
+    "Truth",
+    "Verdict",
+    "check",
+    "ground_truth",
+    "problems",
+    "solve",
+    "solvers",
+    "systems",
+]
+
+# Names load on first use, so that `import mmcvx` costs nothing.
+_HOMES = {
+    "problems.errors": ("ConvergenceWarning", "InputError", "NoOptimumError"),
+    "registry": ("cite", "equation", "errata"),
+    "solvers.driver": ("Result", "Status"),
+    "solvers.table": ("solve",),
+    "verification.grader": ("check",),
+    "verification.report": ("Report", "Verdict"),
+    "verification.suite": ("Suite", "verify"),
+    "verification.truth": ("Truth", "ground_truth"),
+}
+_PACKAGES = ("experiments", "files", "problems", "registry", "solvers", "systems")
+
+
+def __getattr__(name: str) -> object:
+    if name in _PACKAGES:
+        return _import_module(f"mmcvx.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_import_module(f"mmcvx.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'mmcvx' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,12 @@
+"""One package for each paper: its channel model, its estimator, its metrics and its baselines."""
+
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
+__all__ = ["aml", "arrays", "juice", "km", "ml", "relay"]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in __all__:
+        return _import_module(f"mmcvx.systems.{name}")
+    raise AttributeError(f"module 'mmcvx.systems' has no attribute {name!r}")

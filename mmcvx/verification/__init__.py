@@ -1,0 +1,1 @@
+"""Ground truth, verdicts, suites and hints."""

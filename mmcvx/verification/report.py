@@ -1,0 +1,56 @@
+"""What `check` returns."""
+
+import math
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any
+
+
+class Verdict(StrEnum):
+    OPTIMAL = "optimal"
+    STATIONARY = "stationary"
+    SUBOPTIMAL = "suboptimal"
+    INFEASIBLE = "infeasible"
+    INCONCLUSIVE = "inconclusive"
+    ERROR = "error"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The verdict on one answer, and its grounds. A number that was not reached is NaN.
+
+    `gap` is the objective's distance above the lower bound, and `suboptimality` its distance above
+    the best feasible objective known, both relative to the problem's scale. The true distance from
+    the optimum lies between the two. `violation` is that of the worst constraint.
+    """
+
+    verdict: Verdict
+    message: str
+    tolerance: float
+    objective: float = math.nan
+    best: float = math.nan
+    lower_bound: float = math.nan
+    suboptimality: float = math.nan
+    gap: float = math.nan
+    violation: float = math.nan
+    stationarity: float = math.nan
+    evidence: str = ""
+    hints: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict in (Verdict.OPTIMAL, Verdict.STATIONARY)
+
+    def __bool__(self) -> bool:
+        """So that `assert mmcvx.check(...)` can fail."""
+        return self.passed
+
+    def __str__(self) -> str:
+        lines = [f"{self.verdict}: {self.message}"]
+        numbers = {"objective": self.objective, "best known": self.best, "bound": self.lower_bound}
+        lines += [f"  {name:<10} {x:.10g}" for name, x in numbers.items() if math.isfinite(x)]
+        lines += [f"  {'evidence':<10} {self.evidence}"] if self.evidence else []
+        return "\n".join(lines + [f"  {'hint':<10} {hint}" for hint in self.hints])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"passed": self.passed} | {f.name: getattr(self, f.name) for f in fields(self)}

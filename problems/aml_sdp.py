@@ -1,0 +1,186 @@
+"""The AML semidefinite program: a Toeplitz covariance from sketches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.lags import Lags
+from mmcvx.problems.linalg import (
+    ROUNDING,
+    Array,
+    Seed,
+    adjoint,
+    gaussian,
+    hermitian_part,
+    inner,
+    psd_factor,
+    squared_norm,
+)
+from mmcvx.problems.sparrow import sample_covariance, scaled_bound
+from mmcvx.problems.toeplitz_ratio import linear_ratio, planar_ratio
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+def plane_waves(rng: np.random.Generator, shape: tuple[int, ...], count: int) -> Array:
+    """For the banks: responses of a linear or rectangular array to random directions."""
+    places = np.indices(shape).reshape(len(shape), -1).T
+    return np.exp(1j * places @ rng.uniform(-np.pi, np.pi, (len(shape), count)))
+
+
+def _array_shape(shape: ArrayLike, M: int) -> tuple[int, ...]:
+    sizes = tuple(validate.integer("shape", n) for n in validate.vector("shape", shape))
+    if len(sizes) > 2 or math.prod(sizes) != M:
+        raise InputError(f"shape: expected (Mx, My) with Mx·My = {M}, B's columns, got {sizes}")
+    return sizes
+
+
+class AmlSdp(Problem):
+    """Minimise tr((BSBᴴ + I)⁻¹C) + tr(BSBᴴ) over positive semidefinite Toeplitz S (M×M).
+
+    B is m×M, and C is the m×m sample covariance of the sketches, in units of the noise power.
+    With `shape` = (Mx, My), S is block-Toeplitz and element (x, y) has index x·My + y.
+    B can hide lags of S, so compare answers through BSBᴴ.
+    Certificate: 2Re⟨Θ,Δ⟩ − ‖Θ‖² with C = ΔΔᴴ, once Bᴴ(I − ΘΘᴴ)B + Z ⪰ 0 for a Z whose lags sum
+    to zero. Scale: the optimum, floored at the rounding error of the unit noise.
+    """
+
+    name = "aml-sdp"
+    equations = ("aml:5", "aml:20")
+
+    def __init__(self, B: ArrayLike, C: ArrayLike, shape: ArrayLike | None = None) -> None:
+        self.B = validate.matrix("B", B)
+        self.C = validate.covariance("C", C, len(self.B), why="as many rows as B")
+        self.shape = None if shape is None else _array_shape(shape, self.B.shape[1])
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return {"S": Part((self.B.shape[1], self.B.shape[1]))}
+
+    @cached_property
+    def lags(self) -> Lags:
+        return Lags(self.shape or self.B.shape[1])
+
+    @cached_property
+    def factor(self) -> Array:
+        """Δ with ΔΔᴴ = C."""
+        return psd_factor(self.C)
+
+    @cached_property
+    def gain(self) -> float:
+        """The mean squared length of B's rows: S = I/gain is as strong as the noise."""
+        return squared_norm(self.B) / len(self.B) or 1.0
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the data is real. Some optimal S is then real too."""
+        return np.isrealobj(self.B) and np.isrealobj(self.C)
+
+    def _fit(self, S: Array) -> tuple[float, Array]:
+        """The objective and Θ = (BSBᴴ + I)⁻¹Δ."""
+        seen = hermitian_part(self.B @ S @ adjoint(self.B))
+        R = seen + np.eye(len(seen))
+        try:
+            np.linalg.cholesky(R)
+            Theta = np.linalg.solve(R, self.factor)
+        except np.linalg.LinAlgError:
+            return np.inf, np.zeros_like(self.factor)
+        return inner(Theta, self.factor) + float(np.trace(seen).real), Theta
+
+    def objective(self, S: Any, /) -> float:
+        return self._fit(self.as_answer(S))[0]
+
+    def violations(self, S: Array, /) -> dict[str, float]:
+        H = hermitian_part(S)
+        values = np.linalg.eigvalsh(H)
+        size = max(np.abs(values).max(), 1 / self.gain)
+        return {
+            "S is Hermitian": np.abs(S - H).max() / size,
+            "S is Toeplitz": np.abs(H - self.lags.project(H)).max() / size,
+            "S is positive semidefinite": max(-values[0], 0) / size,
+        }
+
+    def repair(self, S: Array, /) -> Array:
+        S = self.lags.project(hermitian_part(S))
+        return S + max(-np.linalg.eigvalsh(S)[0], 0) * np.eye(len(S))
+
+    def lower_bound(self, S: Array, /) -> float:
+        Theta = self._fit(S)[1]
+        N = adjoint(Theta) @ self.B
+        planar = len(self.lags.shape) == 2
+        ratio = planar_ratio(N, self.B, self.lags) if planar else linear_ratio(N, self.B)
+        return scaled_bound(Theta, self.factor, 1.0, math.sqrt(ratio))
+
+    def scale(self, optimum: float, /) -> float:
+        return max(optimum, ROUNDING)
+
+    def to_cvxpy(self) -> cp.Problem:
+        import cvxpy as cp
+
+        from mmcvx.problems import blocks
+
+        S = blocks.hermitian_variable(self.B.shape[1], "S", real=self.is_real)
+        seen = blocks.constant(self.B) @ S @ blocks.constant(adjoint(self.B))
+        fit, schur = blocks.inverse_trace(seen + np.eye(len(self.B)), self.factor)
+        constraints = [schur, S >> 0, blocks.toeplitz_constraint(S, self.lags)]
+        return cp.Problem(cp.Minimize(blocks.real(cp.trace(seen)) + fit), constraints)
+
+    def cvxpy_size(self) -> float:
+        m, M = self.B.shape
+        return 2 * m * m * self.lags.size + 40 * M * M  # a cone's entries cost more than a map's
+
+    def compact_cvxpy(self) -> tuple[cp.Problem, cp.Expression]:
+        """The problem in its lags alone and scaled to order one, and S as an expression of it."""
+        import cvxpy as cp
+
+        from mmcvx.problems import blocks
+
+        size = max(float(np.linalg.norm(self.factor, 2)), 1.0)
+        B = self.B / np.sqrt(self.gain)
+        S = blocks.toeplitz_variable(self.lags.shape, real=self.is_real)
+        seen = blocks.constant(B) @ S @ blocks.constant(adjoint(B))
+        fit, schur = blocks.inverse_trace(seen + np.eye(len(B)) / size, self.factor / size)
+        program = cp.Problem(cp.Minimize(blocks.real(cp.trace(seen)) + fit), [schur, S >> 0])
+        return program, S * (size / self.gain)
+
+    def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
+        from mmcvx.problems.conic import attempts
+
+        program, S = self.compact_cvxpy()
+        for solver in attempts(program, ("SCS", "CLARABEL")):
+            yield S.value, solver
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, AmlSdp]:
+        rng = np.random.default_rng(rng)
+
+        def draw(B: Array, T: int = 12, shape: tuple[int, int] | None = None) -> AmlSdp:
+            waves = 2 * plane_waves(rng, shape or (B.shape[1],), 2)
+            return cls(B, sample_covariance(rng, B @ waves, T, noise=1.0), shape)
+
+        base = draw(gaussian(rng, 4, 6) / 2)
+        B, C = base.B, base.C
+        return {
+            "complex": base,
+            "real": cls(B.real, C.real),
+            "selection": draw(np.eye(7)[[0, 1, 4, 6]]),
+            "hidden-lags": draw(np.eye(7)[[0, 2, 6]]),
+            "one-snapshot": draw(gaussian(rng, 3, 5), T=1),
+            "rank-deficient": draw(gaussian(rng, 4, 3) @ gaussian(rng, 3, 5) / 3),
+            "row-weights": draw(B * np.array([[2], [1], [0], [0.5]])),
+            "rectangular": draw(gaussian(rng, 4, 6) / 2, shape=(2, 3)),
+            "zero-solution": cls(B, 0.8 * C / np.linalg.norm(C, 2)),
+            "strong-signal": cls(B, C * 1e4),
+            "scaled-1e-8": cls(B * 1e-8, C),
+            "scaled-1e8": cls(B * 1e8, C),
+        }

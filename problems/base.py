@@ -1,0 +1,168 @@
+"""What every formulation provides. A problem grades an answer; a solver never grades itself."""
+
+from __future__ import annotations
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from mmcvx.problems import validate
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.linalg import TINY, Array, Seed
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+Answer: TypeAlias = Any  # an array, or a dict of arrays when there are several parts
+
+
+class Part(NamedTuple):
+    """One named part of an answer."""
+
+    shape: tuple[int, ...]
+    real: bool = False
+
+
+class Problem(ABC):
+    """A minimisation problem with its data.
+
+    A subclass stores each argument of `__init__` under the argument's name. Attributes can be set
+    once, and arrays become read-only.
+    """
+
+    name: ClassVar[str] = "custom"
+    #: Registry keys of the equations that state the problem.
+    equations: ClassVar[tuple[str, ...]] = ()
+    #: True where only first-order conditions can be shown, so that a pass is `stationary`.
+    local: ClassVar[bool] = False
+    #: How `lower_bound` is proved, for reports.
+    certificate: str = "dual certificate in NumPy"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.__dict__:
+            raise AttributeError(f"problems are immutable; use problem.replace({name}=...)")
+        if isinstance(value, np.ndarray):
+            value = value.view()
+            value.flags.writeable = False
+        self.__dict__[name] = value
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={'×'.join(map(str, value.shape)) if isinstance(value, np.ndarray) else value}"
+            for name, value in self.data.items()
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The data by name, as in files. Optional data that was not given is left out."""
+        names = inspect.signature(type(self)).parameters
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def replace(self, **changes: Any) -> Self:
+        """The same problem with some of its data changed."""
+        return type(self)(**(self.data | changes))
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> Mapping[str, Problem]:
+        """Small named instances that between them expose the usual faults of a solver."""
+        raise InputError(f"{cls.__name__} has no bank; define bank() or pass your own instances")
+
+    # Answers
+
+    @property
+    @abstractmethod
+    def parts(self) -> Mapping[str, Part]:
+        """The name and shape of each part of an answer."""
+
+    def as_answer(self, x: Any) -> Answer:
+        """`x` checked against `parts`: an array, or a dict when there are several."""
+        parts = self.parts
+        if not isinstance(x, Mapping):
+            if isinstance(x, tuple) and len(x) == len(parts) > 1:
+                x = dict(zip(parts, x, strict=True))
+            elif len(parts) == 1:
+                x = dict.fromkeys(parts, x)
+            else:
+                raise InputError(
+                    f"answer: expected a mapping with {', '.join(parts)}, got {type(x).__name__}"
+                )
+        answer = {}
+        for name, part in parts.items():
+            if name not in x:
+                found = ", ".join(map(str, x)) or "nothing"
+                raise InputError(f"answer: expected a part named {name}, got {found}")
+            array = validate.numbers(name, x[name], real=part.real, ranged=False)
+            answer[name] = validate.shaped(name, array, part.shape)
+        return answer if len(answer) > 1 else answer.popitem()[1]
+
+    def named(self, x: Answer) -> dict[str, Array]:
+        """A checked answer as a dict, however many parts it has."""
+        return dict(x) if isinstance(x, Mapping) else {next(iter(self.parts)): x}
+
+    # Grading, all in NumPy. Apart from `objective`, these take an answer from `as_answer`.
+
+    @abstractmethod
+    def objective(self, x: Any, /) -> float:
+        """The objective at `x`, or infinity outside its domain."""
+
+    def violations(self, x: Answer, /) -> dict[str, float]:
+        """By how much `x` breaks each constraint, relative to a size that follows the units."""
+        return {}
+
+    def repair(self, x: Answer, /) -> Answer:
+        """A point near `x` that is feasible up to rounding. A feasible `x` stays as it is."""
+        return x
+
+    def lower_bound(self, x: Answer, /) -> float:
+        """A proven bound on the optimum, valid for any feasible `x` and tight at an optimal one."""
+        return -np.inf
+
+    def scale(self, optimum: float, /) -> float:
+        """What tolerances are relative to, given the best objective known."""
+        return max(abs(optimum), TINY)
+
+    def stationarity(self, x: Answer, /) -> float:
+        """For a `local` problem: how far a feasible `x` is from the first-order conditions.
+
+        It is free of units, and is compared with the same tolerance as the objective.
+        """
+        return np.inf
+
+    def progress(self, x: Answer, /) -> tuple[float, float]:
+        """The objective of a feasible `x`, and the gap that a solver must drive to zero."""
+        value = self.objective(x)
+        if not np.isfinite(value):
+            return value, np.inf
+        if self.local:
+            return value, self.stationarity(x)
+        return value, max(value - self.lower_bound(x), 0) / self.scale(value)
+
+    # CVXPY
+
+    @abstractmethod
+    def to_cvxpy(self) -> cp.Problem:
+        """The problem as printed, with a variable named after each part of the answer."""
+
+    def cvxpy_size(self) -> float:
+        """About how many non-zeros the conic form behind `cvxpy_answers` has."""
+        return sum(np.size(value) for value in self.data.values())
+
+    def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
+        """CVXPY's answers with their solvers' names, cheapest first.
+
+        They may come from any equivalent form, scaled to order one: the caller grades them on this
+        problem, and stops asking once one is certified. A `local` problem gives one for each start.
+        """
+        from mmcvx.problems.conic import attempts
+
+        program = self.to_cvxpy()
+        for solver in attempts(program):
+            yield {name: program.var_dict[name].value for name in self.parts}, solver
+
+    def cvxpy_steps(self, x: Answer, /) -> Iterator[Answer]:
+        """For a `local` problem: CVXPY's answer to each convex subproblem built at `x`."""
+        return iter(())

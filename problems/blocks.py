@@ -1,0 +1,86 @@
+"""CVXPY expressions that are safe on complex data of any size."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse
+
+from mmcvx.problems.lags import Lags
+from mmcvx.problems.linalg import Array
+
+
+def constant(value: Array) -> cp.Expression:
+    """Data as an expression. CVXPY would drop real or imaginary parts that are all below 1e-5."""
+    if np.iscomplexobj(value):
+        return cp.Constant(value.real) + 1j * cp.Constant(value.imag)
+    return cp.Constant(value)
+
+
+def real(expression: cp.Expression) -> cp.Expression:
+    """The real part. `cp.real` raises in a problem that has nothing complex."""
+    return cp.real(expression) if expression.is_complex() else expression
+
+
+def lift(A: Array) -> Array:
+    """The real matrix that maps [Re x; Im x] to [Re Ax; Im Ax]."""
+    return np.block([[A.real, -A.imag], [A.imag, A.real]])
+
+
+def l21_norm(X: cp.Expression, weights: Any = 1.0) -> cp.Expression:
+    """Σ wᵢ‖Xᵢ‖ over the rows of a real or complex matrix. `weights` may be a parameter."""
+    if X.is_complex():
+        X = cp.hstack([cp.real(X), cp.imag(X)])
+    return cp.sum(cp.multiply(weights, cp.norm(X, 2, axis=1)))
+
+
+def hermitian_variable(size: int, name: str, *, real: bool = False) -> cp.Variable:
+    """A Hermitian matrix, symmetric if `real`. Add `>> 0` yourself: `PSD=True` would mean real."""
+    if real or size == 1:
+        return cp.Variable((size, size), symmetric=True, name=name)
+    return cp.Variable((size, size), hermitian=True, name=name)
+
+
+def toeplitz_variable(
+    shape: int | Sequence[int], name: str = "lags", *, real: bool = False
+) -> cp.Expression:
+    """A Hermitian Toeplitz matrix; for a pair (Mx, My), Mx×Mx Toeplitz blocks of Toeplitz blocks.
+
+    It is a sparse linear map of one real variable called `name`, which compiles far faster than
+    a constraint for each entry.
+    """
+    lags = Lags(shape)
+    lag, entries = lags.index.ravel(), np.arange(lags.index.size)
+    free = np.minimum(lag, lags.size - 1 - lag)  # a lag and its negative share their unknowns
+    side = np.sign(lag - lags.size // 2)
+    x = cp.Variable(lags.size // 2 + 1 if real else lags.size, name=name)
+
+    def spread(values: Array, columns: Array) -> cp.Expression:
+        picks = scipy.sparse.csc_array((values, (entries, columns)), (len(lag), x.size))
+        return cp.reshape(picks @ x, lags.index.shape, order="C")
+
+    even = spread(np.ones(len(lag)), free)
+    return even if real or lags.size == 1 else even + 1j * spread(1.0 * side, lags.size - 1 - free)
+
+
+def toeplitz_constraint(S: cp.Expression, lags: Lags) -> cp.Constraint:
+    """Each entry of S equals the first entry of its lag."""
+    first = np.unique(lags.index, return_index=True)[1]
+    entries = cp.vec(S, order="C")
+    return entries == entries[first[lags.index.ravel()]]
+
+
+def inverse_trace(R: cp.Expression, F: Array) -> tuple[cp.Expression, cp.Constraint]:
+    """tr(FᴴR⁻¹F), as a term to minimise and the Schur-complement constraint that defines it."""
+    K = hermitian_variable(F.shape[1], "K", real=not (R.is_complex() or np.iscomplexobj(F)))
+    return real(cp.trace(K)), cp.bmat([[R, constant(F)], [constant(F.conj().T), K]]) >> 0
+
+
+def gram(A: Array, powers: cp.Expression) -> cp.Expression:
+    """A diag(powers) Aᴴ, as one linear map of the powers."""
+    outer = (A[:, None, :] * A.conj()[None, :, :]).reshape(-1, A.shape[1])
+    flat = outer.real @ powers
+    if np.iscomplexobj(A):
+        flat = flat + 1j * (outer.imag @ powers)
+    return cp.reshape(flat, (len(A), len(A)), order="C")

@@ -1,0 +1,54 @@
+"""The one place where conic solvers are called. Their status line is never evidence."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cvxpy as cp
+
+from mmcvx.problems.limits import limit
+
+# Clarabel's memory grows as the fourth power of a PSD cone's order: 221 MB at a real order of 64.
+CLARABEL_LARGEST_CONE = 72
+
+
+def settings(solver: str, accuracy: float) -> dict[str, Any]:
+    """A solver's own options for a relative accuracy and our time limit."""
+    seconds = limit("MMCVX_MAX_CVXPY_SECONDS")
+    if solver == "SCS":
+        return {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit_secs": seconds}
+    if solver == "HIGHS":
+        return {"mip_rel_gap": accuracy, "mip_abs_gap": accuracy, "time_limit": seconds}
+    tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], accuracy)
+    return tolerances | {"time_limit": seconds}
+
+
+def largest_cone(program: cp.Problem) -> int:
+    """The real order of the largest PSD constraint."""
+    cones = [c.args[0] for c in program.constraints if isinstance(c, cp.constraints.PSD)]
+    return max((cone.shape[0] * (2 if cone.is_complex() else 1) for cone in cones), default=0)
+
+
+def attempts(
+    program: cp.Problem, solvers: Sequence[str] = ("CLARABEL", "SCS"), accuracy: float = 1e-10
+) -> Iterator[str]:
+    """Solve with each solver in turn, and yield its name whenever it leaves values to grade.
+
+    The data must be of order one: both solvers call wrong answers to small data optimal.
+    """
+    for solver in solvers:
+        if solver == "CLARABEL" and largest_cone(program) > CLARABEL_LARGEST_CONE:
+            continue
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # "inaccurate" is for the certificate to decide
+                # With a warm start, Clarabel would keep the options of its last solve.
+                program.solve(solver=solver, warm_start=False, **settings(solver, accuracy))
+        except cp.SolverError:
+            continue
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # how Clarabel's Rust core gives up
+                raise
+            continue
+        if program.status in cp.settings.SOLUTION_PRESENT:
+            yield solver

@@ -1,0 +1,96 @@
+"""Gridless SPARROW: SPARROW for a uniform linear array, over all angles at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.aml_sdp import AmlSdp, plane_waves
+from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.linalg import ROUNDING, Array, Seed, psd_factor
+from mmcvx.problems.sparrow import sample_covariance
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class GridlessSparrow(Problem):
+    """Minimise tr((S + λI)⁻¹C) + tr(S)/m over positive semidefinite Toeplitz S (m×m).
+
+    C is an m×m sample covariance and `lam` is λ > 0. This is `aml-sdp` with B = I and data mC/λ²,
+    whose S is multiplied by λ and whose value by λ/m, and it has that certificate.
+    Scale: the optimum, floored at the rounding error of λ/m.
+    """
+
+    name = "sparrow-gridless"
+    equations = ("sparrow:gridless",)
+
+    def __init__(self, C: ArrayLike, lam: float) -> None:
+        self.C = validate.covariance("C", C)
+        self.lam = validate.positive("lam", lam)
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return {"S": Part(self.C.shape)}
+
+    @cached_property
+    def aml(self) -> AmlSdp:
+        """The equivalent problem in S/λ."""
+        m = len(self.C)
+        return AmlSdp(np.eye(m), m * self.C / self.lam**2)
+
+    def objective(self, S: Any, /) -> float:
+        return self.aml.objective(self.as_answer(S) / self.lam) * self.lam / len(self.C)
+
+    def violations(self, S: Array, /) -> dict[str, float]:
+        return self.aml.violations(S / self.lam)
+
+    def repair(self, S: Array, /) -> Array:
+        return self.aml.repair(S)
+
+    def lower_bound(self, S: Array, /) -> float:
+        return self.aml.lower_bound(S / self.lam) * self.lam / len(self.C)
+
+    def scale(self, optimum: float, /) -> float:
+        return max(optimum, ROUNDING * self.lam / len(self.C))
+
+    def to_cvxpy(self) -> cp.Problem:
+        import cvxpy as cp
+
+        from mmcvx.problems import blocks
+
+        m = len(self.C)
+        S = blocks.hermitian_variable(m, "S", real=np.isrealobj(self.C))
+        fit, schur = blocks.inverse_trace(S + self.lam * np.eye(m), psd_factor(self.C))
+        constraints = [schur, S >> 0, blocks.toeplitz_constraint(S, self.aml.lags)]
+        return cp.Problem(cp.Minimize(fit + blocks.real(cp.trace(S)) / m), constraints)
+
+    def cvxpy_size(self) -> float:
+        return 200 * self.C.size
+
+    def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
+        return ((self.lam * S, solver) for S, solver in self.aml.cvxpy_answers())
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, GridlessSparrow]:
+        rng = np.random.default_rng(rng)
+
+        def draw(m: int, T: int, noise: float = 0.3) -> Array:
+            return sample_covariance(rng, plane_waves(rng, (m,), 2), T, noise)
+
+        C = draw(5, 12)
+        return {
+            "complex": cls(C, 0.9),
+            "real": cls(draw(6, 10).real, 0.8),
+            "one-snapshot": cls(draw(6, 1), 0.7),
+            "rank-deficient": cls(draw(6, 8, noise=0), 0.5),
+            "small-weight": cls(draw(4, 20), 1e-2),
+            "zero-solution": cls(C, 1.1 * np.sqrt(5 * np.linalg.norm(C, 2))),
+            "scaled-1e-8": cls(C * 1e-16, 0.9e-8),
+            "scaled-1e8": cls(C * 1e16, 0.9e8),
+        }

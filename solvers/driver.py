@@ -1,0 +1,154 @@
+"""The one loop. It owns stopping, history, warm starts and callbacks; a solver only updates."""
+
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from mmcvx.problems import validate
+from mmcvx.problems.base import Answer, Problem
+from mmcvx.problems.errors import ConvergenceWarning, InputError
+
+
+class Status(StrEnum):
+    """Why a solver stopped. Whether its answer is right is for `mmcvx.check` to say."""
+
+    CONVERGED = "converged"
+    MAX_ITER = "max_iter"
+    STALLED = "stalled"
+    DIVERGED = "diverged"
+    STOPPED = "stopped"
+    HEURISTIC = "heuristic"
+
+    @property
+    def message(self) -> str:
+        return {
+            "converged": "the gap is within the tolerance",
+            "max_iter": "out of iterations; raise max_iter, or use the default method",
+            "stalled": "no step makes progress; loosen tol, or try another method or start",
+            "diverged": "the iterates left the finite numbers; try the default method",
+            "stopped": "the callback asked to stop",
+            "heuristic": "the answer is feasible, and this method cannot prove more",
+        }[self]
+
+
+class Record(NamedTuple):
+    """One graded iterate. `gap` is the certified relative gap, or the stationarity residual."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """A solver's feasible answer, and how it got there."""
+
+    x: Answer = field(repr=False)
+    objective: float
+    gap: float
+    status: Status
+    iterations: int
+    history: tuple[Record, ...] = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+
+class Options(TypedDict, total=False):
+    """What every solver takes."""
+
+    tol: float  # stop at this gap
+    max_iter: int
+    x0: Answer  # a warm start
+    callback: Callable[[Answer, Record], bool | None] | None  # sees every iterate; True stops
+    trace: bool  # grade and record every iterate, not only those needed for stopping
+
+
+class Lazy(NamedTuple):
+    """An iterate that is costly to form or grade, with the solver's own guess of its gap.
+
+    The guess only decides when the problem is asked.
+    """
+
+    make: Callable[[], Answer]
+    guess: float
+
+
+#: From a start (None if the user gave none) to the iterates, the first being the start itself.
+#: Running out means a stall, unless the generator returns another status.
+Steps = Callable[[Answer], Iterator[Answer] | Generator[Answer, None, Status | None]]
+
+
+def drive(
+    problem: Problem,
+    steps: Steps,
+    options: Options,
+    *,
+    max_iter: int,
+    every: int = 1,
+    tol: float = 1e-8,
+) -> Result:
+    """Run `steps` until the problem says that the gap is closed, asking it `every` so often."""
+    if unknown := sorted(set(options) - set(Options.__annotations__)):
+        raise InputError(f"{unknown[0]}: not an option of this solver")
+    tol = validate.positive("tol", options.get("tol", tol), or_zero=True)
+    max_iter = validate.integer("max_iter", options.get("max_iter", max_iter), least=0)
+    callback, x0 = options.get("callback"), options.get("x0")
+    watched = callback is not None or options.get("trace", False)
+    iterates = steps(None if x0 is None else problem.as_answer(x0))
+    history: list[Record] = []
+    began = time.perf_counter()
+
+    def grade(iterate: Answer, iteration: int) -> Answer:
+        x = iterate.make() if isinstance(iterate, Lazy) else iterate
+        objective = gap = np.nan
+        if all(np.isfinite(part).all() for part in problem.named(x).values()):
+            x = problem.repair(x)
+            objective, gap = problem.progress(x)
+        history.append(Record(iteration, time.perf_counter() - began, objective, gap))
+        return x
+
+    iterate, iteration, status = next(iterates), 0, None
+    while status is None:
+        due = iteration % every == 0 and not (isinstance(iterate, Lazy) and iterate.guess > tol)
+        if due or watched:
+            x = grade(iterate, iteration)
+            stop = callback is not None and callback(x, history[-1])
+            if history[-1].gap <= tol or np.isnan(history[-1].gap) or stop:
+                status = Status.STOPPED
+                break
+        if iteration == max_iter:
+            status = Status.MAX_ITER
+            break
+        try:
+            iterate, iteration = next(iterates), iteration + 1
+        except StopIteration as end:
+            status = end.value or Status.STALLED
+    if not history or history[-1].iteration < iteration:
+        x = grade(iterate, iteration)
+
+    _, _, objective, gap = history[-1]
+    if gap <= tol:
+        status = Status.CONVERGED
+    elif np.isnan(gap):
+        status = Status.DIVERGED
+    # A caller who sets a budget or stops the run expects an unfinished answer.
+    expected = status is Status.MAX_ITER and "max_iter" in options
+    if status in (Status.MAX_ITER, Status.STALLED, Status.DIVERGED) and not expected:
+        message = f"{problem.name} solver ended at a gap of {gap:.1e}: {status.message}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return Result(x, objective, gap, status, iteration, tuple(history))
+
+
+def require(problem: object, *kinds: type[Problem]) -> None:
+    """Refuse a problem that a solver was not written for."""
+    if not isinstance(problem, kinds):
+        expected = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"problem: expected {expected}, got {type(problem).__name__}")

@@ -1,0 +1,16 @@
+"""A solver as the table lists it."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from mmcvx.solvers.driver import Result
+
+
+class Method(NamedTuple):
+    """A solver, and the verdict that `mmcvx verify` holds it to."""
+
+    name: str
+    solve: Callable[..., Result]
+    promise: Literal["optimal", "stationary", "feasible"] = "optimal"
+    #: Which instances it takes, if not all.
+    applies: Callable[[Any], bool] | None = None

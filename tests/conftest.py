@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"
+# Threads only slow down matrices this small. The variable reaches child processes.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets, which are not ours to ship."""
+    folder = os.environ.get("MMCVX_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set MMCVX_DATA to the folder of public data sets")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parent.parent
