@@ -1,1 +1,19 @@
+"""Every equation of the papers, with its code, its tests, its errata and its citation."""
 
+from mmcvx.registry.dependencies import affected, graph
+from mmcvx.registry.lookup import entries, equation, equations_of, errata, search, source
+from mmcvx.registry.records import Entry, Erratum, Source
+
+__all__ = [
+    "Entry",
+    "Erratum",
+    "Source",
+    "affected",
+    "entries",
+    "equation",
+    "equations_of",
+    "errata",
+    "graph",
+    "search",
+    "source",
+]

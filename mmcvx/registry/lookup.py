@@ -1,0 +1,162 @@
+"""From a key, a word or a piece of code to the entries."""
+
+import difflib
+import inspect
+import pkgutil
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from mmcvx.problems.base import Problem
+from mmcvx.problems.errors import InputError
+from mmcvx.registry.links import Link, underlying
+from mmcvx.registry.records import ERRATA_KINDS, PAPERS, Entry, Erratum, Source, read
+
+
+class UnknownKeyError(KeyError, InputError):
+    """A key that the registry does not have. `nearest` holds the keys most like it."""
+
+    def __init__(self, key: str, nearest: Iterable[str]) -> None:
+        self.key, self.nearest = key, tuple(nearest)
+        super().__init__(key, self.nearest)
+
+    def __str__(self) -> str:
+        return f"key: {self.key!r} is not in the registry; nearest: {', '.join(self.nearest)}"
+
+
+def _folded(key: str) -> str:
+    """Case, spaces and the brackets of `juice:(33)` do not matter."""
+    if not isinstance(key, str):
+        raise InputError(f"key: expected text such as 'juice:33', got {type(key).__name__}")
+    return re.sub(r"[\s()]", "", key).lower()
+
+
+def _unknown(key: str, known: Iterable[str]) -> UnknownKeyError:
+    wanted = _folded(key)
+    paper, _, name = wanted.rpartition(":")
+
+    def distance(candidate: str) -> tuple[bool, float, float]:
+        its_paper, _, its_name = candidate.lower().rpartition(":")
+        # The neighbours of a number are the next numbers, not those with similar digits.
+        numbers = [re.fullmatch(r"([0-9]{1,9})[a-z]?", text) for text in (name, its_name)]
+        apart = abs(int(numbers[0][1]) - int(numbers[1][1])) if numbers[0] and numbers[1] else 1e10
+        likeness = difflib.SequenceMatcher(None, wanted, candidate.lower()).ratio()
+        return paper in PAPERS and its_paper != paper, apart, -likeness
+
+    return UnknownKeyError(key, sorted(known, key=distance)[:3])
+
+
+@cache
+def _index() -> dict[str, Source | Entry | Erratum]:
+    index: dict[str, Source | Entry | Erratum] = {}
+    for name in PAPERS:
+        paper = read(name)
+        index[name] = paper.source
+        index |= {key.lower(): entry for entry in paper.entries for key in entry.spellings}
+        index |= {erratum.key.lower(): erratum for erratum in paper.errata}
+    return index
+
+
+def record(key: str) -> Source | Entry | Erratum:
+    """Whatever has this key: a paper, an entry or an erratum."""
+    if (found := _index().get(_folded(key))) is None:
+        raise _unknown(key, dict.fromkeys(known.key for known in _index().values()))
+    return found
+
+
+def source(paper: str) -> Source:
+    """The paper with a key such as `juice`."""
+    if not isinstance(found := _index().get(_folded(paper)), Source):
+        raise _unknown(paper, PAPERS)
+    return found
+
+
+def entries(paper: str | None = None) -> list[Entry]:
+    """Every entry, or those of one paper."""
+    papers = PAPERS if paper is None else [source(paper).key]
+    return [entry for name in papers for entry in read(name).entries]
+
+
+def equation(key: str) -> Entry:
+    """The entry with a key such as `juice:33` or `aml:alg2`. `relay:16b` gives its parent."""
+    if not isinstance(found := _index().get(_folded(key)), Entry):
+        raise _unknown(key, (entry.key for entry in entries()))
+    return found
+
+
+def errata(*keys: str, kind: str | None = None) -> list[Erratum]:
+    """Every erratum, or those of the given papers, entries and erratum keys.
+
+    `kind` keeps only "error", "typo" or "choice".
+    """
+    if kind not in (None, *ERRATA_KINDS):
+        raise InputError(f"kind: expected one of {', '.join(ERRATA_KINDS)}, got {kind!r}")
+    found: list[Erratum] = []
+    for item in map(record, keys or PAPERS):
+        if isinstance(item, Source):
+            found += read(item.key).errata
+        else:
+            found += item.errata if isinstance(item, Entry) else [item]
+    return [erratum for erratum in dict.fromkeys(found) if kind in (None, erratum.kind)]
+
+
+def search(words: str) -> list[Entry]:
+    """The entries whose key, title, kind, code or errata hold every word; titles come first."""
+    if not isinstance(words, str) or not (wanted := words.casefold().split()):
+        raise InputError(f"words: expected some text, got {words!r}")
+
+    def hits(*texts: str) -> int:
+        text = " ".join(texts).casefold()
+        return sum(word in text for word in wanted)
+
+    found = []
+    for entry in entries():
+        notes = (f"{e.id} {e.title} {e.printed} {e.correct}" for e in entry.errata)
+        if hits(entry.key, entry.label, entry.title, entry.kind, *entry.code, *notes) == len(
+            wanted
+        ):
+            found.append(entry)
+    return sorted(found, key=lambda entry: -hits(entry.title))
+
+
+def _owner(link: Link) -> Any:
+    """The class of a link to a method, and otherwise the target itself."""
+    return pkgutil.resolve_name(link.rpartition(".")[0]) if "." in link.name else link.target
+
+
+def _names(link: Link) -> set[str]:
+    return {link, link.replace(":", "."), link.name, *link.name.split(".")}
+
+
+def equations_of(code: Any) -> list[Entry]:
+    """The entries that a function, class, problem or solver method implements.
+
+    Text is a problem's name (`l21`), or that of linked code (`fista`, `L21.objective`). A class
+    includes its methods and its parents, and the equations that state a problem come first.
+    """
+    from mmcvx.solvers.method import Method
+    from mmcvx.solvers.table import PROBLEMS
+
+    links = {link for entry in entries() for link in entry.code}
+    if isinstance(code, str):
+        classes = {kind.__name__: kind for kind in PROBLEMS.values()} | PROBLEMS
+        if code in classes:
+            return equations_of(classes[code])
+        if not (matches := {link for link in links if code in _names(link)}):
+            raise _unknown(code, sorted({*PROBLEMS, *(link.name for link in links)}))
+    else:
+        code = underlying(code.solve if isinstance(code, Method) else code)
+        if inspect.isroutine(code):
+            matches = {link for link in links if link.target is code}
+        else:
+            if not inspect.isclass(code):
+                code = type(code)
+                if not any(kind.__module__.startswith("mmcvx.") for kind in code.__mro__):
+                    raise InputError(
+                        f"code: expected a function, class, problem or name, got {code.__name__}"
+                    )
+            matches = {link for link in links if _owner(link) in code.__mro__}
+    stated = code.equations if inspect.isclass(code) and issubclass(code, Problem) else ()
+    linked = (entry for entry in entries() if matches.intersection(entry.code))
+    return list(dict.fromkeys([*map(equation, stated), *linked]))
