@@ -1,0 +1,84 @@
+"""What the commands share: exit statuses, options, and printing that keeps names plain text."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from mmcvx.problems.base import Problem
+
+PASSED, FAILED, BAD_INPUT, INCONCLUSIVE = range(4)
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Tolerance = Annotated[float, typer.Option("--tol", help="Tolerance, relative to the optimum.")]
+ProblemName = Annotated[
+    str, typer.Argument(metavar="PROBLEM", help="A name from `mmcvx list`, or file.py:Class.")
+]
+
+
+def plain(text: object) -> str:
+    """Text with control characters spelt out, so that nothing from a file drives the terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in str(text))
+
+
+def say(text: object = "") -> None:
+    """Print a result."""
+    print(plain(text), flush=True)
+
+
+def note(text: object) -> None:
+    """Print an error or a remark, away from the results."""
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def say_json(content: Mapping[str, Any]) -> None:
+    from mmcvx.files.reports import to_json
+
+    print(to_json(content), flush=True)
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Aligned columns that are never wrapped or cut, so that they can be piped."""
+    cells = [list(header), *([plain(cell).replace("\n", " ") for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def working() -> Iterator[Callable[[str], None]]:
+    """Gives a function that shows what is being done, on standard error if it is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda text: None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("") as status:
+        yield lambda text: status.update(Text(plain(text)))
+
+
+def exit_status(verdicts: Iterable[str]) -> int:
+    """The status for some verdicts: a failure outranks an inconclusive one."""
+    others = set(verdicts) - {"optimal", "stationary"}
+    return PASSED if not others else INCONCLUSIVE if others == {"inconclusive"} else FAILED
+
+
+def resolve_problem(name: str) -> type[Problem]:
+    """A built-in problem by name, or a user's class as file.py:Class."""
+    from mmcvx.problems.base import Problem
+    from mmcvx.problems.errors import InputError
+    from mmcvx.solvers.table import problem_class
+    from mmcvx.verification.loading import load_object
+
+    if ":" not in name:
+        return problem_class(name)
+    kind = load_object(name)
+    if not (isinstance(kind, type) and issubclass(kind, Problem)):
+        raise InputError(f"{name}: expected a subclass of mmcvx.problems.Problem, got {kind!r}")
+    return kind
