@@ -1,0 +1,115 @@
+"""Statistics over trials, each with its 95% confidence interval. Trials are on the first axis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmcvx.problems.linalg import Array
+
+LEVEL = 0.95
+_TAIL = (1 - LEVEL) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A `value`, the ends of its 95% interval, and the `trials` behind it, all of one shape.
+
+    An end that the trials cannot give is NaN or infinite. Indexing acts on all four.
+    """
+
+    value: Any
+    low: Any
+    high: Any
+    trials: Any
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        return Estimate(self.value[index], self.low[index], self.high[index], self.trials[index])
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        if np.ndim(self.value):
+            return "; ".join(format(self[k], spec) for k in range(len(self.value)))
+        value, low, high = (format(x, spec or ".3g") for x in (self.value, self.low, self.high))
+        return value if np.isnan(self.low) else f"{value} [{low}, {high}]"
+
+    def __str__(self) -> str:
+        return format(self)
+
+    def map(self, function: Callable[[Any], Any]) -> "Estimate":
+        """Through a monotonic function, such as a change of units."""
+        with np.errstate(divide="ignore"):
+            value, a, b = function(self.value), function(self.low), function(self.high)
+        return Estimate(value, np.minimum(a, b), np.maximum(a, b), self.trials)
+
+    def db(self) -> "Estimate":
+        """A ratio of powers, in decibels."""
+        return self.map(lambda x: 10 * np.log10(np.maximum(x, 0)))
+
+
+def _estimate(value: Any, low: Any, high: Any, trials: int) -> Estimate:
+    return Estimate(value, low, high, np.full(np.shape(value), trials)[()])
+
+
+def _margin(samples: Array) -> Any:
+    from scipy.special import stdtrit
+
+    if (n := len(samples)) < 2:
+        return np.nan
+    return stdtrit(n - 1, 1 - _TAIL) * samples.std(axis=0, ddof=1) / np.sqrt(n)
+
+
+def proportion(fraction: Any, trials: int) -> Estimate:
+    """Wilson's interval, which keeps a width when an event was never seen."""
+    from scipy.special import ndtri
+
+    pull = ndtri(1 - _TAIL) ** 2 / trials
+    centre = (fraction + pull / 2) / (1 + pull)
+    margin = np.sqrt(pull * fraction * (1 - fraction) + pull**2 / 4) / (1 + pull)
+    low, high = np.clip(centre - margin, 0, fraction), np.clip(centre + margin, fraction, 1)
+    return _estimate(fraction, low, high, trials)
+
+
+def mean(samples: Array) -> Estimate:
+    """Student's interval, or Wilson's for booleans."""
+    value = samples.mean(axis=0)
+    if samples.dtype == bool:
+        return proportion(value, len(samples))
+    margin = _margin(samples)
+    return _estimate(value, value - margin, value + margin, len(samples))
+
+
+def ratio(top: Array, bottom: Array) -> Estimate:
+    """mean(top) / mean(bottom) of paired trials, by the delta method."""
+    top, bottom = _aligned(top, bottom)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = top.mean(axis=0) / bottom.mean(axis=0)
+        margin = _margin(top - value * bottom) / np.abs(bottom.mean(axis=0))
+        return _estimate(value, value - margin, value + margin, len(top))
+
+
+def difference(first: Array, second: Array) -> Estimate:
+    """The mean of `first` - `second` over paired trials."""
+    return mean(np.subtract(*_aligned(first, second)))
+
+
+def _aligned(a: Array, b: Array) -> tuple[Array, Array]:
+    """Lets a number for each trial meet a curve for each trial."""
+    ndim = max(a.ndim, b.ndim)
+    a, b = (x.reshape(len(x), *[1] * (ndim - x.ndim), *x.shape[1:]) for x in (a, b))
+    return np.asarray(a, float), np.asarray(b, float)
+
+
+def quantile(samples: Array, q: float) -> Estimate:
+    """The interval is a pair of order statistics, so it assumes no distribution."""
+    from scipy.special import bdtr
+
+    n = len(samples)
+    ordered = np.sort(np.asarray(samples, float), axis=0)
+    below, above = np.searchsorted(bdtr(np.arange(n + 1), n, q), [_TAIL, 1 - _TAIL])
+    edge = np.full((1, *ordered.shape[1:]), np.inf)
+    padded = np.concatenate([-edge, ordered, edge])
+    return _estimate(np.quantile(ordered, q, axis=0), padded[below], padded[above + 1], n)
