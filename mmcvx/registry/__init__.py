@@ -1,7 +1,9 @@
 """Every equation of the papers, with its code, its tests, its errata and its citation."""
 
+from mmcvx.registry.citations import cite
 from mmcvx.registry.dependencies import affected, graph
 from mmcvx.registry.lookup import entries, equation, equations_of, errata, search, source
+from mmcvx.registry.picture import draw
 from mmcvx.registry.records import Entry, Erratum, Source
 
 __all__ = [
@@ -9,6 +11,8 @@ __all__ = [
     "Erratum",
     "Source",
     "affected",
+    "cite",
+    "draw",
     "entries",
     "equation",
     "equations_of",

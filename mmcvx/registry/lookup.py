@@ -132,18 +132,22 @@ def _names(link: Link) -> set[str]:
 def equations_of(code: Any) -> list[Entry]:
     """The entries that a function, class, problem or solver method implements.
 
-    Text is a problem's name (`l21`), or that of linked code (`fista`, `L21.objective`). A class
+    Text names a problem (`l21`), a method (`admm`) or linked code (`L21.objective`). A class
     includes its methods and its parents, and the equations that state a problem come first.
     """
     from mmcvx.solvers.method import Method
-    from mmcvx.solvers.table import PROBLEMS
+    from mmcvx.solvers.table import PROBLEMS, TABLE
 
     links = {link for entry in entries() for link in entry.code}
     if isinstance(code, str):
         classes = {kind.__name__: kind for kind in PROBLEMS.values()} | PROBLEMS
         if code in classes:
             return equations_of(classes[code])
-        if not (matches := {link for link in links if code in _names(link)}):
+        solvers = [underlying(m.solve) for row in TABLE.values() for m in row if m.name == code]
+        matches = {link for link in links if code in _names(link)}
+        if solvers:
+            matches |= {link for link in links if link.target in solvers}
+        elif not matches:
             raise _unknown(code, sorted({*PROBLEMS, *(link.name for link in links)}))
     else:
         code = underlying(code.solve if isinstance(code, Method) else code)
@@ -160,3 +164,17 @@ def equations_of(code: Any) -> list[Entry]:
     stated = code.equations if inspect.isclass(code) and issubclass(code, Problem) else ()
     linked = (entry for entry in entries() if matches.intersection(entry.code))
     return list(dict.fromkeys([*map(equation, stated), *linked]))
+
+
+def record_or_code(name: str) -> Source | Entry | Erratum | list[Entry]:
+    """The record with this key, or else the entries of the problem or code with this name."""
+    key = _folded(name)
+    # The class `Relay` is not the paper `relay`.
+    if name in PAPERS or (":" in key and not key.startswith("mmcvx.")):
+        return record(name)
+    try:
+        return equations_of(name)
+    except UnknownKeyError as error:
+        if key in PAPERS:
+            return source(key)
+        raise _unknown(name, {*error.nearest, *(r.key for r in _index().values())}) from None
