@@ -1,0 +1,111 @@
+"""From files to a problem, or to an answer."""
+
+import inspect
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mmcvx.files.contents import STACK_AXIS, Note, PathLike, plain
+from mmcvx.files.formats import log, naming
+from mmcvx.files.sources import Found, gather
+from mmcvx.problems.base import Answer, Problem
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.linalg import Array
+from mmcvx.problems.validate import dims
+from mmcvx.solvers.table import problem_class
+
+
+def data_names(kind: type[Problem]) -> tuple[list[str], list[str]]:
+    """The required and the optional data of a problem class."""
+    parameters = [
+        parameter
+        for parameter in inspect.signature(kind).parameters.values()
+        if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+    ]
+    required = [p.name for p in parameters if p.default is p.empty]
+    return required, [p.name for p in parameters if p.name not in required]
+
+
+def _restacked(name: str, found: Found, given: Found | None) -> Array:
+    """A stack with its matrices on the first axis, if the file says where they are.
+
+    Where it does not, `validate.stack` goes by the sizes, which settle all but a cube.
+    """
+    array = found.array
+    if array.ndim != 3:
+        return array
+    moved = np.moveaxis(array, -1, 0)
+    axis = given.array if given else found.contents.arrays.get(STACK_AXIS)
+    with naming(found.origin):
+        if axis is not None:
+            if axis.ravel().tolist() not in ([1], [3]):
+                raise InputError(f"{STACK_AXIS}: expected 1 (the first) or 3 (the last)")
+            return moved if axis.item() == 3 else array
+        doubtful = found.contents.column_major and moved.shape == array.shape
+        if doubtful and not np.array_equal(moved, array, equal_nan=True):
+            raise InputError(
+                f"{name} is {dims(array.shape)}, so its matrices could be {name}(k,:,:) or "
+                f"{name}(:,:,k). Add {STACK_AXIS}=1 or {STACK_AXIS}=3, as an argument or a variable"
+            )
+    return array
+
+
+def _arrays(found: dict[str, Found]) -> dict[str, Array]:
+    given = found.get(STACK_AXIS)
+    return {name: _restacked(name, f, given) for name, f in found.items() if name != STACK_AXIS}
+
+
+def _plain_value(array: Array, annotation: Any) -> Any:
+    """A 1×1 array as the number that a class of the user's own asks for."""
+    asked = getattr(annotation, "__name__", str(annotation)).removesuffix(" | None")
+    if array.size != 1 or asked not in ("int", "float", "complex", "_empty"):
+        return array
+    value = array.item()
+    return int(value) if asked == "int" and isinstance(value, float) and value % 1 == 0 else value
+
+
+def _origins(found: dict[str, Found], names: Iterable[str]) -> str:
+    return ", ".join(f"{name} is {found[name].origin}" for name in names if found[name].origin)
+
+
+def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log) -> Problem:
+    """A problem of this name or class, with the data that the arguments of its class name.
+
+    A source is a file that holds named arrays, `FILE:struct`, `name=FILE`, `name=FILE:variable` or
+    `name=number`. `note` is told each choice made in reading, such as a sign convention.
+    """
+    if isinstance(kind, str):
+        kind = problem_class(kind)
+    if not (isinstance(kind, type) and issubclass(kind, Problem)):
+        raise InputError(f"problem: expected a problem's name or class, got {kind!r:.60}")
+    required, optional = data_names(kind)
+    unsounded = any(getattr(base, "name", "") == "km" for base in kind.__mro__)
+    found = gather(sources, required, optional, ["P"] if unsounded else [], note)
+    parameters = inspect.signature(kind).parameters
+    data = {
+        name: _plain_value(array, parameters[name].annotation)
+        for name, array in _arrays(found).items()
+        if array.size or name in required  # [] is how MATLAB leaves an option out
+    }
+    try:
+        return kind(**data)
+    except InputError as error:
+        # The datum at fault comes first, then any that it was compared with.
+        words = str(error).replace(":", " ").replace(")", " ").replace(",", " ").split()
+        involved = [word for word in dict.fromkeys(words) if word in data] or list(data)
+        where = _origins(found, involved)
+        raise InputError(plain(f"{error}{where and f'; {where}'}")) from None
+
+
+def load_answer(problem: Problem, *sources: PathLike, note: Note = log) -> Answer:
+    """An answer to `problem`: an array, or a dict when it has several parts.
+
+    Shapes and values are left as stored, so that `check` can say what is wrong with them.
+    """
+    arrays = _arrays(gather(sources, list(problem.parts), [], [], note))
+    for name, part in problem.parts.items():
+        array = arrays[name]
+        if len(part.shape) < 2 and array.size == max(array.shape, default=1) == np.prod(part.shape):
+            arrays[name] = array.reshape(part.shape)
+    return arrays if len(arrays) > 1 else arrays.popitem()[1]

@@ -1,0 +1,95 @@
+"""Write arrays as .npz or .mat, atomically and with a format version."""
+
+import re
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmcvx.files.atomic import atomic
+from mmcvx.files.contents import FORMAT_VERSION, STACK_AXIS, VERSION_NAME, PathLike
+from mmcvx.files.formats import naming
+from mmcvx.problems.base import Answer, Problem
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.limits import require_size
+from mmcvx.problems.linalg import Array
+
+
+def output_format(path: PathLike) -> str:
+    """The extension of a file to write, which must be .npz or .mat."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".npz", ".mat"):
+        with naming(path):
+            raise InputError(f"expected an output ending in .npz or .mat, got {suffix or 'none'}")
+    return suffix
+
+
+def _doubles(name: str, value: Any) -> Array:
+    require_size(name, getattr(value, "shape", ()))  # before an operator becomes a matrix
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except ValueError:
+        raise InputError(f"{name}: expected a rectangular array of numbers") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name}: expected numbers, got {type(value).__name__}")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def _write_npz(path: Path, arrays: Mapping[str, Array]) -> None:
+    # Not numpy.savez, which takes an array named `file` for its own argument.
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _write_mat(path: Path, arrays: Mapping[str, Array]) -> None:
+    from scipy.io import savemat
+
+    top: dict[str, Any] = {}
+    for name, array in arrays.items():
+        if array.nbytes >= 2**31:
+            raise InputError(f"{name}: too large for a MAT-file; write .npz")
+        *structs, field = name.split(".")
+        level = top
+        for depth, struct in enumerate(structs, 1):
+            if ".".join(structs[:depth]) in arrays:
+                raise InputError(f"{name}: {struct} cannot be both an array and a struct")
+            level = level.setdefault(struct, {})
+        level[field] = array
+    with path.open("wb") as file:
+        savemat(file, top, oned_as="column", long_field_names=True)
+
+
+def write(path: PathLike, arrays: Mapping[str, Any]) -> None:
+    """Save named arrays in double precision. In a .mat, vectors are columns and `s.A` a field."""
+    matlab = output_format(path) == ".mat"
+    pattern = r"[A-Za-z]\w{0,62}(\.[A-Za-z]\w{0,62})*" if matlab else r"\w[\w .+-]*"
+    with atomic(path) as temporary, naming(path):
+        for name in arrays:
+            if not (isinstance(name, str) and re.fullmatch(pattern, name, re.A if matlab else 0)):
+                raise InputError(f"expected a variable's name, such as A or s.A, got {name!r}")
+        # The version comes first, so that a file cut between two variables has lost a datum.
+        doubles = {VERSION_NAME: np.array(float(FORMAT_VERSION))}
+        doubles |= {name: _doubles(name, x) for name, x in arrays.items() if name != VERSION_NAME}
+        (_write_mat if matlab else _write_npz)(temporary, doubles)
+
+
+def _save(path: PathLike, values: Mapping[str, Any]) -> None:
+    arrays = {name: _doubles(name, value) for name, value in values.items()}
+    stacks = {name: np.moveaxis(x, 0, -1) for name, x in arrays.items() if x.ndim == 3}
+    if stacks and output_format(path) == ".mat":
+        arrays = {STACK_AXIS: np.array(3.0)} | arrays | stacks
+    write(path, arrays)
+
+
+def save_problem(path: PathLike, problem: Problem) -> None:
+    """Save a problem's data. In a .mat, the k-th matrix of a stack is `A(:,:,k)`."""
+    _save(path, problem.data)
+
+
+def save_answer(path: PathLike, problem: Problem, x: Answer) -> None:
+    """Save an answer under the names of its parts."""
+    _save(path, problem.named(problem.as_answer(x)))
