@@ -15,6 +15,7 @@ import pytest
 from pylatexenc import latex2text, latexwalker
 
 from mmcvx import registry
+from mmcvx.registry import markup
 from mmcvx.registry.links import Link
 from mmcvx.registry.records import ERRATA_KINDS, FOLDER, NAMED, PAPERS, read
 
@@ -241,6 +242,18 @@ def test_latex_parses(paper):
     none_of(f"{e.key}: {fault}" for e in entries if (fault := latex_fault(e.latex)))
 
 
+@each_paper
+def test_titles_and_bibliography_have_a_latex_form(paper):
+    source = registry.source(paper)
+    texts = [source.version, *source.bibliography.values()]
+    texts += [entry.title for entry in registry.entries(paper)]
+    none_of(
+        f"write the symbol as LaTeX between dollar signs: {text}"
+        for text in texts
+        if not markup.latex(text).isascii()
+    )
+
+
 @pytest.mark.parametrize(
     "latex",
     [
@@ -257,7 +270,8 @@ def test_bad_latex_is_noticed(latex):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(paper, tmp_path):
     lines = [r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}."]
-    lines += [rf"\typeout{{ENTRY {e.key}}}\[{e.latex}\]" for e in registry.entries(paper)]
+    for entry in registry.entries(paper):
+        lines.append(rf"\typeout{{ENTRY {entry.key}}}{markup.latex(entry.title)}\[{entry.latex}\]")
     (tmp_path / "all.tex").write_text("\n".join([*lines, r"\end{document}"]), encoding="utf-8")
     command = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")

@@ -25,7 +25,6 @@ from mmcvx import registry
 from mmcvx.cli import registry as commands
 from mmcvx.problems.l21 import L21
 from mmcvx.registry import lookup, markup, pages, picture, records
-from mmcvx.registry.citations import reference
 from mmcvx.registry.links import Link
 from mmcvx.solvers.forward_backward import fista
 from mmcvx.solvers.table import TABLE
@@ -255,12 +254,6 @@ def test_every_paper_has_bibtex_that_a_style_can_format():
     printed = pybtex.format_from_string(text, style="unsrt", output_backend="plaintext")
     assert len(printed.splitlines()) == len(records.PAPERS) + 1
     assert f"Version {mmcvx.__version__}" in printed
-
-
-def test_all_text_that_is_cited_has_a_latex_form():
-    texts = [entry.title for entry in registry.entries()]
-    texts += [f"{reference(s)} {s.version}" for s in map(registry.source, records.PAPERS)]
-    assert [text for text in texts if not markup.latex(text).isascii()] == []
 
 
 def test_latex_escapes_read_back():
