@@ -1,11 +1,13 @@
 """Where batches run. Each engine yields them as they finish, and holds only a few at a time."""
 
+import math
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import ExitStack
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from mmcvx.experiments.worker import Batch, Done, Job, Parcel, SweepError, failed, run_parcel
@@ -13,6 +15,7 @@ from mmcvx.problems.errors import InputError
 
 Finished = Generator[list[Done], None, None]
 CONNECT_SECONDS = 10
+POLL_SECONDS = 1
 
 
 def in_process(job: Job, batches: Iterator[Batch]) -> Finished:
@@ -43,45 +46,64 @@ def on_dask(
 ) -> Finished:
     """`staffed` hears the number of workers, which on a cluster come and go."""
     try:
-        from distributed import Client, KilledWorker, wait
+        from distributed import Client
     except ImportError:
         raise InputError("scheduler: needs Dask: pip install 'mmcvx[dask]'") from None
 
-    with ExitStack() as stack:
-        client = scheduler
-        if not isinstance(client, Client):
-            try:
-                client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError, TypeError) as error:
-                raise InputError(
-                    f"scheduler: expected a running Dask scheduler, got {scheduler!r}: {error}"
-                ) from None
-            stack.callback(client.close)
-        running: dict[Any, Batch] = {}
-        stack.callback(lambda: [future.release() for future in running])
-        name = uuid.uuid4().hex
+    client = scheduler
+    if not isinstance(scheduler, Client):
         try:
-            # A task, unlike scattered data, survives the loss of the workers that hold it.
-            shared = client.submit(_unwrap, _Sealed(parcel), key=f"parcel-{name}")
-            while True:
-                staffed(workers := len(client.nthreads()))
-                for batch in islice(batches, max(3 * max(workers, 1) - len(running), 0)):
-                    key = f"trials-{name}-{batch[0][0]}-{batch[0][1]}"
-                    running[client.submit(_run, shared, _Sealed(batch), key=key)] = batch
-                if not running:
-                    return
-                try:
-                    done = wait(list(running), timeout=2, return_when="FIRST_COMPLETED").done
-                except TimeoutError:
-                    continue
-                for future in done:
-                    batch = running.pop(future)
-                    try:
-                        yield future.result()
-                    except KilledWorker as error:
-                        yield [failed(point, index, error) for point, index in batch]
-        except (OSError, CancelledError) as error:
-            raise SweepError(f"lost the scheduler ({error}). Run again to resume.") from error
+            client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"scheduler: expected a running Dask scheduler, got {scheduler!r}: {error}"
+            ) from None
+    try:
+        yield from _feed(client, parcel, batches, staffed)
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        raise SweepError("lost the scheduler. Run again to resume.") from error
+    finally:
+        if client is not scheduler:
+            client.close()
+
+
+def _feed(
+    client: Any, parcel: Parcel, batches: Iterator[Batch], staffed: Callable[[int], None]
+) -> Finished:
+    from distributed import KilledWorker
+
+    name = uuid.uuid4().hex
+    # A task, unlike scattered data, survives the loss of the workers that hold it.
+    shared = client.submit(_unwrap, _Sealed(parcel), key=f"parcel-{name}")
+    running: dict[Any, Batch] = {}
+    arrived: SimpleQueue[Any] = SimpleQueue()
+    workers, counted = 0, -math.inf
+    try:
+        while True:
+            if time.monotonic() > counted + POLL_SECONDS:
+                workers, counted = len(client.nthreads()), time.monotonic()
+                staffed(workers)
+            for batch in islice(batches, max(3 * max(workers, 1) - len(running), 0)):
+                key = f"trials-{name}-{batch[0][0]}-{batch[0][1]}"
+                future = client.submit(_run, shared, _Sealed(batch), key=key)
+                running[future] = batch
+                future.add_done_callback(arrived.put)
+            if not running:
+                return
+            try:
+                future = arrived.get(timeout=POLL_SECONDS)
+            except Empty:
+                continue
+            batch = running.pop(future)
+            try:
+                yield future.result()
+            except KilledWorker as error:
+                yield [failed(point, index, error) for point, index in batch]
+    finally:
+        for future in running:
+            future.release()
 
 
 class _Sealed:

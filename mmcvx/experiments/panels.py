@@ -117,14 +117,23 @@ class Plot:
             step = "post" if line.steps else None
             axes.fill_between(line.x, low, high, color=colour, alpha=0.18, lw=0, step=step)
         xs = [x for line in self.lines for x in line.x]
-        if not self.logx and all(isinstance(x, int | np.integer) for x in xs):
-            axes.xaxis.get_major_locator().set_params(integer=True)
+        if all(isinstance(x, int | np.integer) for x in xs):
+            if not self.logx:
+                axes.xaxis.get_major_locator().set_params(integer=True)
+            elif len(ticks := sorted(set(xs))) <= 10:
+                axes.set_xticks(ticks, [str(tick) for tick in ticks])
+                axes.set_xticks([], minor=True)
         axes.set(xlabel=self.xlabel, ylabel=self.ylabel, xlim=self.xlim)
         axes.grid(alpha=0.3)
-        if len(self.lines) > 6:
+        if self.legend_inches:
             axes.legend(fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17))
         else:
             axes.legend(fontsize=8)
+
+    @property
+    def legend_inches(self) -> float:
+        """A long legend would hide the lines, so it goes below them."""
+        return 0.1 * len(self.lines) if len(self.lines) > 5 else 0.0
 
 
 @dataclass(frozen=True)

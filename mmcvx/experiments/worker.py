@@ -1,7 +1,6 @@
 """Running a batch of trials: the same code in this process, under joblib and under Dask."""
 
 import copy
-import hashlib
 import io
 import pickle
 import sys
@@ -105,7 +104,6 @@ def _numbers(returned: Any) -> dict[str, Array]:
 class Parcel(NamedTuple):
     """A job on its way to other processes. It is pickled to travel, and never stored."""
 
-    name: str
     pickled: bytes
     sources: dict[str, str]
 
@@ -137,7 +135,7 @@ def pack(job: Job, sources: dict[str, str], own_modules: Iterable[str]) -> Parce
         pickled = pickled or cloudpickle.dumps((job.trial, job.points, job.entropy))
     except (pickle.PicklingError, TypeError, ValueError) as error:
         raise InputError(f"trial: cannot be sent to workers ({error}). Use jobs=1.") from None
-    return Parcel(hashlib.sha256(pickled).hexdigest(), pickled, sources)
+    return Parcel(pickled, sources)
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
