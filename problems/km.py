@@ -1,0 +1,203 @@
+"""Learning a Kolmogorov model from probabilities with gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import binary_search, validate
+from mmcvx.problems.base import Answer, Part, Problem
+from mmcvx.problems.bqp import BinaryQP, binary_violation
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.limits import require_size
+from mmcvx.problems.linalg import ROUNDING, Array, Seed, squared_norm
+from mmcvx.problems.simplex_qp import onto_simplex, simplex_violations
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+def probabilities(name: str, value: Any) -> Array:
+    """A matrix of probabilities, with NaN where a pair was not sounded."""
+    P = validate.matrix(name, value, real=True, missing=True)
+    if (bad := (P < -ROUNDING) | (P > 1 + ROUNDING)).any():
+        raise InputError(f"{name}: expected probabilities from 0 to 1, or NaN, got {P[bad][0]:g}")
+    return P
+
+
+class KM(Problem):
+    """Minimise Σ (θₜᵀψᵣ − Pₜᵣ)² over the sounded pairs, with θₜ on the simplex and ψᵣ binary.
+
+    P is T×R, with NaN where a pair was not sounded. `theta` is T×D and `psi` is R×D.
+    Certificate: what the best `theta` for this `psi`, and the best `psi` for this `theta`, would
+    gain. That shows no global optimum, except for a perfect fit.
+    Scale: the best objective known, floored at a millionth of ΣP².
+    """
+
+    name = "km"
+    equations = ("km:8",)
+    local = True
+    certificate = "both blocks solved exactly in NumPy"
+
+    def __init__(self, P: ArrayLike, D: int) -> None:
+        self.P = probabilities("P", P)
+        self.D = validate.integer("D", D)
+        self.sounded = ~np.isnan(self.P)
+        for axis, kind in (1, "row"), (0, "column"):
+            if not (seen := self.sounded.any(axis=axis)).all():
+                raise InputError(
+                    f"P: expected a sounded pair in every row and column, got none in {kind} "
+                    f"{seen.argmin() + 1} (counting from 1), so nothing can be learned about it"
+                )
+        T, R = self.P.shape
+        require_size("D", (max(T, R), self.D, max(min(T, R), self.D)))
+        #: P with zeros for NaN, and the mask as numbers.
+        self.filled, self.weights = np.where(self.sounded, self.P, 0), self.sounded.astype(float)
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        T, R = self.P.shape
+        return {"theta": Part((T, self.D), real=True), "psi": Part((R, self.D), real=True)}
+
+    def residual(self, theta: Array, psi: Array) -> Array:
+        return self.weights * (theta @ psi.T) - self.filled
+
+    def objective(self, x: Any, /) -> float:
+        return squared_norm(self.residual(**self.as_answer(x)))
+
+    def violations(self, x: Answer, /) -> dict[str, float]:
+        return simplex_violations(x["theta"]) | binary_violation(x["psi"])
+
+    def repair(self, x: Answer, /) -> Answer:
+        return {"theta": onto_simplex(x["theta"]), "psi": (x["psi"] > 0.5).astype(float)}
+
+    def lower_bound(self, x: Answer, /) -> float:
+        return 0.0
+
+    def scale(self, optimum: float, /) -> float:
+        return max(optimum, 1e-6 * squared_norm(self.filled), ROUNDING)
+
+    def row_problems(self, psi: Array) -> tuple[Array, Array]:
+        """Q (T×D×D) and w (T×D) of every row's `simplex-qp`. Reference: km:9."""
+        return (self.weights[:, None, :] * psi.T) @ psi, self.filled @ psi
+
+    def column_problems(self, theta: Array) -> tuple[Array, Array]:
+        """S (R×D×D) and v (R×D) of every column's `bqp`. Reference: km:10."""
+        return (self.weights.T[:, None, :] * theta.T) @ theta, self.filled.T @ theta
+
+    def best_theta(self, psi: Array) -> Array:
+        """Every row's minimiser for this `psi`, binary or not.
+
+        On the simplex a row's residual is Bθ, with B = Ψ − p1ᵀ. The x ≥ 0 that minimises
+        ‖Bx‖² + (Σx − 1)² is a multiple of the best θ, so non-negative least squares finds it.
+        """
+        from scipy.optimize import nnls
+
+        T, R = self.P.shape
+        B, target = np.ones((T, R + 1, self.D)), np.zeros(R + 1)
+        B[:, :R] = self.weights[..., None] * psi - self.filled[..., None]
+        target[R] = 1
+        return onto_simplex(np.array([nnls(row, target, maxiter=50 * self.D)[0] for row in B]))
+
+    def _row_floor(self, theta: Array, psi: Array) -> float:
+        """A lower bound over all `theta` for this `psi`, from the tangent planes at this one."""
+        residual = self.residual(theta, psi)
+        slopes = 2 * residual @ psi
+        gaps = np.vecdot(slopes, theta) - slopes.min(axis=1)
+        return float(np.maximum(np.vecdot(residual, residual) - gaps, 0).sum())
+
+    def _column_gain(self, theta: Array, psi: Array) -> float:
+        """An upper bound on what any `psi` gains for this `theta`, exact within the limit."""
+        S, v = self.column_problems(theta)
+        best, exact = binary_search.minimise(S - 2 * v[..., None] * np.eye(self.D))
+        now, floors = (np.square(self.residual(theta, each)).sum(axis=0) for each in (psi, best))
+        for r in np.flatnonzero(~exact):
+            bound = BinaryQP(S[r], v[r]).relaxed[1] + squared_norm(self.filled[:, r])
+            floors[r] = max(bound, 0)
+        return float(np.maximum(now - floors, 0).sum())
+
+    def stationarity(self, x: Answer, /) -> float:
+        theta, psi = x["theta"], x["psi"]
+        value = squared_norm(self.residual(theta, psi))
+        scale, floor = self.scale(value), self._row_floor(theta, psi)
+        if value - floor > 1e-10 * scale:  # the tangent planes are tight only at the minimiser
+            floor = max(floor, self._row_floor(self.best_theta(psi), psi))
+        return max(value - floor, self._column_gain(theta, psi)) / scale
+
+    def progress(self, x: Answer, /) -> tuple[float, float]:
+        return squared_norm(self.residual(**x)), self.stationarity(x)
+
+    def to_cvxpy(self) -> cp.Problem:
+        """The whole problem as a convex integer QP, with each θψ linearised exactly.
+
+        No solver that comes with CVXPY takes it, so the ground truth alternates between blocks.
+        """
+        import cvxpy as cp
+
+        theta = cp.Variable(self.parts["theta"].shape, nonneg=True, name="theta")
+        psi = cp.Variable(self.parts["psi"].shape, boolean=True, name="psi")
+        t, r = np.nonzero(self.sounded)
+        both = cp.Variable((len(t), self.D), nonneg=True, name="both")
+        exact = [both <= theta[t], both <= psi[r], both >= theta[t] + psi[r] - 1]
+        fit = cp.sum_squares(cp.sum(both, axis=1) - self.P[t, r])
+        return cp.Problem(cp.Minimize(fit), [cp.sum(theta, axis=1) == 1, *exact])
+
+    def cvxpy_size(self) -> float:
+        """Some twenty sweeps, each with an integer program for every column."""
+        return float(20 * self.P.shape[1] * (500 + self.D**2 * 2 ** min(self.D / 2, 100)))
+
+    def _cvxpy_theta(self, psi: Array) -> Array | None:
+        import cvxpy as cp
+
+        from mmcvx.problems.conic import attempts
+
+        theta = cp.Variable(self.parts["theta"].shape, nonneg=True)
+        # The norm, not its square, so that a perfect fit is found to the solver's accuracy.
+        fit = cp.norm((theta @ psi.T - self.filled)[self.sounded])
+        program = cp.Problem(cp.Minimize(fit), [cp.sum(theta, axis=1) == 1])
+        return onto_simplex(theta.value) if any(attempts(program)) else None
+
+    def _cvxpy_psi(self, theta: Array, psi: Array) -> Array:
+        psi, (S, v) = psi.copy(), self.column_problems(theta)
+        errors = np.square(self.residual(theta, psi)).sum(axis=0)
+        least = 1e-10 * self.scale(errors.sum())
+        for r in np.flatnonzero(errors > least):
+            column = BinaryQP(S[r].round(30), v[r].round(30))  # no entry too small to accept
+            for answer, _ in column.cvxpy_answers():
+                found = column.repair(answer)
+                if column.objective(found) < column.objective(psi[r]) - least:
+                    psi[r] = found
+        return psi
+
+    def cvxpy_steps(self, x: Answer, /) -> Iterator[Answer]:
+        if (theta := self._cvxpy_theta(x["psi"])) is not None:
+            yield x | {"theta": theta}
+        yield x | {"psi": self._cvxpy_psi(**x)}
+
+    def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
+        rng = np.random.default_rng(0)
+        for _ in range(2):
+            psi = rng.integers(0, 2, self.parts["psi"].shape).astype(float)
+            while (theta := self._cvxpy_theta(psi)) is not None:
+                previous, psi = psi, self._cvxpy_psi(theta, psi)
+                if (psi == previous).all():
+                    yield {"theta": theta, "psi": psi}, "CLARABEL and HIGHS, block by block"
+                    break
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, KM]:
+        rng = np.random.default_rng(rng)
+        gaps = rng.uniform(0.05, 0.95, (6, 4))
+        gaps[[0, 1, 3, 4, 5], [1, 3, 0, 2, 1]] = np.nan
+        planted = rng.dirichlet(np.ones(2), 4) @ np.array([[1.0, 0, 1], [0, 1, 1]])
+        one_pair = np.array([[0, np.nan, 0], [np.nan, 1, 0], [0, 0, np.nan]])
+        return {
+            "unsounded-pairs": cls(gaps, 3),
+            "wide": cls(rng.integers(0, 9, (3, 5)) / 8, 2),
+            "perfect-fit": cls(planted, 2),
+            "one-good-pair": cls(one_pair, 3),
+            "one-event": cls(rng.random((3, 2)), 1),
+        }

@@ -1,0 +1,167 @@
+"""The semidefinite relaxation of a quadratic in signs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from mmcvx.problems import validate
+from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.elliptope import dual_bound
+from mmcvx.problems.linalg import (
+    EPS,
+    ROUNDING,
+    TINY,
+    Array,
+    Seed,
+    hermitian_part,
+    inner,
+    project_psd,
+    squared_norm,
+)
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+# A tolerance of 1e-6 times this share of an added constant is a few units in its last place.
+CONSTANT_ROUNDING = 1e7 * EPS
+
+
+def regularised_dual(A: Array, u: Array, gamma: float) -> tuple[Array, Array, Array, Array]:
+    """h(u) = Σu + γ‖Π₊(C)‖²/2, its gradient, and the eigenpairs of C = −A − diag u.
+
+    A and u may be stacks. −h is the dual function. Reference: km:28, km:29, km:30.
+    """
+    values, vectors = np.linalg.eigh(-A - u[..., None] * np.eye(u.shape[-1]))
+    kept = np.maximum(values, 0)
+    gradient = 1 - gamma * np.vecdot(vectors * vectors, kept[..., None, :])
+    return u.sum(axis=-1) + gamma / 2 * np.vecdot(kept, kept), gradient, values, vectors
+
+
+class SDR(Problem):
+    """Minimise ⟨A,X⟩ over real X ⪰ 0 with a unit diagonal, plus ‖X‖²/(2γ) if `gamma` is given.
+
+    A and X are symmetric, n×n.
+    Certificate: n·λ_min(G + diag u) − Σu, for the gradient G at X and u = −diag(GX); with `gamma`,
+    the better of that and the dual function at u.
+    Scale: how far the optimum lies below the objective at X = I, which A's diagonal does not move.
+    """
+
+    name = "sdr"
+    equations = ("km:26", "km:27")
+
+    def __init__(self, A: ArrayLike, gamma: float | None = None) -> None:
+        self.A = validate.hermitian("A", validate.matrix("A", A, real=True))
+        self.gamma = None if gamma is None else validate.positive("gamma", gamma)
+        #: A without its diagonal, which adds only a constant.
+        self.couplings = self.A - np.diag(self.A.diagonal())
+        self._weight = 0.0 if self.gamma is None else 1 / self.gamma
+        self._at_identity = float(self.A.trace()) + self._weight * len(self.A) / 2
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return {"X": Part(self.A.shape, real=True)}
+
+    def _gain(self, X: Array) -> float:
+        """The objective's terms off the diagonal."""
+        value = inner(self.couplings, X)
+        if self._weight:
+            value += self._weight * squared_norm(X - np.diag(X.diagonal())) / 2
+        return value
+
+    def objective(self, X: Any, /) -> float:
+        X = self.as_answer(X)
+        d = X.diagonal()
+        return self._gain(X) + float(self.A.diagonal() @ d + self._weight * (d @ d) / 2)
+
+    def violations(self, X: Array, /) -> dict[str, float]:
+        return {
+            "X is symmetric": float(np.abs(X - X.T).max()),
+            "diag(X) = 1": float(np.abs(X.diagonal() - 1).max()),
+            "X ⪰ 0": max(-float(np.linalg.eigvalsh(hermitian_part(X))[0]), 0.0),
+        }
+
+    def repair(self, X: Array, /) -> Array:
+        n = len(X)
+        X = hermitian_part(X)
+        if np.abs(X.diagonal() - 1).max() <= ROUNDING:
+            np.fill_diagonal(X, 1 + n * ROUNDING)
+            failed = lapack.dpotrf(X, lower=1)[1]
+            np.fill_diagonal(X, 1)
+            if not failed:
+                return X
+        X = project_psd(X)
+        # The floor keeps a row that is mere rounding error from being blown up to unit length.
+        lengths = np.sqrt(np.maximum(X.diagonal(), max(1e-3 * X.diagonal().max(), TINY)))
+        X = hermitian_part(X / lengths / lengths[:, None])
+        np.fill_diagonal(X, 1)
+        return X
+
+    def _gain_bound(self, X: Array) -> float:
+        if self.gamma is None:
+            return dual_bound(self.couplings, -np.vecdot(self.couplings, X))
+        off = X - np.eye(len(X))
+        G = self.couplings + off / self.gamma
+        u = -np.vecdot(G, X)
+        tangent = dual_bound(G, u) - squared_norm(off) / (2 * self.gamma)
+        # The dual function at u − 1/γ, expanded so that its terms in n/γ cancel exactly.
+        c = np.linalg.eigvalsh(-self.couplings - np.diag(u))
+        losses = np.where(self.gamma * c > -1, self.gamma * c * c / 2, -c - self._weight / 2)
+        return max(tangent, -float(losses.sum()))
+
+    def lower_bound(self, X: Array, /) -> float:
+        return self._at_identity + self._gain_bound(X)
+
+    def scale(self, optimum: float, /) -> float:
+        size = float(np.abs(self.A.diagonal()).sum()) + self._weight * len(self.A) / 2
+        return max(self._at_identity - optimum, CONSTANT_ROUNDING * size, TINY)
+
+    def progress(self, X: Array, /) -> tuple[float, float]:
+        gain = self._gain(X)
+        value = self._at_identity + gain
+        return value, max(gain - self._gain_bound(X), 0) / self.scale(value)
+
+    def to_cvxpy(self) -> cp.Problem:
+        import cvxpy as cp
+
+        X = cp.Variable(self.A.shape, symmetric=True, name="X")
+        value = cp.sum(cp.multiply(self.A, X))
+        if self.gamma is not None:
+            value += cp.sum_squares(X) / (2 * self.gamma)
+        return cp.Problem(cp.Minimize(value), [cp.diag(X) == 1, X >> 0])
+
+    def cvxpy_size(self) -> float:
+        return len(self.A) ** 3  # SCS takes an eigendecomposition at each of thousands of steps
+
+    def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
+        from mmcvx.problems.conic import attempts
+
+        unit = float(np.abs(self.couplings).max()) or self._weight or 1.0
+        program = SDR(self.couplings / unit, self.gamma and self.gamma * unit).to_cvxpy()
+        order = ("CLARABEL", "SCS") if len(self.A) <= 30 else ("SCS", "CLARABEL")
+        for solver in attempts(program, order):
+            yield program.var_dict["X"].value, solver
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, SDR]:
+        rng = np.random.default_rng(rng)
+        A = hermitian_part(rng.standard_normal((9, 9)))
+        signs = rng.choice([-1.0, 1.0], 6)
+        cycle = np.roll(np.eye(5), 1, axis=0)
+        return {
+            "indefinite": cls(A),
+            "regularised": cls(A, 2.0),
+            "heavily-regularised": cls(A[:6, :6], 0.2),
+            "rank-one": cls(-np.outer(signs, signs)),
+            "odd-cycle": cls(cycle + cycle.T),
+            "isolated-node": cls(np.pad(A[:5, :5], (0, 1))),
+            "large-diagonal": cls(A + 100 * np.eye(9)),
+            "scaled-1e-8": cls(A * 1e-8),
+            "scaled-1e8": cls(A * 1e8),
+            "regularised-1e-8": cls(A * 1e-8, 2e8),
+            "regularised-1e8": cls(A * 1e8, 2e-8),
+        }

@@ -1,0 +1,152 @@
+"""A convex quadratic on the probability simplex."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from mmcvx.problems import validate
+from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.linalg import EPS, ROUNDING, TINY, Array, Seed, project_psd, psd_factor
+from mmcvx.problems.sdr import CONSTANT_ROUNDING
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+def simplex_violations(theta: Array) -> dict[str, float]:
+    """How far a vector, or the worst row of a matrix, is from a probability distribution."""
+    return {
+        "theta ≥ 0": max(-float(theta.min()), 0.0),
+        "sum(theta) = 1": float(np.abs(theta.sum(axis=-1) - 1).max()),
+    }
+
+
+def onto_simplex(theta: Array) -> Array:
+    """Each row clipped at zero and scaled to sum to one; uniform if nothing is left of it."""
+    theta = np.maximum(theta, 0)
+    total = theta.sum(axis=-1, keepdims=True)
+    return theta / total if total.all() else onto_simplex(theta + (total == 0))
+
+
+def _centred(Q: Array) -> Array:
+    """Q on the directions that keep the sum."""
+    Q = Q - Q.mean(axis=0)
+    return Q - Q.mean(axis=1, keepdims=True)
+
+
+class SimplexQP(Problem):
+    """Minimise θᵀQθ − 2wᵀθ over θ ≥ 0 with Σθ = 1.
+
+    Q is symmetric, D×D, and positive semidefinite on the directions that keep the sum; negative
+    curvature that is only rounding of the data is removed from it. w and θ have D entries.
+    Certificate: the least value that the tangent plane at θ takes on a vertex (Frank-Wolfe gap).
+    Scale: how far the optimum lies below the second best vertex, or the next that is not optimal.
+    """
+
+    name = "simplex-qp"
+    equations = ("km:9",)
+
+    def __init__(self, Q: ArrayLike, w: ArrayLike) -> None:
+        Q = validate.matrix("Q", Q, real=True)
+        if Q.shape != Q.T.shape or (Q != Q.T).any():
+            Q = validate.hermitian("Q", Q)
+        self.w = validate.vector("w", w, len(Q), why="one for each row of Q")
+        ridged = Q.copy()
+        ridged.flat[:: len(Q) + 1] *= 1 + ROUNDING
+        self.Q = self._convex(Q) if lapack.dpotrf(ridged)[1] else Q
+        vertices = self.Q.diagonal() - 2 * self.w
+        self._vertices = sorted(vertices.tolist())
+        #: On the simplex, the objective is θᵀHθ plus the value of the best vertex.
+        self.H = self.Q - (self.w[:, None] + self.w) - self._vertices[0]
+
+    @staticmethod
+    def _convex(Q: Array) -> Array:
+        curvature = _centred(Q)
+        values = np.linalg.eigvalsh(curvature)
+        noise = len(Q) * 4 * EPS * np.abs(Q).max()
+        if values[0] >= -noise:
+            return Q
+        if values[0] < -10 * validate.DATA_ROUNDING * values[-1] - noise:
+            raise InputError(
+                "Q: expected a positive semidefinite matrix, "
+                f"got a curvature of {values[0]:.3g} along the simplex"
+            )
+        return validate.hermitian("Q", Q + project_psd(-curvature))
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return {"theta": Part(self.w.shape, real=True)}
+
+    def objective(self, theta: Any, /) -> float:
+        theta = self.as_answer(theta)
+        return float(theta @ (self.Q @ theta - 2 * self.w))
+
+    def violations(self, theta: Array, /) -> dict[str, float]:
+        return simplex_violations(theta)
+
+    def repair(self, theta: Array, /) -> Array:
+        return onto_simplex(theta)
+
+    def _value_and_gap(self, theta: Array) -> tuple[float, float]:
+        slopes = self.H @ theta
+        level = float(theta @ slopes)
+        return self._vertices[0] + level, max(2 * (level - float(slopes.min())), 0.0)
+
+    def lower_bound(self, theta: Array, /) -> float:
+        value, gap = self._value_and_gap(theta)
+        return value - gap
+
+    def scale(self, optimum: float, /) -> float:
+        floor = max(CONSTANT_ROUNDING * abs(optimum), TINY)
+        return next((v - optimum for v in self._vertices[1:] if v - optimum > floor), floor)
+
+    def progress(self, theta: Array, /) -> tuple[float, float]:
+        value, gap = self._value_and_gap(theta)
+        return value, gap / self.scale(value)
+
+    def to_cvxpy(self) -> cp.Problem:
+        import cvxpy as cp
+
+        # About the centre c, so that only curvature along the simplex needs a factor.
+        D = len(self.w)
+        theta, c = cp.Variable(D, name="theta"), np.full(D, 1 / D)
+        value = cp.sum_squares(psd_factor(_centred(self.Q)).T @ theta)
+        value += 2 * (self.Q @ c - self.w) @ theta - c @ self.Q @ c
+        return cp.Problem(cp.Minimize(value), [theta >= 0, cp.sum(theta) == 1])
+
+    def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
+        from mmcvx.problems.conic import attempts
+
+        H = self.H / (np.abs(self.H).max() or 1.0)
+        program = SimplexQP(project_psd(_centred(H)), -H.mean(axis=0)).to_cvxpy()
+        for solver in attempts(program, accuracy=1e-12):
+            yield program.var_dict["theta"].value, solver
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, SimplexQP]:
+        rng = np.random.default_rng(rng)
+
+        def fit(F: Array, theta: Array) -> SimplexQP:
+            return cls(F.T @ F, F.T @ (F @ theta + 0.05 * rng.standard_normal(len(F))))
+
+        # Negative entries put the unconstrained minimiser outside the simplex.
+        outside = np.array([0.6, -0.4, 0.5, 0.4, -0.3, 0.5])
+        base = fit(rng.standard_normal((14, 6)), outside)
+        Q, w = base.Q, base.w
+        return {
+            "boundary": base,
+            "interior": fit(rng.standard_normal((12, 4)), np.array([0.1, 0.2, 0.3, 0.4])),
+            "vertex": base.replace(w=w + 3 * np.abs(Q).max() * np.eye(6)[2]),
+            "indicators": fit(rng.integers(0, 2, (9, 6)).astype(float), outside),
+            "rank-deficient": cls(np.cov(rng.standard_normal((7, 3))), 0.2 * rng.random(7)),
+            "linear": cls(np.zeros((4, 4)), rng.standard_normal(4)),
+            "added-constant": base.replace(Q=Q + 100),
+            "scaled-1e-8": cls(Q * 1e-8, w * 1e-8),
+            "scaled-1e8": cls(Q * 1e8, w * 1e8),
+        }

@@ -1,0 +1,141 @@
+"""Block coordinate descent for the Kolmogorov model."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from mmcvx.problems import binary_search
+from mmcvx.problems.base import Answer
+from mmcvx.problems.bqp import BinaryQP
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.km import KM
+from mmcvx.problems.linalg import ROUNDING, Array, Seed
+from mmcvx.solvers.dmo import incumbents
+from mmcvx.solvers.driver import Lazy, Options, Result, Status, drive, require
+from mmcvx.solvers.frank_wolfe import vertex_step
+from mmcvx.solvers.rounding import draw_binary, dual_and_round, local_search
+
+#: From all columns' S (R×D×D) and v (R×D), and a generator, to their answers (R×D).
+ColumnSolver = Callable[[Array, Array, np.random.Generator], Array]
+RowSolver = Callable[[KM, Array], Array]
+
+
+def _merged(S: Array, v: Array) -> Array:
+    return S - 2 * v[..., None] * np.eye(v.shape[1])
+
+
+def exact_columns(S: Array, v: Array, rng: np.random.Generator) -> Array:
+    """Exact search on all columns together, and the heuristic on any that is past its limit."""
+    M = _merged(S, v)
+    psi, exact = binary_search.minimise(M)
+    for r in np.flatnonzero(~exact):
+        drawn = draw_binary(BinaryQP(S[r], v[r]).relaxed[0], 20, rng)
+        found = local_search(M[r], drawn, v.shape[1])
+        psi[r] = found[binary_search.quadratic(M[r], found).argmin()]
+    return psi
+
+
+def dmo_columns(S: Array, v: Array, rng: np.random.Generator) -> Array:
+    searches = map(partial(incumbents, psi=np.zeros(v.shape[1])), S, v)
+    return np.array([deque(search, maxlen=1)[0] for search in searches])
+
+
+def frank_wolfe_rows(problem: KM, psi: Array) -> Array:
+    """All rows by Frank-Wolfe from the centre, to a gap of 1e-12 or for 2000 steps."""
+    Q, w = problem.row_problems(psi)
+    theta = np.full(w.shape, 1 / problem.D)
+    for _ in range(200):
+        for _ in range(10):
+            theta = vertex_step(Q, w, theta)
+        slopes = problem.residual(theta, psi) @ psi
+        if (np.vecdot(slopes, theta) - slopes.min(axis=1)).max() <= 1e-12:
+            break
+    return theta
+
+
+COLUMNS: dict[str, ColumnSolver] = {
+    "exact": exact_columns,
+    "dmo": dmo_columns,
+    "dual-gd": dual_and_round,
+}
+ROWS: dict[str, RowSolver] = {"active-set": KM.best_theta, "frank-wolfe": frank_wolfe_rows}
+
+
+def improve_columns(problem: KM, theta: Array, psi: Array, proposed: Array) -> Array | None:
+    """`psi` with the proposed columns that fit better, or None if none does."""
+    old, new = (np.square(problem.residual(theta, each)).sum(axis=0) for each in (psi, proposed))
+    better = new < old - ROUNDING * (old + ROUNDING)
+    return np.where(better[:, None], proposed, psi) if better.any() else None
+
+
+def random_start(problem: KM, rng: np.random.Generator) -> Array:
+    return rng.integers(0, 2, problem.parts["psi"].shape).astype(float)
+
+
+def fitted_start(problem: KM, rng: np.random.Generator) -> Array:
+    return random_start(problem, rng)
+
+
+def sweeps(
+    problem: KM,
+    psi: Array,
+    columns: ColumnSolver,
+    rng: np.random.Generator,
+    rows: RowSolver = KM.best_theta,
+) -> Iterator[tuple[Answer, bool]]:
+    """The model after each sweep, and whether that sweep left `psi` as it was.
+
+    A column keeps its ψ unless the new one fits better, so the objective never rises.
+    Reference: km:alg1, lines 9 to 12.
+    """
+    while True:
+        theta = rows(problem, psi)
+        S, v = problem.column_problems(theta)
+        moved = None
+        if columns is exact_columns and problem.D > binary_search.DIRECT:
+            # Flips find most improvements for far less, so the search only runs when they fail.
+            moved = improve_columns(problem, theta, psi, local_search(_merged(S, v), psi, 3))
+        if moved is None:
+            moved = improve_columns(problem, theta, psi, columns(S, v, rng))
+        psi = psi if moved is None else moved
+        yield {"theta": theta, "psi": psi}, moved is None
+
+
+def bcd(
+    problem: KM,
+    *,
+    bqp: str | ColumnSolver = "exact",
+    lcqp: str = "active-set",
+    rng: Seed = 0,
+    **options: Unpack[Options],
+) -> Result:
+    """Solve `km` by minimising over all of `theta` and then all of `psi`, in turn.
+
+    `bqp` solves the columns: "exact", "dmo", "dual-gd", or a function of the stacks S and v and a
+    generator. `lcqp` solves the rows: "active-set" or "frank-wolfe". With exact blocks it ends,
+    after finitely many sweeps, where neither block can improve. Reference: km:alg1.
+    """
+    require(problem, KM)
+    if not callable(bqp) and bqp not in COLUMNS:
+        raise InputError(f"bqp: expected one of {', '.join(COLUMNS)} or a function, got {bqp!r}")
+    if lcqp not in ROWS:
+        raise InputError(f"lcqp: expected one of {', '.join(ROWS)}, got {lcqp!r}")
+    columns, generator = bqp if callable(bqp) else COLUMNS[bqp], np.random.default_rng(rng)
+
+    def steps(x: Answer) -> Generator[Answer, None, Status]:
+        if x is None:
+            psi = fitted_start(problem, generator)
+            yield Lazy(lambda: {"theta": problem.best_theta(psi), "psi": psi}, np.inf)
+        else:
+            yield x
+            psi = problem.repair(x)["psi"]
+        for model, settled in sweeps(problem, psi, columns, generator, ROWS[lcqp]):
+            yield Lazy(model.copy, np.inf)
+            if settled:
+                break
+        return Status.HEURISTIC  # unless the problem finds that neither block can improve
+
+    return drive(problem, steps, options, max_iter=1000)
