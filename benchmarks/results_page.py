@@ -14,7 +14,7 @@ from mmcvx.experiments.figure import VERDICTS
 from mmcvx.experiments.publish import SUMMARY_FORMAT, SUMMARY_VERSION, trial_counts
 
 Summary = dict[str, Any]
-SCALE, WIDEST, COLOURS = 0.6, 1100, 48
+SCALE, WIDEST, COLOURS = 0.6, 1200, 256
 INTRODUCTION = """\
 # The papers' results
 
@@ -54,8 +54,8 @@ def shrink(source: Path, target: Path) -> None:
         scale = min(SCALE, WIDEST / image.width)
         size = round(scale * image.width), round(scale * image.height)
         small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
-    # Spreading the palette keeps the thin lines' colours, which a count of pixels would lose.
-    small.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(target, optimize=True)
+    # A smaller or coarser palette loses the pale bands.
+    small.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:

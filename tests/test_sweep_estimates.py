@@ -26,6 +26,20 @@ def test_a_ratios_interval_covers_the_truth_95_times_in_100(rng):
     assert np.mean((ratio.low < 0.5) & (ratio.high > 0.5)) == pytest.approx(0.95, abs=0.015)
 
 
+def test_statistics_read_in_blocks_match_those_of_the_whole():
+    def trial(rng):
+        u = rng.uniform()
+        return {"a": 1e8 + rng.normal(size=2), "hit": u < 0.3} | ({"b": u} if u > 0.2 else {})
+
+    run = sweep(trial, trials=300, jobs=1, store=None)
+    a, b = run.samples("a"), run.samples("b")
+    assert (len(a), run.mean("hit").value) == (300, run.samples("hit").mean())
+    mean = run.mean("a")
+    assert mean.high - mean.value == pytest.approx(stats.t.ppf(0.975, 299) * stats.sem(a), rel=1e-5)
+    ours, whole = run.ratio("hit", "b"), estimates.ratio(b < 0.3, b)
+    assert (ours.value, ours.low, ours.trials) == pytest.approx((whole.value, whole.low, len(b)))
+
+
 def test_few_trials_claim_no_false_precision():
     assert np.isnan(estimates.mean(np.array([3.0])).low)
     assert estimates.mean(np.zeros(10, bool)).high > 0.25

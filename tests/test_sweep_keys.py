@@ -110,6 +110,18 @@ def test_bound_arguments_count():
     assert len({Fingerprint().of(partial(trial, gain=gain)) for gain in (1, 2, 2)}) == 2
 
 
+def test_a_problem_as_a_setting_is_the_same_after_use(tmp_path, rng):
+    def trial(rng, problem):
+        return {"objective": mmcvx.solve(problem).objective, "draw": rng.normal()}
+
+    problem = mmcvx.problems.L21(A=rng.normal(size=(3, 5)), Y=rng.normal(size=(3, 2)), weights=0.1)
+    first, again, other = (
+        sweep(trial, fixed={"problem": given}, trials=2, jobs=1, store=tmp_path)
+        for given in (problem, problem, problem.replace(weights=0.2))
+    )
+    assert (first.reused, again.reused, other.reused) == (0, 2, 0)
+
+
 def test_a_reloaded_module_reaches_workers_that_hold_the_old_one(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)

@@ -12,7 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from mmcvx import ConvergenceWarning, InputError
-from mmcvx.experiments import SweepError, sweep
+from mmcvx.experiments import SweepError, engines, sweep
 
 
 def noisy(rng, gain=1.0, size=3):
@@ -42,7 +42,9 @@ def test_common_settings_share_their_draws():
     assert run.mean("draw", gain=1, size=3).value != run.mean("draw", gain=1, size=4).value
 
 
-def test_two_workers_give_the_serial_numbers_on_one_blas_thread():
+def test_two_workers_give_the_serial_numbers_on_one_blas_thread(monkeypatch):
+    monkeypatch.setattr(engines, "ROUND", 2)
+
     def trial(rng, gain):
         threads = max(pool["num_threads"] for pool in threadpool_info())
         return {"x": gain * rng.normal(size=2), "threads": threads, "pid": os.getpid()}

@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from itertools import islice
+from itertools import chain, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -16,6 +16,7 @@ from mmcvx.problems.errors import InputError
 Finished = Generator[list[Done], None, None]
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1
+ROUND = 64  # batches for each local worker
 
 
 def in_process(job: Job, batches: Iterator[Batch]) -> Finished:
@@ -28,17 +29,20 @@ def on_joblib(parcel: Parcel, batches: Iterator[Batch], jobs: int) -> Finished:
 
     with parallel_config("loky", inner_max_num_threads=1):
         pool = Parallel(jobs, batch_size=1, return_as="generator_unordered", max_nbytes=None)
-        finished = pool(delayed(run_parcel)(parcel, batch) for batch in batches)
-    try:
-        for batch in finished:  # noqa: UP028  (closed below, quietly)
-            yield batch
-    except BrokenExecutor as error:
-        raise SweepError(
-            "a worker process died, perhaps for lack of memory. Run again to resume."
-        ) from error
-    finally:
-        with warnings.catch_warnings(action="ignore"):
-            finished.close()
+    # joblib does not wait for its reader, so rounds bound what can pile up before a slow disk.
+    for first in batches:
+        this_round = chain([first], islice(batches, ROUND * jobs))
+        finished = pool(delayed(run_parcel)(parcel, batch) for batch in this_round)
+        try:
+            for batch in finished:  # noqa: UP028  (closed below, quietly)
+                yield batch
+        except BrokenExecutor as error:
+            raise SweepError(
+                "a worker process died, perhaps for lack of memory. Run again to resume."
+            ) from error
+        finally:
+            with warnings.catch_warnings(action="ignore"):
+                finished.close()
 
 
 def on_dask(

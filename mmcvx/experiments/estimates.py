@@ -1,7 +1,8 @@
 """Statistics over trials, each with its 95% confidence interval. Trials are on the first axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from mmcvx.problems.linalg import Array
 
 LEVEL = 0.95
 _TAIL = (1 - LEVEL) / 2
+# Each call goes through the trials anew, in blocks with one array for each quantity.
+Stream = Callable[[], Iterable[list[Array]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +57,18 @@ def _estimate(value: Any, low: Any, high: Any, trials: int) -> Estimate:
     return Estimate(value, low, high, np.full(np.shape(value), trials)[()])
 
 
-def _margin(samples: Array) -> Any:
+def _student(blocks: Iterable[Array]) -> tuple[Any, Any, int, bool]:
+    """The mean, its margin, the count, and whether all were booleans, a block at a time."""
     from scipy.special import stdtrit
 
-    if (n := len(samples)) < 2:
-        return np.nan
-    return stdtrit(n - 1, 1 - _TAIL) * samples.std(axis=0, ddof=1) / np.sqrt(n)
+    n, total, squares, boolean = 0, 0.0, 0.0, True
+    for block in blocks:
+        k, centre = len(block), block.mean(axis=0)
+        # Squares about each block's own mean, and a term for the move of the mean: no cancellation.
+        squares += k * block.var(axis=0) + n * k / (n + k) * (centre - total / max(n, 1)) ** 2
+        n, total, boolean = n + k, total + block.sum(axis=0), boolean and block.dtype == bool
+    margin = stdtrit(n - 1, 1 - _TAIL) * np.sqrt(squares / (n * (n - 1))) if n > 1 else np.nan
+    return total / n, margin, n, boolean
 
 
 def proportion(fraction: Any, trials: int) -> Estimate:
@@ -75,25 +84,37 @@ def proportion(fraction: Any, trials: int) -> Estimate:
 
 def mean(samples: Array) -> Estimate:
     """Student's interval, or Wilson's for booleans."""
-    value = samples.mean(axis=0)
-    if samples.dtype == bool:
-        return proportion(value, len(samples))
-    margin = _margin(samples)
-    return _estimate(value, value - margin, value + margin, len(samples))
+    return streamed_mean(lambda: [[samples]])
 
 
 def ratio(top: Array, bottom: Array) -> Estimate:
     """mean(top) / mean(bottom) of paired trials, by the delta method."""
-    top, bottom = _aligned(top, bottom)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        value = top.mean(axis=0) / bottom.mean(axis=0)
-        margin = _margin(top - value * bottom) / np.abs(bottom.mean(axis=0))
-        return _estimate(value, value - margin, value + margin, len(top))
+    return streamed_ratio(lambda: [[top, bottom]])
 
 
 def difference(first: Array, second: Array) -> Estimate:
     """The mean of `first` - `second` over paired trials."""
-    return mean(np.subtract(*_aligned(first, second)))
+    return streamed_difference(lambda: [[first, second]])
+
+
+def streamed_mean(stream: Stream) -> Estimate:
+    value, margin, n, boolean = _student(block for (block,) in stream())
+    return proportion(value, n) if boolean else _estimate(value, value - margin, value + margin, n)
+
+
+def streamed_ratio(stream: Stream) -> Estimate:
+    n, top, bottom = 0, 0.0, 0.0
+    for a, b in starmap(_aligned, stream()):
+        n, top, bottom = n + len(a), top + a.sum(axis=0), bottom + b.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = top / bottom
+        margin = _student(a - value * b for a, b in starmap(_aligned, stream()))[1]
+        margin = margin * n / np.abs(bottom)
+        return _estimate(value, value - margin, value + margin, n)
+
+
+def streamed_difference(stream: Stream) -> Estimate:
+    return streamed_mean(lambda: ([a - b] for a, b in starmap(_aligned, stream())))
 
 
 def _aligned(a: Array, b: Array) -> tuple[Array, Array]:

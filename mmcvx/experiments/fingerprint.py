@@ -123,7 +123,10 @@ class Fingerprint:
             return [type(value)]
         if isinstance(reduced, str):
             return [type(value), *_named(getattr(value, "__module__", None) or "", reduced)]
-        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+        parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+        if len(parts) > 2 and isinstance(parts[2], dict):
+            parts[2] = _without_caches(type(value), parts[2]) or None
+        return parts
 
     def _function(self, function: FunctionType) -> list[Any]:
         cells = []
@@ -137,6 +140,12 @@ class Fingerprint:
         if _owner(function.__module__) == "mmcvx" or "<locals>" in function.__qualname__:
             return [*named, cells]
         return named
+
+
+def _without_caches(kind: type, state: dict[Any, Any]) -> dict[Any, Any]:
+    """An object is the same before and after a trial has used it."""
+    cached = {name for name in state if isinstance(getattr(kind, str(name), None), cached_property)}
+    return {name: item for name, item in state.items() if name not in cached}
 
 
 def _named(module: str, name: str) -> list[Any]:

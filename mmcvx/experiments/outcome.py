@@ -1,16 +1,16 @@
-"""What a sweep returns. Numbers stay on disk and are read one point and one name at a time."""
+"""What a sweep returns. Numbers stay on disk, and means read them a block at a time."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmcvx.experiments import estimates
-from mmcvx.experiments.estimates import Estimate
+from mmcvx.experiments.estimates import Estimate, Stream
 from mmcvx.experiments.store import Store
 from mmcvx.experiments.worker import SweepError
 from mmcvx.problems import validate
@@ -40,6 +40,10 @@ def _same(a: Any, b: Any) -> bool:
     if isinstance(a, float) and isinstance(b, int | float):
         return bool(np.isclose(a, b, rtol=1e-12, atol=0))
     return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else np.all(a == b))
+
+
+def _whole(stream: Stream) -> Array:
+    return np.concatenate([block for (block,) in stream()] or [np.zeros(0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,25 +87,25 @@ class Sweep:
         if ids.size > 1:
             free = [axis for axis in self.over if axis not in point]
             raise InputError(f"samples: expected a value for each of {', '.join(free)}")
-        return self._store.read(ids.item(), name, self.trials)[1]
+        return _whole(partial(self._stream, ids.item(), [name]))
 
     def mean(self, name: str, /, **where: Any) -> Estimate:
         """The mean, which for booleans is a probability."""
-        return self._statistic(estimates.mean, [name], where)
+        return self._statistic(estimates.streamed_mean, [name], where)
 
     def quantile(self, name: str, q: float, /, **where: Any) -> Estimate:
         """The median at `q` = 0.5."""
         if not 0 < validate.scalar("q", q) < 1:
             raise InputError(f"q: expected a number between 0 and 1, got {q}")
-        return self._statistic(lambda x: estimates.quantile(x, q), [name], where)
+        return self._statistic(lambda stream: estimates.quantile(_whole(stream), q), [name], where)
 
     def ratio(self, top: str, bottom: str, /, **where: Any) -> Estimate:
         """One mean over another, as in a normalised mean square error."""
-        return self._statistic(estimates.ratio, [top, bottom], where)
+        return self._statistic(estimates.streamed_ratio, [top, bottom], where)
 
     def difference(self, first: str, second: str, /, **where: Any) -> Estimate:
         """`first` less `second`, trial by trial: the sharp way to compare two methods."""
-        return self._statistic(estimates.difference, [first, second], where)
+        return self._statistic(estimates.streamed_difference, [first, second], where)
 
     def _select(self, names: list[str], where: dict[str, Any]) -> Array:
         for name in names:
@@ -117,22 +121,21 @@ class Sweep:
             index[axis] = hits[0]
         return np.asarray(self._ids[tuple(index.values())])
 
-    def _paired(self, point: int, names: list[str]) -> list[Array]:
-        read = [self._store.read(point, name, self.trials) for name in names]
-        if len(read) == 1:
-            return [read[0][1]]
-        (first, a), (second, b) = read
-        return [a[np.isin(first, second)], b[np.isin(second, first)]]
+    def _stream(self, point: int, names: list[str]) -> Iterator[list[Array]]:
+        """Blocks of the trials that returned all of `names`."""
+        for read in zip(*(self._store.blocks(point, n, self.trials) for n in names), strict=False):
+            if len(both := np.intersect1d(read[0][0], read[-1][0])):
+                yield [values[np.searchsorted(indices, both)] for indices, values in read]
 
     def _statistic(
-        self, statistic: Callable[..., Estimate], names: list[str], where: dict[str, Any]
+        self, statistic: Callable[[Stream], Estimate], names: list[str], where: dict[str, Any]
     ) -> Estimate:
         ids = self._select(names, where)
         found = {}
         for index in product(*map(range, ids.shape)):
-            samples = self._paired(int(ids[index]), names)
-            if len(samples[0]):
-                found[index] = statistic(*samples)
+            stream = partial(self._stream, int(ids[index]), names)
+            if next(stream(), None):
+                found[index] = statistic(stream)
         shapes = {np.shape(estimate.value) for estimate in found.values()} or {()}
         if len(shapes) > 1:
             raise SweepError(f"{names[0]!r} has shapes {sorted(shapes)}: take one point at a time")

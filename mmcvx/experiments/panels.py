@@ -14,6 +14,7 @@ Row = tuple[Any, ...]  # as COLUMNS
 COLUMNS = ("series", "x_label", "x", "y_label", "y", "low", "high", "trials")
 _STYLES = {"paper": "-", "baseline": "--", "ours": "-."}
 _MARKERS = "osD^vP*X<>"
+_LEGEND = {"fontsize": 8, "handlelength": 3}
 MOST_STEPS = 200
 
 
@@ -126,9 +127,9 @@ class Plot:
         axes.set(xlabel=self.xlabel, ylabel=self.ylabel, xlim=self.xlim)
         axes.grid(alpha=0.3)
         if self.legend_inches:
-            axes.legend(fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17))
+            axes.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17), **_LEGEND)
         else:
-            axes.legend(fontsize=8)
+            axes.legend(**_LEGEND)
 
     @property
     def legend_inches(self) -> float:

@@ -8,6 +8,9 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from functools import partial
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
@@ -158,7 +161,14 @@ def _identity(value: Any) -> str:
         return f"{{{','.join(sorted(map(_identity, value.items())))}}}"
     if isinstance(value, list | tuple | range):
         return f"[{','.join(map(_identity, value))}]"
-    return getattr(value, "__qualname__", None) or Fingerprint().of(value)
+    if isinstance(value, Enum):
+        return value.name
+    if isinstance(value, partial):
+        return _identity([value.func, value.args, value.keywords])
+    if is_dataclass(value) and not isinstance(value, type):
+        return _identity({field.name: getattr(value, field.name) for field in fields(value)})
+    # Anything finer would move with the object's code, its caches or the machine.
+    return str(getattr(value, "__qualname__", type(value).__qualname__))
 
 
 def _entropy(seed: int, point: dict[str, Any], common: list[str]) -> int:
@@ -262,4 +272,4 @@ def _bar(label: str, total: int, done: int, wanted: bool) -> Iterator[Callable[.
         speed_estimate_period=600,
     ) as bar:
         task = bar.add_task(label, total=total, completed=done, failed=0, note="")
-        yield lambda **fields: bar.update(task, **fields)
+        yield lambda **news: bar.update(task, **news)

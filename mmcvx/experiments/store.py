@@ -10,7 +10,7 @@ A batch of trials is one transaction, so a sweep that is killed leaves whole tri
 import json
 import sqlite3
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,8 @@ from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
 VERSION = 1
+# Sums are taken a block at a time, so a fixed size keeps their rounding the same for everyone.
+BLOCK = 128
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS points (id INTEGER PRIMARY KEY, key TEXT UNIQUE, settings TEXT);
@@ -96,20 +98,18 @@ class Store:
         rows = "FROM frozen_trials WHERE point = ? AND trial < ? AND warning > ''"
         return self._db.execute(f"SELECT warning, count(*) {rows} GROUP BY 1", (point, trials))
 
-    def read(self, point: int, name: str, trials: int) -> tuple[Array, Array]:
-        """The indices of the trials that returned `name`, in order, and what they returned."""
-        rows = "FROM frozen_numbers WHERE point = ? AND name = ? AND trial < ?"
-        arguments = point, name, trials
-        forms = self._db.execute(f"SELECT DISTINCT type, shape {rows}", arguments).fetchall()
-        if not forms:
-            return np.zeros(0, int), np.zeros(0)
+    def blocks(self, point: int, name: str, trials: int) -> Iterator[tuple[Array, Array]]:
+        """For each `BLOCK` of indices: the trials that returned `name`, and what they returned."""
+        rows = "FROM frozen_numbers WHERE point = ? AND name = ? AND trial >= ? AND trial < ?"
+        query = f"SELECT DISTINCT type, shape {rows}"
+        if not (forms := self._db.execute(query, (point, name, 0, trials)).fetchall()):
+            return
         if len(shapes := {shape for _, shape in forms}) > 1:
             raise SweepError(f"{name!r} must have one shape in every trial, got {sorted(shapes)}")
-        common = np.result_type(*(kind for kind, _ in forms))
-        indices, data = [], bytearray()
+        common, shape = np.result_type(*(kind for kind, _ in forms)), json.loads(shapes.pop())
         query = f"SELECT trial, type, data {rows} ORDER BY trial"
-        for trial, kind, raw in self._db.execute(query, arguments):
-            indices.append(trial)
-            data += raw if len(forms) == 1 else np.frombuffer(raw, kind).astype(common).tobytes()
-        values = np.frombuffer(data, common).reshape(len(indices), *json.loads(forms[0][1]))
-        return np.array(indices), values
+        for first in range(0, trials, BLOCK):
+            found = self._db.execute(query, (point, name, first, min(first + BLOCK, trials)))
+            values = {trial: np.frombuffer(raw, kind) for trial, kind, raw in found}
+            block = np.array([*values.values()], common).reshape(len(values), *shape)
+            yield np.array([*values], int), block
