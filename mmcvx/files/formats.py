@@ -6,16 +6,23 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mmcvx.files import mat, numpy_files
+from mmcvx.files import instances, mat, numpy_files
 from mmcvx.files.contents import (
     FORMAT_VERSION,
     VERSION_NAME,
     Contents,
     Note,
     PathLike,
+    Variable,
     collect,
     plain,
 )
+from mmcvx.files.decoding import decode
+from mmcvx.files.delimited import delimited_matrix
+from mmcvx.files.json_files import json_variables
+from mmcvx.files.mat73 import mat73_contents
+from mmcvx.files.octave_text import is_octave, octave_variables
+from mmcvx.files.workbook import workbook_variables
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
@@ -32,6 +39,13 @@ _FORMATS = {
     "octave": ("Octave's text format", ".mat"),
     "xlsx": ("an Excel workbook", ".xlsx"),
     "text": ("plain text", ".txt"),
+}
+_BINARY = {
+    "npy": numpy_files.npy_variables,
+    "npz": numpy_files.npz_variables,
+    "sparse": numpy_files.sparse_variables,
+    "mat4": mat.mat4_variables,
+    "mat5": mat.mat5_variables,
 }
 _TEXT_EXTENSIONS = (".txt", ".csv", ".tsv")
 _FOREIGN = {
@@ -93,20 +107,40 @@ def _require_extension(path: Path, kind: str) -> None:
         )
 
 
+def _text_variables(path: Path, text: str, missing: bool, note: Note) -> Iterator[Variable] | None:
+    """The variables of a text file, unless it is a bare table."""
+    if instances.is_sdpa(path):
+        return instances.sdpa_variables(text, note)
+    if instances.is_biq_mac(path, text):
+        return instances.biq_mac_variables(path, text, note)
+    if path.suffix.lower() in (".json", ".jsonl"):
+        return json_variables(text, path.stem, missing)
+    return None
+
+
 def _contents(path: Path, wanted: Collection[str] | None, missing: bool, note: Note) -> Contents:
     kind = _identify(path)
+    text = decode(path) if kind == "text" else ""
+    if is_octave(text):
+        kind = "octave"
     _require_extension(path, kind)
-    reader = {
-        "npy": numpy_files.npy_variables,
-        "npz": numpy_files.npz_variables,
-        "sparse": numpy_files.sparse_variables,
-        "mat4": mat.mat4_variables,
-        "mat5": mat.mat5_variables,
-    }.get(kind)
-    if reader is None:
-        raise InputError(f"expected .npy, .npz or a MAT-file, got {_FORMATS[kind][0]}")
     nameless = kind in ("npy", "sparse")
-    contents = collect(reader(path), None if nameless else wanted)
+    if kind == "mat73":
+        contents = mat73_contents(path, wanted)
+    elif kind == "octave":
+        contents = collect(octave_variables(text), wanted)
+    elif kind == "xlsx":
+        contents = collect(workbook_variables(path, missing, note), wanted)
+        nameless = len(contents.names) == 1  # a lone sheet's name rarely means anything
+        if nameless and contents.names[0] not in contents.arrays | contents.refused:
+            contents = collect(workbook_variables(path, missing, note), None)
+    elif kind != "text":
+        contents = collect(_BINARY[kind](path), None if nameless else wanted)
+    elif variables := _text_variables(path, text, missing, note):
+        contents = collect(variables, wanted)
+    else:
+        table = Variable(path.stem, (), lambda: delimited_matrix(text, missing, note))
+        contents, nameless = collect([table], None), True
     contents.nameless = nameless
     contents.column_major = _FORMATS[kind][1] == ".mat"
     return contents

@@ -101,6 +101,8 @@ class _Stream:
 def _full(stream: _Stream, shape: tuple[int, ...], flags: int) -> Array:
     stream.used = True
     values = stream.numbers(math.prod(shape))
+    if flags & _LOGICAL and values.itemsize == 4:  # Octave marks a sparse logical as full
+        return from_columns(shape, values, stream.numbers(shape[1] + 1), np.ones(len(values)))
     if flags & _COMPLEX:
         values = joined(values, stream.numbers(len(values)))
     return values.reshape(shape, order="F")

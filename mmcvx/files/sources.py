@@ -67,7 +67,7 @@ def files_of(*sources: PathLike) -> list[Path]:
 
 def _listing(contents: Contents) -> str:
     if contents.nameless:
-        return "one array without a name"
+        return "one array, which name=FILE would name"
     names = [f"{name:.60}" for name in dict.fromkeys([*contents.names, *contents.refused])]
     more = f" and {len(names) - 40} more" if len(names) > 40 else ""
     return ", ".join(names[:40]) + more or "nothing"

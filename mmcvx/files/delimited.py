@@ -1,0 +1,90 @@
+"""Tables as text, with commas, semicolons, tabs, bars or spaces between the cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from statistics import median
+
+from mmcvx.files.cells import decimal_mark, is_number
+from mmcvx.files.contents import Note
+from mmcvx.files.tables import parse_row, to_matrix
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.linalg import Array
+
+_DELIMITERS = "\t;|, "  # the first wins a tie
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)  # Excel's way to name the delimiter
+_COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]|[,;\t]|#+(?:[,;\t]|$)))")
+# Between spaces: a quotation, a bracket, a complex number with spaces inside, or one word.
+_WORD = re.compile(r'"([^"]*)"|(\([^()]*\)|\S+(?: +[-+] +|(?<=[-+]) +)[^\s"]+[ij](?!\S)|\S+)')
+_SAMPLE = 2000  # characters of a line that are enough to tell its delimiter
+
+
+def _cells(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank, with the number of its line."""
+    if delimiter == " ":
+        for number, line in enumerate(lines, 1):
+            if re.search(r'["(]|[-+] ', line):
+                yield number, [quoted or word for quoted, word in _WORD.findall(line)]
+            elif cells := line.split():
+                yield number, cells
+        return
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+    for cells in reader:
+        if len(cells) > 1 or lines[reader.line_num - 1].strip():
+            yield reader.line_num, cells
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter that leaves the most digits inside numbers."""
+    filled = [line[:_SAMPLE] for line in lines if line.strip()]
+    sample = filled[:: max(len(filled) // 20, 1)] + filled[-3:]
+
+    def score(delimiter: str) -> int:
+        rows = [cells for line in sample for _, cells in _cells([line], delimiter)]
+        if delimiter != " " and not any(len(row) > 1 and any(map(is_number, row)) for row in rows):
+            return -1
+        return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if is_number(cell))
+
+    best = max(_DELIMITERS, key=score)
+    if best == " ":
+        # One bad cell must not make two numbers of its neighbours, nor a title a row of numbers.
+        rows = [line.split() for line in sample if any(map(is_number, line.split()[:1]))]
+        if rows and all(len(row) == 1 for row in rows):
+            return ";"
+    return best
+
+
+def _is_one_column(lines: list[str], note: Note) -> bool:
+    """Whether lines such as 1,5 are one number each. They could be two whole numbers."""
+    numeric = [line.strip() for line in lines if re.match(r"\s*[-+]?\d[-+\d,.eE\s]*$", line)]
+    pairs = [line.split(",") for line in numeric if "," in line]
+    if not pairs or not all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", x) for x in numeric):
+        return False
+    words = [line for line in lines if re.match(r'\s*"?[^\W\d]', line)]
+    if words and words[-1].count(",") == 1:
+        return False
+    if any(whole == "-0" or re.match(r"0\d", part) for whole, part in pairs):
+        note("read its commas as decimal marks")
+        return True
+    doubt = (
+        f"{','.join(pairs[0])} may be two numbers or one with a decimal comma; "
+        "a first line sep=, says two, and sep=; says one"
+    )
+    if len(pairs) < len(numeric) or median(len(part) - len(whole) for whole, part in pairs) >= 2:
+        raise InputError(doubt)
+    note(f"read two columns, though {doubt}")
+    return False
+
+
+def delimited_matrix(text: str, missing: bool, note: Note) -> Array:
+    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
+    if declared := _DECLARED.match(text):
+        delimiter, lines[0] = declared[1], ""
+    elif (delimiter := _delimiter(lines)) == "," and _is_one_column(lines, note):
+        delimiter = ";"
+    mark = "."
+    if '"' in text if delimiter == "," else any("," in line for line in lines):
+        cells = ((line, cell) for line, row in _cells(lines, delimiter) for cell in row)
+        mark = decimal_mark(cells, comma_is_likely=delimiter == ";" and ";" in text)
+    rows = (parse_row(line, cells, mark) for line, cells in _cells(lines, delimiter))
+    return to_matrix(rows, missing, note)

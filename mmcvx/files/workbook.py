@@ -1,0 +1,104 @@
+"""Excel workbooks. Each sheet is one table, and a variable of the sheet's name."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from mmcvx.files.cells import decimal_mark, is_number
+from mmcvx.files.contents import Note, Variable
+from mmcvx.files.tables import parse_row, to_matrix
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.limits import limit, require_size
+from mmcvx.problems.linalg import Array
+
+_BYTES_A_CELL = 100  # of XML, with room to spare
+_SLACK = 1 << 20  # for styles and themes
+
+
+def _unpacked_sizes(path: Path) -> dict[str, int]:
+    """The sizes of a workbook's parts, which must be within the limit before it is opened."""
+    with zipfile.ZipFile(path) as archive:
+        sizes = {part.filename: part.file_size for part in archive.infolist()}
+    most = limit("MMCVX_MAX_ELEMENTS")
+    for name, size in sizes.items():
+        # Sheets are streamed, but strings and styles are held whole.
+        room = most * (_BYTES_A_CELL if name.startswith("xl/worksheets/") else 2) + _SLACK
+        if size > room and name.endswith((".xml", ".rels")):
+            raise InputError(
+                f"its part {name} unpacks to {size:.3g} bytes, more than {most:.3g} numbers need. "
+                "Set MMCVX_MAX_ELEMENTS to raise the limit."
+            )
+    return sizes
+
+
+def _rows(sheet: Any) -> Iterator[list[Any]]:
+    sheet.reset_dimensions()  # some writers declare a size that is too small
+    cells, most = 0, limit("MMCVX_MAX_ELEMENTS")
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if (cells := cells + len(row)) > 2 * most + 1000 or line > 2**20:
+            require_size("the sheet", (cells,))
+            raise ValueError("a sheet has more rows than Excel allows")
+        yield list(row)
+
+
+def _is_formula(cell: Any) -> bool:
+    return cell.startswith("=") if isinstance(cell, str) else "Formula" in type(cell).__name__
+
+
+def _may_be_number(cell: Any) -> bool:
+    return cell is not None and (_is_formula(cell) or is_number(str(cell)))
+
+
+def _matrix(book: Any, title: str, missing: bool, note: Note) -> Array:
+    """`book(computed)` is the workbook, with either its formulas or their stored results."""
+    rows = list(_rows(book(False)[title]))
+    if any(_is_formula(cell) for row in rows for cell in row):
+        results = book(True)[title]
+        results.reset_dimensions()
+        for row, computed in zip(rows, results.iter_rows(), strict=True):
+            for k, cell in enumerate(computed):
+                if _is_formula(row[k]) and cell.value is None and cell.data_type != "str":
+                    raise InputError(
+                        f"the formula at row {cell.row}, column {k + 1} has no stored result; "
+                        "open the workbook in a spreadsheet program and save it"
+                    )
+                row[k] = cell.value
+    for row in rows:
+        while row and row[-1] is None:  # cells that are only formatted
+            row.pop()
+    while rows and not rows[-1]:
+        rows.pop()
+    texts = ((k, cell) for k, row in enumerate(rows, 1) for cell in row if isinstance(cell, str))
+    mark = decimal_mark(texts, comma_is_likely=False)
+    parsed = (parse_row(k, row, mark) for k, row in enumerate(rows, 1) if row or missing)
+    return to_matrix(parsed, missing, note, ragged=True)
+
+
+def workbook_variables(path: Path, missing: bool, note: Note) -> Iterator[Variable]:
+    from openpyxl import load_workbook
+
+    large = max(_unpacked_sizes(path).values()) > limit("MMCVX_MAX_ELEMENTS") + _SLACK
+    with ExitStack() as stack, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about styles and extensions
+
+        @cache
+        def book(computed: bool) -> Any:
+            file = stack.enter_context(path.open("rb"))
+            opened = load_workbook(file, read_only=True, data_only=computed, keep_links=False)
+            return stack.enter_context(closing(opened))
+
+        def load(title: str) -> Array:
+            try:
+                return _matrix(book, title, missing, lambda text: note(f"{title}: {text}"))
+            except InputError as error:
+                raise InputError(f"{title}: {error}") from None
+
+        for sheet in book(False).worksheets:
+            # In a small file, a huge declared size is only formatting.
+            declared = (sheet.max_row or 1, sheet.max_column or 1) if large else ()
+            numeric = any(_may_be_number(cell) for row in _rows(sheet) for cell in row)
+            yield Variable(sheet.title, declared, partial(load, sheet.title) if numeric else None)
