@@ -1,6 +1,7 @@
 """ADMM for row-sparse least squares."""
 
 from collections.abc import Callable, Iterator
+from itertools import count
 from typing import Unpack
 
 import numpy as np
@@ -25,6 +26,50 @@ def rebalance(primal: float, dual: float) -> float:
     return 2.0 if primal > dual else 0.5
 
 
+class Splitting:
+    """ADMM on X = Z, with the fit on Z and the row norms on X (juice:16, 18 and 15).
+
+    Multipliers are kept divided by ρ. The state outlives a change of weights.
+    """
+
+    def __init__(self, problem: L21, rho: float | None = None, X: Array | None = None) -> None:
+        A = problem.A
+        self.adaptive = rho is None
+        usual = squared_norm(A) / A.shape[1] or 1.0
+        self.rho = self.first_rho = usual if rho is None else validate.positive("rho", rho)
+        self.fit = ridge_solver(A, problem.Y)
+        if X is None:
+            self.X = self.Uz = np.zeros(problem.parts["X"].shape)
+        else:  # the multiplier that makes an optimal start a fixed point
+            self.X, self.Uz = X, problem.backward(A @ X - problem.Y) / self.rho
+        self.Z = self.X
+
+    def step(self, weights: Array) -> None:
+        self.Z = self.fit(self.X + self.Uz, self.rho)
+        self.X = shrink_rows(self.Z - self.Uz, weights / self.rho)
+        self.Uz = self.Uz + (self.X - self.Z)
+
+    def residuals(self) -> tuple[float, float]:
+        """The squared norms of the primal residual and of the multipliers."""
+        return squared_norm(self.X - self.Z), squared_norm(self.Uz)
+
+    def scale_rho(self, factor: float) -> None:
+        self.rho, self.Uz = self.rho * factor, self.Uz / factor
+
+    def iterates(self, weights: Array) -> Iterator[Array]:
+        """X as it stands, then after each step. An adaptive ρ settles after 1,000 of them."""
+        for iteration in count(1):
+            yield (previous := self.X)
+            self.step(weights)
+            if self.adaptive and iteration % 10 == 0 and iteration <= 1000:
+                primal, multipliers = self.residuals()
+                factor = rebalance(
+                    primal * multipliers, squared_norm(self.X - previous) * squared_norm(self.Z)
+                )
+                if factor != 1 and 1e-8 < self.rho * factor / self.first_rho < 1e8:
+                    self.scale_rho(factor)
+
+
 def l21_admm(problem: L21, *, rho: float | None = None, **options: Unpack[Options]) -> Result:
     """Solve `l21` by ADMM on the split X = Z, with the fit on Z and the row norms on X.
 
@@ -33,28 +78,8 @@ def l21_admm(problem: L21, *, rho: float | None = None, **options: Unpack[Option
     Reference: juice:12.
     """
     require(problem, L21)
-    A, weights = problem.A, problem.weights
-    start = squared_norm(A) / A.shape[1] or 1.0 if rho is None else validate.positive("rho", rho)
 
     def steps(X: Array | None) -> Iterator[Array]:
-        fit, penalty = ridge_solver(A, problem.Y), start
-        if X is None:
-            X = U = np.zeros(problem.parts["X"].shape)
-        else:  # the multiplier that makes an optimal start a fixed point
-            U = problem.backward(problem.Y - A @ X) / penalty
-        iteration = 0
-        while True:
-            yield X
-            Z = fit(X - U, penalty)
-            previous, X = X, shrink_rows(Z + U, weights / penalty)
-            U = U + Z - X
-            iteration += 1
-            if rho is None and iteration % 10 == 0 and iteration <= 1000:
-                factor = rebalance(
-                    squared_norm(Z - X) * squared_norm(U),
-                    squared_norm(X - previous) * squared_norm(Z),
-                )
-                if 1e-8 < penalty * factor / start < 1e8:
-                    penalty, U = penalty * factor, U / factor
+        return Splitting(problem, rho, X).iterates(problem.weights)
 
     return drive(problem, steps, options, max_iter=50_000, every=10)
