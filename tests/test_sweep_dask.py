@@ -119,6 +119,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_numbers(tmp_path):
             assert client.submit(abs, -1).result(30) == 1
 
 
+def test_a_trial_that_kills_its_workers_counts_as_failed(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+
+    def trial(rng, deadly):
+        if deadly:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return {"x": 1}
+
+    over = {"deadly": [False, True]}
+    sweep(trial, {"deadly": [False]}, trials=1, jobs=1, store=tmp_path)
+    with cluster(tmp_path, 1) as (address, _), pytest.warns(RuntimeWarning, match="KilledWorker"):
+        run = sweep(trial, over, trials=1, scheduler=address, store=tmp_path)
+    assert (run.failed, list(run.mean("x").trials)) == (1, [1, 0])
+
+
 def test_a_lost_scheduler_stops_the_sweep_and_keeps_its_trials(tmp_path, monkeypatch):
     monkeypatch.setattr(engines, "CONNECT_SECONDS", 3)
     fuse = tmp_path / "fuse"
