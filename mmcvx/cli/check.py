@@ -1,0 +1,69 @@
+"""`mmcvx check`: the verdict on an answer that is in a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mmcvx.cli import common
+from mmcvx.cli.solve import SOURCES, Notes, describe
+
+
+def _split(sources: list[str], data_names: list[str]) -> tuple[list[str], list[str]]:
+    """The sources of the data, and those of the answer: its parts by name, or the last file."""
+    from mmcvx.files.contents import STACK_AXIS
+    from mmcvx.files.sources import parse
+    from mmcvx.problems.errors import InputError
+
+    names = [parse(source).name for source in sources]
+    unnamed = [k for k, name in enumerate(names) if not name]
+    parts = [k for k, name in enumerate(names) if name not in ("", STACK_AXIS, *data_names)]
+    # A name that comes before the last file is a mistyped datum, and is refused as one.
+    chosen = [k for k in parts if k > max(unnamed, default=-1)] or unnamed[-1:]
+    if not chosen or len(chosen) == len(sources):
+        raise InputError("expected the data and then the answer, as in: check l21 data.mat X.mat")
+    data = [source for k, source in enumerate(sources) if k not in chosen]
+    return data, [s for k, s in enumerate(sources) if k in chosen or names[k] == STACK_AXIS]
+
+
+def check(
+    problem_name: common.ProblemName,
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="DATA... ANSWER",
+            help=f"DATA: {SOURCES} ANSWER: a file, or its parts by name, as in X=FILE. "
+            "Two folders grade the answers to the instances of `mmcvx export`.",
+        ),
+    ],
+    tol: common.Tolerance = 1e-6,
+    no_cvxpy: Annotated[
+        bool, typer.Option("--no-cvxpy", help="Let the certificates alone decide.")
+    ] = False,
+    as_json: common.Json = False,
+) -> None:
+    """Grade an answer from any solver."""
+    import mmcvx
+    from mmcvx.files.loading import data_names, load_answer, load_problem
+    from mmcvx.problems.validate import positive
+
+    positive("--tol", tol)
+    if len(sources) == 2 and all(Path(source).is_dir() for source in sources):
+        from mmcvx.cli.export import check_folder  # type: ignore[import-not-found, import-untyped, unused-ignore]
+
+        check_folder(problem_name, Path(sources[0]), Path(sources[1]), tol, as_json)
+        return
+    kind, notes = common.resolve_problem(problem_name), Notes()
+    required, optional = data_names(kind)
+    data, answer = _split(sources, required + optional)
+    problem = load_problem(kind, *data, note=notes.add)
+    x = load_answer(problem, *answer, note=notes.add)
+    with common.working() as show:
+        show("grading")
+        report = mmcvx.check(problem, x, tol=tol, cvxpy=not no_cvxpy)
+    if as_json:
+        common.say_json({"problem": problem.name} | report.to_dict() | {"notes": notes})
+    else:
+        common.say(describe(problem))
+        common.say(report)
+    raise typer.Exit(common.exit_status([report.verdict]))
