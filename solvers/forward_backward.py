@@ -9,10 +9,11 @@ from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, inner, shrink_rows
+from mmcvx.problems.varying_l21 import VaryingL21
 from mmcvx.solvers.driver import Options, Result, drive, require
 
 
-def proximal_step(problem: L21, X: Array, step: float = 1.0) -> Array:
+def proximal_step(problem: L21 | VaryingL21, X: Array, step: float = 1.0) -> Array:
     """A gradient step on the fit, of `step` over its Lipschitz constant, then row shrinkage."""
     size = step / (problem.lipschitz or 1.0)
     gradient_step = problem.backward(size * (problem.Y - problem.forward(X)))
@@ -20,14 +21,18 @@ def proximal_step(problem: L21, X: Array, step: float = 1.0) -> Array:
 
 
 def fbs(
-    problem: L21, *, step: float = 1.0, relaxation: float = 1.0, **options: Unpack[Options]
+    problem: L21 | VaryingL21,
+    *,
+    step: float = 1.0,
+    relaxation: float = 1.0,
+    **options: Unpack[Options],
 ) -> Result:
-    """Solve `l21` by forward-backward splitting.
+    """Solve `l21` or `l21-varying` by forward-backward splitting.
 
     `step` in (0, 2) is α times the Lipschitz constant β, and `relaxation` in (0, 1] is χ.
     The iterates converge to a minimiser, the objective as 1/k. Reference: aml:alg1.
     """
-    require(problem, L21)
+    require(problem, L21, VaryingL21)
     if validate.positive("step", step) >= 2:
         raise InputError(f"step: expected a number below 2, got {step:g}")
     if validate.positive("relaxation", relaxation) > 1:
@@ -42,13 +47,15 @@ def fbs(
     return drive(problem, steps, options, max_iter=200_000, every=20)
 
 
-def fista(problem: L21, *, restart: bool = False, **options: Unpack[Options]) -> Result:
-    """Solve `l21` by forward-backward splitting with Nesterov's momentum.
+def fista(
+    problem: L21 | VaryingL21, *, restart: bool = False, **options: Unpack[Options]
+) -> Result:
+    """Solve `l21` or `l21-varying` by forward-backward splitting with Nesterov's momentum.
 
     With `restart`, the momentum is dropped whenever it points uphill, which is usually much faster.
     Without it, the objective converges as 1/k². Reference: aml:alg2.
     """
-    require(problem, L21)
+    require(problem, L21, VaryingL21)
 
     def steps(X: Array | None) -> Iterator[Array]:
         X = np.zeros(problem.parts["X"].shape) if X is None else X

@@ -1,0 +1,199 @@
+"""Row-sparse least squares with a different matrix for each column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.l21 import NEGLIGIBLE_WEIGHT, residual_bound
+from mmcvx.problems.linalg import (
+    EPS,
+    ROUNDING,
+    TINY,
+    Array,
+    Seed,
+    adjoint,
+    gaussian,
+    row_norms,
+    squared_norm,
+)
+from mmcvx.problems.varying_operator import Stack, VaryingOperator, require_consistent
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class VaryingL21(Problem):
+    """Minimise ½ Σₜ‖Aₜxₜ − yₜ‖² + Σ wᵢ‖Xᵢ‖ over X (n×T), with columns xₜ and rows Xᵢ.
+
+    A is T×m×n (m×n×T where only that fits) or a `VaryingOperator`, Y is m×T, and `weights` is one
+    non-negative number or n of them.
+    Certificate: Re⟨Θ,Y⟩ − ½‖Θ‖² for the residual Θ, scaled until row i of [Aₜᴴθₜ] is within wᵢ.
+    Scale: the optimum, floored at the rounding error of ½‖Y‖².
+    """
+
+    name = "l21-varying"
+    equations = ("aml:7", "aml:8")
+
+    def __init__(self, A: ArrayLike | VaryingOperator, Y: ArrayLike, weights: ArrayLike) -> None:
+        self.Y = validate.matrix("Y", Y)
+        shape, why = (self.Y.shape[1], len(self.Y), None), "one matrix for each column of Y"
+        self.A = A if isinstance(A, VaryingOperator) else validate.stack("A", A, shape, why)
+        if isinstance(A, VaryingOperator):
+            if len(A.shape) != 3 or tuple(A.shape[:2]) != shape[:2]:
+                expected, got = validate.dims(shape), validate.dims(A.shape)
+                raise InputError(f"A: expected {expected} ({why}), got {got}")
+            require_consistent("A", A)
+        self.operator = self.A if isinstance(self.A, VaryingOperator) else Stack(self.A)
+        self.weights = validate.weights("weights", weights, self.A.shape[2])
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return {"X": Part((len(self.weights), self.Y.shape[1]))}
+
+    def forward(self, X: Array) -> Array:
+        return self.operator.forward(X)
+
+    def backward(self, R: Array) -> Array:
+        return self.operator.backward(R)
+
+    @property
+    def lipschitz(self) -> float:
+        return self.operator.lipschitz
+
+    @cached_property
+    def free(self) -> Array:
+        """Which rows of X have no weight to speak of."""
+        reach = np.sqrt(squared_norm(self.Y) / self.Y.shape[1]) * self.operator.lengths
+        return self.weights <= NEGLIGIBLE_WEIGHT * reach
+
+    @cached_property
+    def _free_factors(self) -> tuple[Array, Array]:
+        """For each Aₜ: a basis U of its free columns' range, padded with zeros, and V = Aₜ⁺U."""
+        columns = self.operator.columns(np.flatnonzero(self.free))
+        lengths = np.linalg.norm(columns, axis=1, keepdims=True)
+        lengths[lengths == 0] = 1
+        U, values, Vh = np.linalg.svd(columns / lengths, full_matrices=False)
+        kept = values > max(columns.shape[1:]) * EPS * values[:, :1]
+        inverse = kept / np.where(kept, values, 1)
+        return U * kept[:, None, :], adjoint(Vh / lengths) * inverse[:, None, :]
+
+    def _off_free(self, stack: Array) -> Array:
+        """A T×m×k stack without what the free columns explain, in two passes against rounding."""
+        for _ in range(2 if self.free.any() else 0):
+            U = self._free_factors[0]
+            stack = stack - U @ (adjoint(U) @ stack)
+        return stack
+
+    def _unexplained(self, R: Array) -> Array:
+        return self._off_free(R.T[:, :, None])[:, :, 0].T
+
+    def _fit(self, X: Array) -> tuple[float, Array]:
+        residual = self.Y - self.forward(X)
+        return squared_norm(residual) / 2 + float(self.weights @ row_norms(X)), residual
+
+    def _bound(self, residual: Array) -> float:
+        Theta = self._unexplained(residual)
+        correlations = np.where(self.free, 0, row_norms(self.backward(Theta)))
+        return residual_bound(Theta, self._unexplained(self.Y), correlations, self.weights)
+
+    def objective(self, X: Any, /) -> float:
+        return self._fit(self.as_answer(X))[0]
+
+    def lower_bound(self, X: Array, /) -> float:
+        return self._bound(self._fit(X)[1])
+
+    def scale(self, optimum: float, /) -> float:
+        return max(optimum, ROUNDING * squared_norm(self.Y) / 2, TINY)
+
+    def progress(self, X: Array, /) -> tuple[float, float]:
+        value, residual = self._fit(X)
+        return value, max(value - self._bound(residual), 0) / self.scale(value)
+
+    @cached_property
+    def reduced(self) -> tuple[VaryingOperator, Array, Array]:
+        """(A, Y, weights) of the same problem with the free rows fitted away."""
+        if not self.free.any():
+            return self.operator, self.Y, self.weights
+        kept = np.flatnonzero(~self.free)
+        A = Stack(self._off_free(self.operator.columns(kept)))
+        return A, self._unexplained(self.Y), self.weights[kept]
+
+    def expand(self, Z: Array) -> Array:
+        """X from an answer Z to the `reduced` problem."""
+        if not self.free.any():
+            return Z
+        U, V = self._free_factors
+        X = np.zeros(self.parts["X"].shape, np.result_type(U, self.Y, Z))
+        X[~self.free] = Z
+        X[self.free] = Stack(V).forward(Stack(U).backward(self.Y - self.forward(X)))
+        return X
+
+    def to_cvxpy(self) -> cp.Problem:
+        import cvxpy as cp
+        import scipy.sparse
+
+        from mmcvx.problems.blocks import constant, l21_norm
+
+        A = scipy.sparse.block_diag(list(np.asarray(self.A)), format="csc")
+        is_complex = np.iscomplexobj(A) or np.iscomplexobj(self.Y)
+        X = cp.Variable(self.parts["X"].shape, complex=is_complex, name="X")
+        residual = constant(A) @ cp.vec(X, order="F") - constant(self.Y.ravel(order="F"))
+        return cp.Problem(cp.Minimize(cp.sum_squares(residual) / 2 + l21_norm(X, self.weights)))
+
+    def cvxpy_size(self) -> float:
+        # Four real blocks for each complex one, and the row cones fill in across all T of them.
+        return 12 * self.operator.size
+
+    def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
+        from mmcvx.problems.conic import attempts
+
+        root = np.sqrt(self.Y.shape[1])
+        lengths = np.where(self.operator.lengths > 0, self.operator.lengths / root, 1)
+        size = np.sqrt(squared_norm(self.Y)) or 1.0
+        # Any weight above ‖Y‖ times its column's longest length keeps a row at zero.
+        weights = np.where(self.free, 0, np.minimum(self.weights / (lengths * size), 2 * root))
+        program = VaryingL21(np.asarray(self.A) / lengths, self.Y / size, weights).to_cvxpy()
+        for solver in attempts(program):
+            yield program.var_dict["X"].value * size / lengths[:, None], solver
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, VaryingL21]:
+        rng = np.random.default_rng(rng)
+
+        def observe(A: Array, share: float = 0.2) -> VaryingL21:
+            (T, m, _), real = A.shape, np.isrealobj(A)
+            Y = Stack(A[:, :, :3]).forward(gaussian(rng, 3, T, real=real))
+            Y = Y + 0.3 * gaussian(rng, m, T, real=real)
+            return cls(A, Y, share * row_norms(Stack(A).backward(Y)).max())
+
+        base = observe(gaussian(rng, 3, 5, 9))
+        A, Y, w = np.asarray(base.A), base.Y, base.weights
+        uneven = w * rng.uniform(0.3, 2, len(w))
+        waves = np.exp(2j * np.pi * np.outer(np.arange(6), np.arange(12)) / 12)
+        return {
+            "complex": base,
+            "real": observe(gaussian(rng, 4, 6, 10, real=True)),
+            "real-dictionary": base.replace(A=A.real),
+            "tall": observe(gaussian(rng, 2, 8, 5)),
+            "square": observe(gaussian(rng, 4, 4, 4)),
+            "one-snapshot": observe(gaussian(rng, 1, 6, 10)),
+            "antenna-selection": observe(waves[rng.random((7, 6)).argsort()[:, :3]]),
+            "rank-deficient": base.replace(A=A[:, :, :3] @ gaussian(rng, 3, 9) / 2),
+            "uneven-gains": base.replace(A=A * np.array([2, 0, 0.5])[:, None, None]),
+            "row-weights": base.replace(weights=uneven),
+            "zero-weights": base.replace(weights=uneven * (np.arange(len(w)) % 5 != 1)),
+            "small-weights": observe(gaussian(rng, 3, 8, 5), share=1e-3),
+            "zero-solution": observe(gaussian(rng, 3, 4, 7), share=1.2),
+            "scaled-1e-8": cls(A, Y * 1e-8, w * 1e-8),
+            "scaled-1e8": cls(A, Y * 1e8, w * 1e8),
+            "dictionary-1e-8": cls(A * 1e-8, Y, w * 1e-8),
+            "dictionary-1e8": cls(A * 1e8, Y, w * 1e8),
+        }
