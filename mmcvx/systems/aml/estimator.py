@@ -1,0 +1,158 @@
+"""From sketches to the covariance, its dominant subspace and the angular power profile."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.aml_sdp import AmlSdp
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.l21 import L21
+from mmcvx.problems.linalg import TINY, Array, adjoint, row_norms
+from mmcvx.problems.varying_l21 import VaryingL21
+from mmcvx.problems.varying_operator import Stack, VaryingOperator
+from mmcvx.solvers.driver import Result
+from mmcvx.solvers.table import solve
+from mmcvx.solvers.varying_newton import whiteners
+from mmcvx.systems.aml.grids import FourierGrid, Grid, as_grid
+from mmcvx.systems.aml.sampling import Selection, as_sampling, grid_operator, whiten
+
+
+class Estimate:
+    """`powers` (G) over the directions of `grid`, in the units of the noise, and what follows.
+
+    `result` is the solver's, with its status and certified gap. A tracker's estimate has none.
+    """
+
+    def __init__(self, grid: Grid, powers: Array, result: Result | None = None) -> None:
+        self.grid, self.powers, self.result = grid, powers, result
+
+    @property
+    def angles(self) -> Array | None:
+        """The angle of each power in radians, for a linear array."""
+        return self.grid.angles
+
+    @property
+    def converged(self) -> bool:
+        return self.result is not None and self.result.converged
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The M×M estimate of the channel covariance."""
+        return self.grid.covariance(self.powers)
+
+    def subspace(self, rank: int | None = None, share: float = 0.95) -> Array:
+        """The first `rank` eigenvectors as columns, or enough for `share` of the trace."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        if rank is None:
+            if validate.positive("share", share) > 1:
+                raise InputError(f"share: expected at most 1, got {share:g}")
+            held = np.cumsum(np.r_[0, np.maximum(values[::-1], 0)])
+            rank = int(np.searchsorted(held, share * held[-1]))
+        elif validate.integer("rank", rank) > len(values):
+            raise InputError(f"rank: expected at most the {len(values)} antennas, got {rank}")
+        return vectors[:, ::-1][:, : int(rank)]
+
+    def strongest(self, count: int) -> Array:
+        """Grid indices of the `count` strongest directions, or of all that have any power."""
+        order = np.argsort(-self.powers, kind="stable")[: validate.integer("count", count)]
+        return order[self.powers[order] > 0]
+
+    def beams(self, count: int) -> Array:
+        """The responses to the `strongest` directions: a subspace with no eigendecomposition."""
+        return self.grid.matrix[:, self.strongest(count)]
+
+
+def grid_powers(W: Array, weights: Array) -> Array:
+    """The powers sᵢ = ‖Wᵢ‖/wᵢ that a row-sparse fit stands for. Reference: aml:17, aml:18."""
+    return row_norms(W) / np.maximum(weights, TINY)
+
+
+def raise_likelihood(A: VaryingOperator, X: Array, powers: Array, steps: int) -> Array:
+    """Fixed-point steps towards the Gaussian maximum-likelihood powers, on the same support.
+
+    At a maximum, Σₜ|aᴴKₜxₜ|² = Σₜ aᴴKₜa for each direction in use. A step multiplies its power by
+    their ratio. An operator of one matrix serves every sketch.
+    """
+    used, (T, m, _), powers = np.flatnonzero(powers), A.shape, powers.copy()
+    sketches = X.T[:, :, None] if T > 1 else X[None]
+    width = max(2**19 // (m * max(len(used), 1)), 1)
+    for _ in range(steps):
+        W, seen, expected = whiteners(A, powers), np.zeros(len(used)), np.zeros(len(used))
+        for times in (slice(start, start + width) for start in range(0, T, width)):
+            WA = W[times] @ A.columns(used, times)
+            seen += (np.abs(adjoint(W[times] @ sketches[times]) @ WA) ** 2).sum(axis=(0, 1))
+            expected += sketches.shape[2] * (np.abs(WA) ** 2).sum(axis=(0, 1))
+        powers[used] *= seen / expected
+    return powers
+
+
+def _without_grid(
+    B: Array | Selection, X: Array, grid: Grid, noise: float, **options: Any
+) -> Estimate:
+    if len(B.shape) == 3:
+        raise InputError("sampling: expected one fixed matrix for the exact SDP, got one a sketch")
+    if not isinstance(grid, FourierGrid):
+        raise InputError("grid: expected a FourierGrid for the exact SDP, got a dictionary")
+    result = solve(AmlSdp(B, X @ adjoint(X) / X.shape[1], grid.shape), **options)
+    S = noise * result.x
+    spectrum = np.vecdot(grid.matrix.T, (S @ grid.matrix).T).real / (grid.antennas * grid.size)
+    found = Estimate(grid, np.maximum(spectrum, 0), result)
+    found.covariance = S
+    return found
+
+
+def estimate(
+    sketches: ArrayLike,
+    sampling: ArrayLike | Selection,
+    noise: float,
+    *,
+    grid: ArrayLike | Grid | None = None,
+    exact: bool = False,
+    refine: int = 0,
+    **options: Any,
+) -> Estimate:
+    """Estimate the channel covariance from sketches x(t) = B(t)(h(t) + n(t)), the columns of m×T.
+
+    `sampling` is one m×M matrix or T of them, and `noise` is the power of n at each antenna.
+    `grid` is a `FourierGrid` or the M×G responses of any array; by default, that of a
+    half-wavelength linear array. `exact` solves the SDP instead, for one sampling matrix; `powers`
+    is then the beam-scan spectrum of its answer. `options` go to `mmcvx.solve`.
+
+    AML finds the subspace, but its eigenvalues go as the square root of the true ones. `refine`
+    steps of maximum likelihood on the grid restore them; 10 are enough. Reference: aml:prop1.
+    """
+    noise, refine = validate.positive("noise", noise), validate.integer("refine", refine, least=0)
+    X = validate.matrix("sketches", sketches) / np.sqrt(noise)
+    B = as_sampling(sampling, X.shape[1], len(X))
+    responses = FourierGrid(B.shape[-1]) if grid is None else as_grid(grid)
+    if responses.antennas != B.shape[-1]:
+        raise InputError(f"grid: expected {B.shape[-1]} antennas, got {responses.antennas}")
+    if not isinstance(B, Selection):
+        B, X = whiten(B, X)
+    if exact and refine:
+        raise InputError(f"refine: expected 0 with exact=True, as it needs a grid, got {refine}")
+    if exact:
+        return _without_grid(B, X, responses, noise, **options)
+
+    # Proposition 1 needs each weight to be its column's length over all the sketches.
+    problem: L21 | VaryingL21
+    if len(B.shape) == 2:
+        matrix = adjoint(responses.analyse(adjoint(np.asarray(B))))
+        A: VaryingOperator = Stack(matrix[None])
+        lengths = np.sqrt(X.shape[1]) * A.lengths
+        problem = L21(matrix, X, visible_weights(lengths))
+    else:
+        A = grid_operator(B, responses)
+        problem = VaryingL21(A, X, visible_weights(A.lengths))
+    result = solve(problem, **options)
+    powers = raise_likelihood(A, X, grid_powers(result.x, problem.weights), refine)
+    return Estimate(responses, noise * powers, result)
+
+
+def visible_weights(lengths: Array) -> Array:
+    """The weights for columns of these lengths. One that is only rounding error gets no power."""
+    longest = lengths.max() or 1.0
+    return np.where(lengths > 1e-8 * longest, lengths, longest)
