@@ -1,0 +1,113 @@
+"""The covariance from power readings as a non-negative mix of fixed atoms."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems.base import Part
+from mmcvx.problems.limits import require_size
+from mmcvx.problems.linalg import ROUNDING, Array, Seed, adjoint, gaussian, row_norms
+from mmcvx.problems.power_cones import Cone, Orthant
+from mmcvx.problems.power_fit import PowerFit, beams
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class PowerGLM(PowerFit):
+    """Minimise the objective of `PowerML` over q ≥ 0, with Q = q₀I + Σ q_g a_g a_gᴴ.
+
+    U, y, `snr` and `mu` are as there. `atoms` is N×G with the a_g as columns, by default the
+    probes. The answer q has 1 + G entries, the identity's weight first.
+    The objective is not convex, so a pass is `stationary`.
+    Certificate: s ≥ 0 and s·q = 0 for the gradient s, measured by what a step could still gain.
+    Scale: L, or the excess over a free fit of every reading if that is more.
+    """
+
+    name = "power-glm"
+    equations = ("ml:23",)
+
+    def __init__(
+        self,
+        U: ArrayLike,
+        y: ArrayLike,
+        snr: float,
+        mu: float = 0.0,
+        atoms: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(U, y, snr, mu)
+        why = "as many rows as U"
+        self.atoms = None if atoms is None else beams("atoms", atoms, len(self.U), why)
+        self._atoms = self.U if self.atoms is None else self.atoms
+        require_size("atoms", (1 + len(self.y), 1 + self._atoms.shape[1]))
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return {"q": Part((1 + self._atoms.shape[1],), real=True)}
+
+    @cached_property
+    def A(self) -> Array:
+        """The map from q to tr Q and then the L signal powers (ml:21)."""
+        A = np.empty((1 + len(self.y), 1 + self._atoms.shape[1]))
+        A[0, 0], A[0, 1:], A[1:, 0] = (
+            len(self.U),
+            row_norms(self._atoms.T) ** 2,
+            self.noise * self.snr,
+        )
+        A[1:, 1:] = np.abs(adjoint(self.U) @ self._atoms) ** 2
+        # Otherwise a huge weight could fit the readings with the rounding error of a right angle.
+        A[1:, 1:] *= A[1:, 1:] > ROUNDING**2 * A[1:, :1] * A[:1, 1:]
+        A.flags.writeable = False
+        return A
+
+    def covariance(self, q: Any) -> Array:
+        """The Q that the weights stand for (ml:36)."""
+        q = self.as_answer(q)
+        return (self._atoms * q[1:]) @ adjoint(self._atoms) + q[0] * np.eye(len(self.U))
+
+    @cached_property
+    def _printed(self) -> Cone:
+        return Orthant(self.A[1:].T, self.A[0], np.ones(self.A.shape[1]))
+
+    def signal(self, q: Array) -> Array:
+        return self.A[1:] @ q
+
+    def trace(self, q: Array) -> float:
+        return float(self.A[0] @ q)
+
+    @cached_property
+    def cone(self) -> Cone:
+        sensing = self.A[1:].T / self.noise
+        seen = sensing.any(axis=1)
+        return Orthant(sensing[seen], self.mu * self.A[0, seen], seen.astype(float))
+
+    def violations(self, q: Array, /) -> dict[str, float]:
+        shares = q * self.A[0]  # of the trace, so that an atom's length does not matter
+        size = max(np.abs(shares).max(), 1 / self.snr)
+        return {"q ≥ 0": float(max(-shares.min(), 0) / size)}
+
+    def repair(self, q: Array, /) -> Array:
+        return np.maximum(q, 0)
+
+    def _variable(self, cone: Cone, name: str) -> tuple[cp.Expression, cp.Constraint]:
+        import cvxpy as cp
+
+        q = cp.Variable(cone.order, name=name)
+        return q, q >= 0
+
+    def cvxpy_size(self) -> float:
+        return 20 * self.A.size
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, Self]:
+        rng = np.random.default_rng(rng)
+        bank = super().bank(rng)
+        base = bank["complex"]
+        return bank | {
+            "atoms": base.replace(atoms=gaussian(rng, 3, 14) * rng.uniform(0.7, 1.4, 14)),
+            "identity-needed": base.replace(atoms=gaussian(rng, 3, 1), y=base.y + 9 * base.noise),
+        }
