@@ -1,6 +1,7 @@
 """Lookup, the graph, citations, pages and commands."""
 
 import inspect
+import json
 import pickle
 import re
 import shutil
@@ -363,6 +364,20 @@ def test_show_prints_the_line_the_test_and_the_correction(invented):
         run("show", "signal")
     assert "Minus." not in run("errata", "--kind", "choice").stdout
     assert run("cite", "juice:2").stdout == mmcvx.cite("juice:2")
+
+
+def test_commands_print_json(invented):
+    def content(*arguments):
+        return json.loads(run(*arguments, "--json").stdout)
+
+    assert content("show", "juice:alg1")["code"][0]["line"] == inspect.getsourcelines(fista)[1]
+    assert content("show", "juice:2a")["errata"][0]["correct"] == "Minus."
+    assert [e["key"] for e in content("show", "fista")["entries"]] == ["juice:alg1"]
+    assert len(content("show", "juice")["entries"]) == 6
+    assert [paper["key"] for paper in content("show")["papers"]] == list(records.PAPERS)
+    assert content("errata", "juice:2")["errata"][0]["affects"][-1] == "juice:alg1"
+    cited = content("cite", "juice:2b", "--format", "latex")
+    assert (cited["keys"], cited["text"]) == (["juice:2"], mmcvx.cite("juice:2", format="latex"))
 
 
 def test_show_draws_only_what_is_connected_to_the_key(invented, tmp_path):
