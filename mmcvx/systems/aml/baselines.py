@@ -26,7 +26,8 @@ def svt(
     """The covariance (M×M) of the channels, completed by singular value thresholding.
 
     The method is Cai, Candès and Shen's. On data of unit power the threshold is 5√(MT), and the
-    step is 1.2 over the sampling ratio, kept below 2. It stops once the fit is within the noise.
+    step is 1.2 over the sampling ratio, kept below 2. It stops at a residual of half the noise
+    power: stopping at the whole of it leaves out weak directions.
     """
     X = validate.matrix("sketches", sketches)
     noise, (m, T) = validate.positive("noise", noise, or_zero=True), X.shape
@@ -41,7 +42,7 @@ def svt(
         squares, U = np.linalg.eigh(Y @ adjoint(Y))
         values, U = np.sqrt(squares[squares > threshold**2]), U[:, squares > threshold**2]
         residual = X - ((U * (1 - threshold / values)) @ (adjoint(U) @ Y))[seen]
-        if squared_norm(residual) <= X.size * max(noise, 1e-8 * power):
+        if squared_norm(residual) <= X.size * max(noise / 2, 1e-8 * power):
             break
         Y[seen] += step * residual
     else:
