@@ -4,12 +4,15 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mmcvx import problems, solvers, systems
+    from mmcvx import experiments, files, problems, registry, solvers, systems
     from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
+    from mmcvx.registry import cite, equation, errata
     from mmcvx.solvers.driver import Result, Status
     from mmcvx.solvers.table import solve
     from mmcvx.verification.grader import check
     from mmcvx.verification.report import Report, Verdict
+    from mmcvx.verification.suite import Suite, verify
+    from mmcvx.verification.testing import solver_test
     from mmcvx.verification.truth import Truth, ground_truth
 
 __version__ = "0.1.0"
@@ -20,14 +23,23 @@ __all__ = [
     "Report",
     "Result",
     "Status",
+    "Suite",
     "Truth",
     "Verdict",
     "check",
+    "cite",
+    "equation",
+    "errata",
+    "experiments",
+    "files",
     "ground_truth",
     "problems",
+    "registry",
     "solve",
+    "solver_test",
     "solvers",
     "systems",
+    "verify",
 ]
 
 # Names load on first use, so that `import mmcvx` costs nothing.
@@ -39,6 +51,7 @@ _HOMES = {
     "verification.grader": ("check",),
     "verification.report": ("Report", "Verdict"),
     "verification.suite": ("Suite", "verify"),
+    "verification.testing": ("solver_test",),
     "verification.truth": ("Truth", "ground_truth"),
 }
 _PACKAGES = ("experiments", "files", "problems", "registry", "solvers", "systems")

@@ -40,12 +40,17 @@ class Problem(ABC):
     local: ClassVar[bool] = False
     #: How `lower_bound` is proved, for reports.
     certificate: str = "dual certificate in NumPy"
+    #: What a repaired answer may still violate.
+    slack: float = 1e-9
+    #: −1 if the user posed the negative of `objective`, to be maximised.
+    sign: int = 1
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dict__:
             raise AttributeError(f"problems are immutable; use problem.replace({name}=...)")
         if isinstance(value, np.ndarray):
-            value = value.view()
+            # Our own classes copy as they validate. A user's may hold the caller's array.
+            value = value.view() if type(self).__module__.startswith("mmcvx.") else value.copy()
             value.flags.writeable = False
         self.__dict__[name] = value
 

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
+from mmcvx.problems import validate
 from mmcvx.problems.lags import Lags
 from mmcvx.problems.linalg import Array
 
@@ -42,26 +43,45 @@ def hermitian_variable(size: int, name: str, *, real: bool = False) -> cp.Variab
     return cp.Variable((size, size), hermitian=True, name=name)
 
 
+class _Toeplitz:
+    """The linear map from real unknowns to a Hermitian Toeplitz matrix, and its inverse."""
+
+    def __init__(self, lags: Lags, real: bool) -> None:
+        self.shape, self.real = lags.index.shape, real or lags.size == 1
+        lag, entries = lags.index.ravel(), np.arange(lags.index.size)
+        shared = np.minimum(lag, lags.size - 1 - lag)  # by a lag and its negative
+        size = (len(lag), lags.size // 2 + 1 if self.real else lags.size)
+        self.map = scipy.sparse.csc_array((np.ones(len(lag)), (entries, shared)), size)
+        if not self.real:
+            odd = 1j * np.sign(lag - lags.size // 2)
+            self.map = self.map + scipy.sparse.csc_array(
+                (odd, (entries, size[1] - 1 - shared)), size
+            )
+
+    def matrix(self, x: Array) -> Array:
+        return (self.map @ x).reshape(self.shape)
+
+    def unknowns(self, S: Array) -> Array:
+        """Those of the nearest such matrix. The map's columns are orthogonal."""
+        return (self.map.conj().T @ S.ravel()).real / abs(self.map).sum(axis=0)
+
+
 def toeplitz_variable(
-    shape: int | Sequence[int], name: str = "lags", *, real: bool = False
+    shape: int | Sequence[int], name: str = "S", *, real: bool = False
 ) -> cp.Expression:
     """A Hermitian Toeplitz matrix; for a pair (Mx, My), Mx×Mx Toeplitz blocks of Toeplitz blocks.
 
-    It is a sparse linear map of one real variable called `name`, which compiles far faster than
-    a constraint for each entry.
+    It is a sparse linear map of one real variable, which compiles far faster than a constraint for
+    each entry. `check` and `ground_truth` take and give the matrix itself under `name`.
     """
-    lags = Lags(shape)
-    lag, entries = lags.index.ravel(), np.arange(lags.index.size)
-    free = np.minimum(lag, lags.size - 1 - lag)  # a lag and its negative share their unknowns
-    side = np.sign(lag - lags.size // 2)
-    x = cp.Variable(lags.size // 2 + 1 if real else lags.size, name=name)
-
-    def spread(values: Array, columns: Array) -> cp.Expression:
-        picks = scipy.sparse.csc_array((values, (entries, columns)), (len(lag), x.size))
-        return cp.reshape(picks @ x, lags.index.shape, order="C")
-
-    even = spread(np.ones(len(lag)), free)
-    return even if real or lags.size == 1 else even + 1j * spread(1.0 * side, lags.size - 1 - free)
+    sizes = [validate.integer("shape", n) for n in validate.vector("shape", shape)]
+    structure = _Toeplitz(Lags(sizes), real)
+    x = cp.Variable(structure.map.shape[1], name=name)
+    x.toeplitz = structure
+    flat = structure.map.real @ x
+    if not structure.real:
+        flat = flat + 1j * (structure.map.imag @ x)
+    return cp.reshape(flat, structure.shape, order="C")
 
 
 def toeplitz_constraint(S: cp.Expression, lags: Lags) -> cp.Constraint:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
@@ -29,6 +30,20 @@ def largest_cone(program: cp.Problem) -> int:
     return max((cone.shape[0] * (2 if cone.is_complex() else 1) for cone in cones), default=0)
 
 
+@contextmanager
+def tolerating_failure() -> Iterator[None]:
+    """A solver that gives up is passed over, and "inaccurate" is for the certificate to decide."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except cp.SolverError:
+        pass
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # how Clarabel's Rust core gives up
+            raise
+
+
 def attempts(
     program: cp.Problem, solvers: Sequence[str] = ("CLARABEL", "SCS"), accuracy: float = 1e-10
 ) -> Iterator[str]:
@@ -39,16 +54,10 @@ def attempts(
     for solver in solvers:
         if solver == "CLARABEL" and largest_cone(program) > CLARABEL_LARGEST_CONE:
             continue
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # "inaccurate" is for the certificate to decide
-                # With a warm start, Clarabel would keep the options of its last solve.
-                program.solve(solver=solver, warm_start=False, **settings(solver, accuracy))
-        except cp.SolverError:
-            continue
-        except BaseException as error:
-            if type(error).__name__ != "PanicException":  # how Clarabel's Rust core gives up
-                raise
-            continue
-        if program.status in cp.settings.SOLUTION_PRESENT:
+        solved = False
+        with tolerating_failure():
+            # With a warm start, Clarabel would keep the options of its last solve.
+            program.solve(solver=solver, warm_start=False, **settings(solver, accuracy))
+            solved = program.status in cp.settings.SOLUTION_PRESENT
+        if solved:
             yield solver

@@ -37,7 +37,10 @@ class Status(StrEnum):
 
 
 class Record(NamedTuple):
-    """One graded iterate. `gap` is the certified relative gap, or the stationarity residual."""
+    """One graded iterate. `seconds` leaves out the grading.
+
+    `gap` is the certified relative gap, or for a non-convex problem the stationarity residual.
+    """
 
     iteration: int
     seconds: float
@@ -107,12 +110,15 @@ def drive(
     began = time.perf_counter()
 
     def grade(iterate: Answer, iteration: int) -> Answer:
+        nonlocal began
+        now = time.perf_counter()
         x = iterate.make() if isinstance(iterate, Lazy) else iterate
         objective = gap = np.nan
         if all(np.isfinite(part).all() for part in problem.named(x).values()):
             x = problem.repair(x)
             objective, gap = problem.progress(x)
-        history.append(Record(iteration, time.perf_counter() - began, objective, gap))
+        history.append(Record(iteration, now - began, objective, gap))
+        began += time.perf_counter() - now
         return x
 
     iterate, iteration, status = next(iterates), 0, None

@@ -36,6 +36,8 @@ class Report:
     stationarity: float = math.nan
     evidence: str = ""
     hints: tuple[str, ...] = ()
+    instance: str = ""  # in a suite: the instance's name, and the solver's time on it
+    seconds: float = math.nan
 
     @property
     def passed(self) -> bool:

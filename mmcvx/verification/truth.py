@@ -3,6 +3,7 @@
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,9 +12,9 @@ from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import ConvergenceWarning, InputError
 from mmcvx.problems.limits import limit
 from mmcvx.solvers.table import methods
+from mmcvx.verification.gradable import gradable
 
 CERTIFIED = 1e-7  # a gap at which no further CVXPY solver is tried
-FEASIBLE = 1e-9  # what a repaired point may still violate
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Truth:
             x = problem.repair(problem.as_answer(x))
         except InputError:
             return self
-        if not all(amount <= FEASIBLE for amount in problem.violations(x).values()):
+        if not all(amount <= problem.slack for amount in problem.violations(x).values()):
             return self
         return self.merged(Truth(x, problem.objective(x), problem.lower_bound(x), solver))
 
@@ -82,14 +83,13 @@ def from_default(problem: Problem, start: Answer = None) -> Truth:
     return truth
 
 
-def ground_truth(problem: Problem) -> Truth:
-    """Solve with CVXPY, and certify its answer in NumPy.
+def ground_truth(problem: Any) -> Truth:
+    """Solve an mmcvx problem or a DCP `cvxpy.Problem` with CVXPY, and certify the answer.
 
     Raises `NoOptimumError` for an infeasible or unbounded problem, and `InputError` for one past
     MMCVX_MAX_CVXPY_SIZE. Warns if the answer could not be certified to 1e-6.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected an mmcvx problem, got {type(problem).__name__}")
+    problem = gradable(problem)
     if too_large(problem):
         raise InputError(
             f"problem: too large for CVXPY, with about {problem.cvxpy_size():.2g} non-zeros. "
@@ -107,4 +107,5 @@ def ground_truth(problem: Problem) -> Truth:
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
     # A copy, so that writing into the answer cannot change later verdicts.
-    return Truth(problem.as_answer(truth.x), truth.objective, truth.lower_bound, truth.solver)
+    x, sign = problem.as_answer(truth.x), problem.sign
+    return Truth(x, sign * truth.objective, sign * truth.lower_bound, truth.solver)

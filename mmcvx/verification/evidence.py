@@ -1,0 +1,96 @@
+"""An answer under investigation, and the test that every hypothesis about it must pass."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmcvx.problems.base import Answer, Problem
+from mmcvx.problems.linalg import Array
+from mmcvx.verification.report import Report
+from mmcvx.verification.truth import from_cvxpy, from_default, too_large
+
+#: What a hypothesis says that the solver really did: solve this problem, and get this answer.
+Claim = tuple[Problem, Answer]
+
+
+class Finding(NamedTuple):
+    """A hypothesis that held. Findings that hold together are one cause seen from two sides."""
+
+    cause: str
+    detail: str
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Altered data may be invalid or have no optimum. The hypothesis is then simply not met."""
+    with (
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(),
+        suppress(ValueError, ArithmeticError),
+    ):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def flat(problem: Problem, x: Answer) -> Array:
+    return np.concatenate([np.ravel(part) for part in problem.named(x).values()])
+
+
+class Case:
+    """One answer with its report."""
+
+    def __init__(self, problem: Problem, answer: Any, report: Report) -> None:
+        self.problem, self.answer, self.report = problem, answer, report
+
+    @cached_property
+    def x(self) -> Answer:
+        """The answer, or None if it has the wrong shape or is not finite."""
+        return None if self.report.verdict == "error" else self.problem.as_answer(self.answer)
+
+    @property
+    def informative(self) -> bool:
+        """Zero is optimal for too many problems to tell them apart."""
+        return self.x is not None and bool(flat(self.problem, self.x).any())
+
+    @cached_property
+    def best(self) -> Answer:
+        """The best answer known, or None."""
+        truth = from_default(self.problem)
+        return (
+            truth if truth.x is not None or too_large(self.problem) else from_cvxpy(self.problem)
+        ).x
+
+    @cached_property
+    def limit(self) -> float:
+        """A hypothesis must remove all but a thousandth of the error, or it may be chance."""
+        report = self.report
+        if report.passed or self.x is None:
+            return 10 * report.tolerance
+        own = report.stationarity if self.problem.local else report.suboptimality
+        return float(np.clip(np.nanmax([own, report.violation]) / 1000, 1e-11, 1e-4))
+
+    def misfit(self, claim: Callable[[], Claim]) -> float:
+        """A quick, pessimistic measure of how far a claim is from true."""
+        with quietly():
+            problem, x = claim()
+            x = problem.as_answer(x)
+            violation = max(problem.violations(x).values(), default=0.0)
+            gap = problem.progress(problem.repair(x))[1]
+            return float(np.nan_to_num(violation + gap, nan=np.inf))
+        return np.inf
+
+    def holds(self, claim: Callable[[], Claim]) -> bool:
+        rough = self.misfit(claim)
+        if rough <= self.limit or rough > 0.1 or self.problem.local:
+            return rough <= self.limit
+        with quietly():  # an answer's own gap is about the square root of its error
+            problem, x = claim()
+            x = problem.as_answer(x)
+            truth = from_default(problem)
+            gap = (problem.objective(x) - truth.lower_bound) / problem.scale(truth.objective)
+            return all(e <= self.limit for e in (abs(gap), *problem.violations(x).values()))
+        return False

@@ -1,0 +1,114 @@
+"""Whatever a user passes as a problem, made into one that can be graded."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmcvx.problems.base import Answer, Part, Problem
+from mmcvx.problems.errors import InputError
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+def is_cvxpy(problem: Any) -> bool:
+    cvxpy = sys.modules.get("cvxpy")  # whoever made one has imported it
+    return cvxpy is not None and isinstance(problem, cvxpy.Problem)
+
+
+def gradable(problem: Any) -> Problem:
+    if is_cvxpy(problem):
+        from mmcvx.verification.cvxpy_problem import CvxpyProblem
+
+        return CvxpyProblem(problem)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem: expected an mmcvx problem or a cvxpy.Problem, got {type(problem).__name__}"
+        )
+    return problem if problem.local or _certified(type(problem)) else Uncertified(problem)
+
+
+def _certified(kind: type[Problem]) -> bool:
+    """A certificate does not carry over to a subclass that changes the objective or the form."""
+    for base in kind.__mro__:
+        if "lower_bound" in vars(base):
+            return base is not Problem
+        if vars(base).keys() & {"objective", "to_cvxpy"}:
+            break
+    return False
+
+
+class Uncertified(Problem):
+    """A user's problem without a certificate. Its CVXPY form gives the bound and constraints."""
+
+    def __init__(self, problem: Problem) -> None:
+        from mmcvx.verification.cvxpy_problem import CvxpyProblem
+
+        self.problem, self.conic = problem, CvxpyProblem(problem.to_cvxpy())
+        self.certificate, self.slack = self.conic.certificate, self.conic.slack
+        owner = type(problem).__name__
+        if self.conic.sign < 0:
+            raise InputError(f"{owner}.to_cvxpy: expected a minimisation, got Maximize")
+        if missing := set(problem.parts) - set(self.conic.parts):
+            raise InputError(f"{owner}.to_cvxpy: expected a variable named {min(missing)}")
+        self._auxiliary = set(self.conic.parts) - set(problem.parts)
+        if self._auxiliary and type(problem).violations is Problem.violations:
+            raise InputError(
+                f"{owner}: define violations(), since {min(self._auxiliary)} is not part of an "
+                "answer and so the constraints cannot be read from to_cvxpy()"
+            )
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return self.problem.data
+
+    def replace(self, **changes: Any) -> Uncertified:
+        return Uncertified(self.problem.replace(**changes))
+
+    @property
+    def parts(self) -> Mapping[str, Part]:
+        return self.problem.parts
+
+    def objective(self, x: Any, /) -> float:
+        return float(self.problem.objective(self.as_answer(x)))
+
+    def violations(self, x: Answer, /) -> dict[str, float]:
+        found = {} if self._auxiliary else self.conic.violations(self.named(x))
+        return found | self.problem.violations(x)
+
+    def repair(self, x: Answer, /) -> Answer:
+        x = self.problem.repair(x)
+        return x if self._auxiliary else self.conic.repair(self.named(x))
+
+    @cached_property
+    def _bound(self) -> float:
+        for x, _ in self.conic.cvxpy_answers():
+            theirs, ours = self.conic.objective(x), self.objective(self.conic.repair(x))
+            if np.isfinite(theirs) and not abs(theirs - ours) <= 1e-5 * self.scale(theirs):
+                raise InputError(
+                    f"{type(self.problem).__name__}: objective() gives {ours:.9g} at the optimum "
+                    f"of to_cvxpy(), which gives {theirs:.9g}"
+                )
+            break
+        return self.conic.lower_bound(None)
+
+    def lower_bound(self, x: Answer, /) -> float:
+        return self._bound
+
+    def scale(self, optimum: float, /) -> float:
+        own = type(self.problem).scale is not Problem.scale
+        return (self.problem if own else self.conic).scale(optimum)
+
+    def to_cvxpy(self) -> cp.Problem:
+        return self.problem.to_cvxpy()
+
+    def cvxpy_size(self) -> float:
+        return self.conic.cvxpy_size()
+
+    def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
+        return self.conic.cvxpy_answers()
