@@ -4,8 +4,7 @@ import sys
 
 import typer
 
-from mmcvx.cli import common
-from mmcvx.cli.listing import list_problems
+from mmcvx.cli import check, common, export, listing, registry, reproduce, solve, verify
 
 app = typer.Typer(
     help="Solve mmWave and massive-MIMO problems, and grade anyone's answers against CVXPY.",
@@ -15,7 +14,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("list")(list_problems)
+app.command()(verify.verify)
+app.command()(solve.solve)
+app.command()(check.check)
+app.command()(export.export)
+app.command("list")(listing.list_problems)
+app.command()(registry.show)
+app.command()(registry.cite)
+app.command()(registry.errata)
+app.command()(reproduce.reproduce)
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -61,6 +62,11 @@ def working() -> Iterator[Callable[[str], None]]:
 
     with Console(stderr=True).status("") as status:
         yield lambda text: status.update(Text(plain(text)))
+
+
+def command_line(*words: object) -> str:
+    """An mmcvx command, quoted for pasting into a shell."""
+    return shlex.join(["mmcvx", *map(str, words)])
 
 
 def exit_status(verdicts: Iterable[str]) -> int:
