@@ -73,6 +73,16 @@ def newton_step(
     return None
 
 
+def _most_promising(candidates: Array, norms: Array, room: int) -> Array:
+    """The strongest candidates. On a fine grid they crowd round one peak, so peaks go first."""
+    chosen = candidates[np.argpartition(-norms[candidates], room)[:room]]
+    if 2 * np.count_nonzero(np.diff(np.sort(chosen)) == 1) < room:
+        return chosen
+    padded = np.concatenate([[0], norms, [0]])
+    peak = (norms >= padded[:-2]) & (norms >= padded[2:])
+    return candidates[np.argpartition(-(norms + peak * norms.max())[candidates], room)[:room]]
+
+
 def descend(A: Array, F: Array, d: Array) -> Iterator[tuple[Point, float]]:
     """Iterates from d, each with an estimate of its relative gap."""
     point = evaluate(A, F, d) or evaluate(A, F, np.zeros_like(d))
@@ -91,7 +101,7 @@ def descend(A: Array, F: Array, d: Array) -> Iterator[tuple[Point, float]]:
         entering = np.flatnonzero((norms > 1) & ~used)
         room = max(int(used.sum()), min(len(A), 40), 8)
         if len(entering) > room:
-            entering = entering[np.argpartition(-norms[entering], room)[:room]]
+            entering = _most_promising(entering, norms, room)
         rows = np.concatenate([np.flatnonzero(used), entering])
         stepped = newton_step(A, F, point, rows, P[rows], damping) if len(rows) else None
         if stepped is None:
