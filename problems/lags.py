@@ -1,18 +1,18 @@
-"""Hermitian Toeplitz matrices of a linear or rectangular array, held by their lags."""
+"""Hermitian Toeplitz matrices of a linear or rectangular array."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
-from mmcvx.problems.linalg import Array
+from mmcvx.problems.linalg import Array, adjoint
 
 
 class Lags:
     """The structure for M elements in a row, or (Mx, My) with element (x, y) at index x·My + y.
 
-    Lags are numbered so that reversing the list negates them. A matrix has one real coordinate for
-    each lag: the real plus the imaginary part of its entry there.
+    Lags are numbered so that reversing the list negates them. With as many evenly spread angles as
+    there are lags, every such matrix is Σ xₖ aₖaₖᴴ for exactly one real x, of any signs.
     """
 
     def __init__(self, shape: int | Sequence[int]) -> None:
@@ -21,35 +21,42 @@ class Lags:
         self.size = int(np.prod(self.span))
         place = np.ravel_multi_index(tuple(np.indices(self.shape)), self.span).ravel()
         self.index: Array = place[:, None] - place[None, :] + self.size // 2
-        self.counts: Array = np.bincount(self.index.ravel())
 
-    def matrix(self, x: Array) -> Array:
-        """The matrix with coordinates `x`."""
-        return ((x + x[::-1]) / 2 + 0.5j * (x - x[::-1]))[self.index]
-
-    def sums(self, H: Array) -> Array:
-        """The adjoint of `matrix`: tr(H matrix(x)) = sums(H)·x for a Hermitian H."""
-        return np.bincount(self.index.ravel(), (H.real + H.imag).ravel())
-
-    def coordinates(self, H: Array) -> Array:
-        """Coordinates of the Toeplitz matrix nearest to a Hermitian H."""
-        return self.sums(H) / self.counts
+    def means(self, H: Array) -> Array:
+        """The mean of H's entries on each lag."""
+        lag = self.index.ravel()
+        sums = np.bincount(lag, H.real.ravel())
+        if np.iscomplexobj(H):
+            sums = sums + 1j * np.bincount(lag, H.imag.ravel())
+        return sums / np.bincount(lag)
 
     def project(self, H: Array) -> Array:
-        S = self.matrix(self.coordinates(H))
-        return S if np.iscomplexobj(H) else S.real
+        return self.means(H)[self.index]
 
-    def quadratic_form(self, *pairs: tuple[Array, Array]) -> Array:
-        """The matrix of x ↦ Σ Re tr(S U S V), S = matrix(x), over pairs of Hermitian (U, V).
+    @cached_property
+    def responses(self) -> Array:
+        """The aₖ as columns, with their phase taken at the array's centre."""
+        A: Array = np.ones((1, 1))
+        for n, span in zip(self.shape, self.span, strict=True):
+            turns = np.outer(2 * np.arange(n) - (n - 1), np.arange(span)) % (2 * span)
+            A = np.kron(A, np.exp(1j * np.pi * np.arange(2 * span) / span)[turns])
+        return A
 
-        Its entries are correlations of U with V, so FFTs give it in O(M² log M).
-        """
-        padded = [scipy.fft.next_fast_len(n) for n in self.span] * 2
+    @cached_property
+    def real_responses(self) -> Array:
+        """`realise(responses)`: in that basis all these matrices are real and symmetric."""
+        return self.responses.real + self.responses.imag
 
-        def spectrum(H: Array) -> Array:
-            return scipy.fft.fftn(H.reshape(self.shape * 2), padded)
+    @staticmethod
+    def realise(A: Array) -> Array:
+        """The unitary change of basis that makes the responses real."""
+        return ((1 - 1j) * A + (1 + 1j) * A[::-1]) / 2
 
-        product = sum(spectrum(U) * spectrum(V).conj() for U, V in pairs)
-        wanted = np.ix_(*(np.arange(1 - n, n) for n in self.shape * 2))
-        C = scipy.fft.ifftn(product, overwrite_x=True)[wanted].reshape(self.size, self.size)
-        return (C.real + C.real[::-1, ::-1] + C.imag[:, ::-1] - C.imag[::-1]) / 2
+    def matrix(self, x: Array) -> Array:
+        """Σ xₖ aₖaₖᴴ."""
+        return (self.responses * x) @ adjoint(self.responses)
+
+    def powers(self, S: Array) -> Array:
+        """The x whose `matrix` is nearest to a Hermitian S."""
+        by_lag = np.fft.ifftshift(self.means(S).reshape(self.span))
+        return np.fft.fftn(by_lag).real.ravel() / self.size

@@ -1,74 +1,74 @@
 """A primal-dual interior-point iteration over positive semidefinite Toeplitz matrices.
 
 It lives here, not among the solvers, because the certificate for rectangular arrays needs it too.
+With V = Lags.real_responses the cone is V diag(x) Vᵀ ⪰ 0, so all arithmetic is real and the Newton
+matrix is an entrywise product.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import lapack
 
-from mmcvx.problems.lags import Lags
-from mmcvx.problems.linalg import EPS, Array, adjoint, hermitian_part, inner
-
-
-class Expansion(NamedTuple):
-    """A convex function to second order. Its Hessian is `dense` plus the form of `pairs`."""
-
-    gradient: Array
-    pairs: tuple[tuple[Array, Array], ...] = ()
-    dense: Array | float = 0.0
+from mmcvx.problems.linalg import EPS, Array, inner
 
 
-def _inverse_factor(S: Array) -> Array | None:
-    L, failed = lapack.zpotrf(S, lower=1)
-    return None if failed else lapack.ztrtri(L, lower=1, overwrite_c=1)[0]
+def samples(V: Array, Q: Array) -> Array:
+    """vₖᵀQvₖ for each column of V: the adjoint of x ↦ V diag(x) Vᵀ."""
+    return np.einsum("ik,ik->k", V, Q @ V)
 
 
-def _reach(W: Array, change: Array) -> float:
-    """One over the longest step along `change` that keeps (WᴴW)⁻¹ positive semidefinite."""
-    values = lapack.zheevr(W @ change @ adjoint(W), compute_v=0, range="I", il=1, iu=1)[0]
+def _reach(L: Array, change: Array) -> float:
+    """One over the longest step along `change` that keeps LLᵀ positive semidefinite."""
+    whitened = lapack.dsygst(change.T, L, lower=1)[0]
+    values = lapack.dsyevx(whitened, compute_v=0, range="I", lower=1, il=1, iu=1, abstol=1e-4)[0]
     return max(-float(values[0]), 0.0)
 
 
 def _factor(H: Array) -> Array | None:
     """Cholesky factor of H, nudged when lags that the data cannot see make it singular."""
-    for nudge in (0, 1e2, 1e4, 1e6, 1e8):
-        R, failed = lapack.dpotrf(H + np.diag(nudge * EPS * H.diagonal()))
+    for nudge in (0, 1e1, 1e3, 1e5, 1e7):
+        H.flat[:: len(H) + 1] *= 1 + nudge * EPS
+        R, failed = lapack.dpotrf(H.T, lower=1, clean=0)
         if not failed:
             return R
     return None
 
 
 def follow_path(
-    lags: Lags, expand: Callable[[Array], Expansion], x: Array, Q: Array
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Minimise a convex function of x with S = lags.matrix(x) ⪰ 0, from S ≻ 0 and Q ≻ 0.
+    V: Array, expand: Callable[[Array], tuple[Array, Array]], x: Array, Q: Array
+) -> Iterator[tuple[Array, Array, Array, float]]:
+    """Minimise a convex function of x with S = V diag(x) Vᵀ ⪰ 0, from S ≻ 0 and Q ≻ 0.
 
-    Yields x, the multiplier Q and the gradient, until rounding ends the path. At the optimum, the
-    gradient equals lags.sums(Q) and SQ = 0. Steps are Mehrotra's, in the HKM direction.
+    `expand` gives its gradient and Hessian. Yields x, the multiplier Q, the gradient and tr(SQ),
+    until rounding ends the path. At the optimum the gradient is samples(V, Q), and SQ = 0.
+    Steps are Mehrotra's, in the HKM direction.
     """
-    S, Q = lags.matrix(x), Q.astype(complex)
-    while (W := _inverse_factor(S)) is not None and (V := _inverse_factor(Q)) is not None:
-        gradient, pairs, dense = expand(x)
-        yield x, Q, gradient
-        inverse = adjoint(W) @ W
-        if (R := _factor(lags.quadratic_form((inverse, Q), *pairs) + dense)) is None:
+    S = (V * x) @ V.T
+    while True:
+        (LS, bad_S), (LQ, bad_Q) = lapack.dpotrf(S.T, lower=1), lapack.dpotrf(Q.T, lower=1)
+        if bad_S or bad_Q:
             return
-        gap, aim, length = inner(S, Q), np.zeros_like(Q), 1.0
+        (gradient, curvature), gap = expand(x), inner(S, Q)
+        yield x, Q, gradient, gap
+        W = lapack.dtrtri(LS, lower=1)[0]
+        WV, QV, inverse = W @ V, LQ.T @ V, W.T @ W
+        if (R := _factor((WV.T @ WV) * (QV.T @ QV) + curvature)) is None:
+            return
+        aim, pull, length = np.zeros_like(Q), -gradient, 1.0
         for predicting in (True, False):
-            dx = cho_solve((R, False), lags.sums(aim) - gradient, check_finite=False)
-            dS = lags.matrix(dx)
+            dx = lapack.dpotrs(R, pull, lower=1)[0]
+            dS = (V * dx) @ V.T
             turn = inverse @ dS
-            dQ = aim - Q - hermitian_part(turn @ Q)
-            reach = max(_reach(W, dS), _reach(V, dQ))
+            dQ = aim - Q - turn @ Q
+            dQ = (dQ + dQ.T) / 2
+            reach = max(_reach(LS, dS), _reach(LQ, dQ))
             if predicting:
                 length = 1 / max(reach, 1)
                 shrink = max(inner(S + length * dS, Q + length * dQ) / gap, 0)
-                aim = max(shrink**2, 1e-3) * gap / len(S) * inverse - hermitian_part(turn @ dQ)
+                aim = max(shrink**2, 1e-3) * gap / len(S) * inverse - turn @ dQ
+                pull = samples(V, aim) - gradient
         length = 1 / max(reach / (0.9 + 0.08 * length), 1)
         if not length > 1e-6:
             return
-        x, Q = x + length * dx, Q + length * dQ
-        S = lags.matrix(x)
+        x, S, Q = x + length * dx, S + length * dS, Q + length * dQ

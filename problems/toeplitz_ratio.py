@@ -8,10 +8,11 @@ from itertools import islice
 
 import numpy as np
 import scipy.fft
+from scipy.linalg import cho_factor, cho_solve
 
 from mmcvx.problems.lags import Lags
-from mmcvx.problems.linalg import EPS, Array, adjoint, inner, row_norms, squared_norm
-from mmcvx.problems.toeplitz_cone import Expansion, follow_path
+from mmcvx.problems.linalg import EPS, Array, inner, row_norms, squared_norm
+from mmcvx.problems.toeplitz_cone import follow_path, samples
 
 
 def _responses(angles: Array, M: int) -> Array:
@@ -94,19 +95,16 @@ def planar_ratio(N: Array, B: Array, lags: Lags) -> float:
     size = squared_norm(N) / unit if unit else 0.0
     if size == 0:
         return 0.0
-    p, n = lags.sums(adjoint(B) @ B) / unit, lags.sums(adjoint(N) @ N) / (unit * size)
-    curvature = np.outer(p, p)
-
-    def expand(x: Array) -> Expansion:
-        return Expansion((p @ x) * p - n, dense=curvature)
-
-    best = np.inf
-    path = follow_path(lags, expand, 2 * lags.coordinates(np.eye(M)), np.eye(M) / M)
-    for x, Q, gradient in islice(path, 60):
+    V = lags.real_responses
+    p, n = (row_norms(lags.responses.T @ A.T) ** 2 / unit for A in (B, N / np.sqrt(size)))
+    curvature, gram = np.outer(p, p), cho_factor((V.T @ V) ** 2)
+    start, best = np.full(lags.size, 2 / lags.size), np.inf
+    path = follow_path(V, lambda x: ((p @ x) * p - n, curvature), start, np.eye(M) / M)
+    for x, Q, gradient, gap in islice(path, 60):
         t = float(p @ x)
-        exact = Q + lags.matrix((gradient - lags.sums(Q)) / lags.counts)
+        exact = Q + (V * cho_solve(gram, gradient - samples(V, Q))) @ V.T
         if t < best and np.linalg.eigvalsh(exact)[0] >= -4 * EPS * t:
             best = t
-        if inner(lags.matrix(x), Q) < 1e-13 * t * t:
+        if gap < 1e-13 * t * t:
             break
     return best * size

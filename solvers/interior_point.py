@@ -5,14 +5,16 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from mmcvx.problems.aml_sdp import AmlSdp
 from mmcvx.problems.gridless_sparrow import GridlessSparrow
-from mmcvx.problems.linalg import Array, adjoint, inner
-from mmcvx.problems.toeplitz_cone import Expansion, follow_path
+from mmcvx.problems.linalg import Array, adjoint, compress, row_norms, squared_norm
+from mmcvx.problems.toeplitz_cone import follow_path
 from mmcvx.solvers.driver import Lazy, Options, Result, Steps, drive, require
+from mmcvx.solvers.newton import fit_hessian
 
-#: From B with rows of unit mean length, and a start, to lag coordinates with a guess of their gap.
+#: From B with rows of unit mean length, and a start, to `Lags.powers` with a guess of their gap.
 LagSteps = Callable[[AmlSdp, Array, Array | None], Iterator[tuple[Array, float]]]
 
 
@@ -27,7 +29,7 @@ def in_lags(problem: AmlSdp | GridlessSparrow, iterate: LagSteps) -> Steps:
         return S.real if aml.is_real else S
 
     def steps(S: Array | None) -> Iterator[Lazy]:
-        start = None if S is None else aml.lags.coordinates(aml.repair(S) / unit)
+        start = None if S is None else aml.lags.powers(aml.repair(S) / unit)
         # The start may be optimal already, and no iteration reaches an exact zero.
         first = np.zeros(aml.lags.size) if start is None else start
         hopeful = start is not None or np.trace(aml.C).real <= len(aml.C) ** 2
@@ -39,32 +41,36 @@ def in_lags(problem: AmlSdp | GridlessSparrow, iterate: LagSteps) -> Steps:
 
 
 def _iterate(aml: AmlSdp, B: Array, start: Array | None) -> Iterator[tuple[Array, float]]:
-    lags, F, (m, M) = aml.lags, aml.factor, B.shape
-    Bh, value = adjoint(B), 0.0
-    linear = lags.sums(Bh @ B)
+    lags, (m, M) = aml.lags, B.shape
+    V, F, value = lags.real_responses, aml.factor, 0.0
+    if m == M and np.array_equal(B, np.eye(M)):  # the fit is then real too
+        F = lags.realise(F)
+        A, F = V, compress(np.hstack([F.real, F.imag]))
+    else:
+        A = B @ lags.responses
+    Ah, linear, identity = adjoint(A), row_norms(A.T) ** 2, np.eye(m)
+    cholesky, invert = get_lapack_funcs(("potrf", "trtri"), (A,))
 
-    def expand(x: Array) -> Expansion:
+    def expand(x: Array) -> tuple[Array, Array]:
         nonlocal value
-        K = np.linalg.inv(B @ lags.matrix(x) @ Bh + np.eye(m))
-        Theta = K @ F
-        N = Bh @ Theta
-        V = N @ adjoint(N)
-        value = inner(Theta, F) + linear @ x
-        return Expansion(linear - lags.sums(V), ((2 * Bh @ K @ B, V),))
+        W = invert(cholesky((A * x) @ Ah + identity, lower=1)[0], lower=1, overwrite_c=1)[0]
+        WA, WF = W @ A, W @ F
+        P = adjoint(WA) @ WF
+        value = squared_norm(WF) + linear @ x
+        return linear - row_norms(P) ** 2, fit_hessian(WA, P)
 
     # Newton's model of 1/x holds best from near the solution's size, which is that of C^½.
-    level = max(np.linalg.norm(F) / np.sqrt(m), 1.0)
-    x = level * lags.coordinates(np.eye(M))
+    x = np.full(lags.size, max(np.linalg.norm(F) / np.sqrt(m), 1.0) / lags.size)
     if start is not None:  # an interior point must keep away from the boundary
         x = start + x / 10
-    for point, Q, _ in follow_path(lags, expand, x, np.eye(M) * (m / M)):
-        yield point, inner(lags.matrix(point), Q) / value
+    for point, _, _, gap in follow_path(V, expand, x, np.eye(M) * (m / M)):
+        yield point, gap / value
 
 
 def interior_point(problem: AmlSdp | GridlessSparrow, **options: Unpack[Options]) -> Result:
     """Solve `aml-sdp` or `sparrow-gridless` by a primal-dual interior-point method on the lags.
 
-    The fit stays a smooth function in place of a second cone, and FFTs give the Newton matrix, so
-    a step costs O(M³). It reaches the SDP's own optimum; no grid is involved. Reference: aml:20.
+    The fit stays a smooth function in place of a second cone, so a step costs O(M³). It reaches the
+    SDP's own optimum, not that of a grid. Reference: aml:20.
     """
     return drive(problem, in_lags(problem, _iterate), options, max_iter=200)

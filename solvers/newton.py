@@ -45,12 +45,16 @@ def evaluate(A: Array, F: Array, d: Array) -> Point | None:
     return Point(d, value, W, WF, 8 * EPS * value * R.diagonal().real.max())
 
 
+def fit_hessian(WA: Array, P: Array) -> Array:
+    H = adjoint(WA) @ WA
+    return 2 * (H * (P.conj() @ P.T)).real
+
+
 def newton_step(
     A: Array, F: Array, point: Point, rows: Array, P: Array, damping: float
 ) -> tuple[Point, float] | None:
     """A step on the working set `rows` that lowers φ, and the damping for the next one."""
-    WA = point.W @ A[:, rows]
-    H = 2 * ((adjoint(WA) @ WA) * (P.conj() @ P.T)).real
+    H = fit_hessian(point.W @ A[:, rows], P)
     norms, d = row_norms(P), point.d[rows]
     gradient, diagonal = 1 - norms**2, H.diagonal().copy()
     diagonal += EPS * diagonal.max(initial=0) + (diagonal == 0)

@@ -9,6 +9,7 @@ import numpy as np
 from mmcvx.problems.aml_sdp import AmlSdp
 from mmcvx.problems.gridless_sparrow import GridlessSparrow
 from mmcvx.problems.linalg import Array, adjoint, project_psd, squared_norm
+from mmcvx.problems.toeplitz_cone import samples
 from mmcvx.solvers.driver import Options, Result, drive
 from mmcvx.solvers.interior_point import in_lags
 from mmcvx.solvers.l21_admm import rebalance
@@ -39,27 +40,27 @@ class _Copy:
 
 def _iterate(aml: AmlSdp, B: Array, start: Array | None) -> Iterator[tuple[Array, float]]:
     size = max(float(np.linalg.norm(aml.factor, 2)), 1.0)
-    lags, F, m, Bh = aml.lags, aml.factor / size, len(B), adjoint(B)
+    F, m, V, A = aml.factor / size, len(B), aml.lags.real_responses, B @ aml.lags.responses
     noise, identity = np.eye(m) / size, np.eye(F.shape[1])
-    seen = lags.quadratic_form((Bh @ B, Bh @ B))
+    Ah = adjoint(A)
+    seen, whole = np.abs(Ah @ A) ** 2, (V.T @ V) ** 2
 
-    S = lags.matrix(np.zeros(lags.size) if start is None else start / size)
-    R = B @ S @ Bh + noise
+    x = np.zeros(aml.lags.size) if start is None else start / size
+    R = (A * x) @ Ah + noise
     K = identity if start is None else adjoint(F) @ np.linalg.solve(R, F)
     H = np.block([[R, F], [adjoint(F), K]])
-    schur, cone = _Copy(H.copy(), 1.0), _Copy(S, 1.0)
+    schur, cone = _Copy(H.copy(), 1.0), _Copy((V * x) @ V.T, 1.0)
     for iteration in count():
         if iteration % 25 == 0 and iteration <= 2500:
             schur.balance()
             cone.balance()
-            inverse = np.linalg.inv(schur.rho * seen + np.diag(cone.rho * lags.counts))
+            inverse = np.linalg.inv(schur.rho * seen + cone.rho * whole)
         aim = schur.Z - schur.U - np.eye(len(H)) / schur.rho  # the objective is the trace of H
-        pull = schur.rho * Bh @ (aim[:m, :m] - noise) @ B + cone.rho * (cone.Z - cone.U)
-        x = inverse @ lags.sums(pull)
-        S = lags.matrix(x)
-        H[:m, :m], H[m:, m:] = B @ S @ Bh + noise, aim[m:, m:]
+        fit = np.vecdot(A.T, ((aim[:m, :m] - noise) @ A).T).real
+        x = inverse @ (schur.rho * fit + cone.rho * samples(V, cone.Z - cone.U))
+        H[:m, :m], H[m:, m:] = (A * x) @ Ah + noise, aim[m:, m:]
         schur.follow(H)
-        cone.follow(S)
+        cone.follow((V * x) @ V.T)
         yield size * x, np.sqrt(max(schur.primal, schur.dual, cone.primal, cone.dual))
 
 
