@@ -1,0 +1,138 @@
+"""The uplink of juice:1 to juice:5: local scattering, QPSK pilots and sporadic activity.
+
+Power control is ideal, so every user arrives with a mean power of one at each antenna.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.limits import require_size
+from mmcvx.problems.linalg import Array, Seed, adjoint, gaussian
+from mmcvx.systems.arrays import ula
+
+Convention = Literal["cos", "sin"]
+SPREAD = float(np.radians(10))
+
+
+class Scene(NamedTuple):
+    """One coherence interval: what the base station has, then what it has to find."""
+
+    pilots: Array  # τ×N
+    Y: Array  # τ×M
+    noise: float  # the variance of an entry of Y's noise
+    covariances: Array  # N×M×M
+    X: Array  # N×M, zero in the rows of inactive users
+    active: Array  # K sorted indices
+
+
+def _from_broadside(angles: ArrayLike, convention: Convention) -> Array:
+    """The angles at which `ula` gives the paper's exp(−j2πΔn·cos ψ), or the same with sin ψ."""
+    if convention not in ("cos", "sin"):
+        raise InputError(f"convention: expected 'cos' or 'sin', got {convention!r}")
+    psi = validate.vector("angles", angles)
+    return psi - np.pi / 2 if convention == "cos" else -psi
+
+
+def scattering_channels(
+    angles: ArrayLike,
+    antennas: int,
+    *,
+    spread: float = SPREAD,
+    paths: int = 200,
+    spacing: float = 0.5,
+    convention: Convention = "cos",
+    rng: Seed = None,
+) -> Array:
+    """A channel (a row) for each mean angle, in radians: juice:1 with Gaussian gains."""
+    rng, centres = np.random.default_rng(rng), _from_broadside(angles, convention)
+    shape = len(centres), validate.integer("paths", paths)
+    require_size("paths", (validate.integer("antennas", antennas), *shape))
+    deviations = validate.positive("spread", spread, or_zero=True) * rng.standard_normal(shape)
+    responses = ula(antennas, centres[:, None] + deviations, spacing)
+    return np.einsum("mnp,np->nm", responses, gaussian(rng, *shape)) / np.sqrt(paths)
+
+
+def scattering_covariances(
+    angles: ArrayLike,
+    antennas: int,
+    *,
+    spread: float = SPREAD,
+    spacing: float = 0.5,
+    convention: Convention = "cos",
+) -> Array:
+    """The exact covariances (N×M×M) of `scattering_channels`: those of juice:2."""
+    centres, M = _from_broadside(angles, convention), validate.integer("antennas", antennas)
+    require_size("covariances", (len(centres), M, M))
+    spread = validate.positive("spread", spread, or_zero=True)
+    # A response is periodic in the angle, and a Gaussian deviation damps its harmonics.
+    size = 2 * int(3 * np.pi * validate.positive("spacing", spacing) * M) + 64
+    series = np.fft.fft(ula(M, 2 * np.pi * np.arange(size) / size, spacing), norm="forward")
+    orders = np.fft.fftfreq(size, 1 / size)
+    damping = np.exp(-((orders * spread) ** 2) / 2)
+    kept = damping > 1e-18
+    column = (np.exp(1j * np.outer(centres, orders[kept])) * damping[kept]) @ series[:, kept].T
+    lags = np.concatenate([column[:, :0:-1].conj(), column], axis=1)
+    return lags[:, np.subtract.outer(np.arange(M), np.arange(M)) + M - 1]
+
+
+def gaussian_channels(covariances: ArrayLike, samples: int, rng: Seed = None) -> Array:
+    """Independent draws (N×samples×M) from each user's CN(0, Rᵢ): juice:2."""
+    R = validate.stack("covariances", covariances, (None, None, None))
+    values, vectors = np.linalg.eigh(validate.hermitian("covariances", R, psd=True))
+    shape = len(R), validate.integer("samples", samples), R.shape[1]
+    require_size("samples", shape)
+    factors = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    return gaussian(np.random.default_rng(rng), *shape) @ factors.swapaxes(1, 2)
+
+
+def sample_covariances(training: ArrayLike) -> Array:
+    """The mean of hhᴴ (N×M×M) over each user's training channels (N×samples×M)."""
+    why = "users by samples by antennas"
+    H = validate.numbers("training", training)
+    if H.ndim != 3:
+        raise InputError(f"training: expected {why}, got {validate.dims(H.shape)}")
+    return (adjoint(H) @ H).conj() / H.shape[1]
+
+
+def qpsk_pilots(length: int, users: int, rng: Seed = None) -> Array:
+    """Independent QPSK symbols (length×users), in columns of norm one."""
+    shape = validate.integer("length", length), validate.integer("users", users)
+    require_size("pilots", shape)
+    real, imaginary = 2.0 * np.random.default_rng(rng).integers(2, size=(2, *shape)) - 1
+    return (real + 1j * imaginary) / np.sqrt(2 * length)
+
+
+def simulate(
+    snr_db: float = 10.0,
+    *,
+    users: int = 200,
+    antennas: int = 20,
+    active: int = 10,
+    pilot_length: int = 20,
+    spread: float = SPREAD,
+    convention: Convention = "cos",
+    rng: Seed = None,
+) -> Scene:
+    """Draw angles, pilots, activity, channels and noise. The defaults are the paper's.
+
+    The SNR is E‖ΦX‖²/E‖W‖², which makes the noise variance K/(τ·SNR).
+    """
+    rng, N = np.random.default_rng(rng), validate.integer("users", users)
+    if (K := validate.integer("active", active)) > N:
+        raise InputError(f"active: expected at most the {N} users, got {K}")
+    if abs(snr_db := validate.scalar("snr_db", snr_db)) > 300:
+        raise InputError(f"snr_db: expected decibels between -300 and 300, got {snr_db:g}")
+    pilots = qpsk_pilots(validate.integer("pilot_length", pilot_length), N, rng)
+    angles = rng.uniform(-np.pi / 2, np.pi / 2, N)
+    R = scattering_covariances(angles, antennas, spread=spread, convention=convention)
+    support, X = np.sort(rng.choice(N, K, replace=False)), np.zeros(R.shape[:2], complex)
+    X[support] = scattering_channels(
+        angles[support], antennas, spread=spread, convention=convention, rng=rng
+    )
+    noise = K / len(pilots) * 10 ** (-snr_db / 10)
+    Y = pilots[:, support] @ X[support] + np.sqrt(noise) * gaussian(rng, len(pilots), R.shape[1])
+    return Scene(pilots, Y, noise, R, X, support)
