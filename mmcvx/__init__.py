@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
     from mmcvx.registry import cite, equation, errata
     from mmcvx.solvers.driver import Result, Status
+    from mmcvx.solvers.path import solve_path
     from mmcvx.solvers.table import solve
     from mmcvx.verification.grader import check
     from mmcvx.verification.report import Report, Verdict
@@ -36,6 +37,7 @@ __all__ = [
     "problems",
     "registry",
     "solve",
+    "solve_path",
     "solver_test",
     "solvers",
     "systems",
@@ -47,6 +49,7 @@ _HOMES = {
     "problems.errors": ("ConvergenceWarning", "InputError", "NoOptimumError"),
     "registry": ("cite", "equation", "errata"),
     "solvers.driver": ("Result", "Status"),
+    "solvers.path": ("solve_path",),
     "solvers.table": ("solve",),
     "verification.grader": ("check",),
     "verification.report": ("Report", "Verdict"),

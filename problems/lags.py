@@ -21,6 +21,7 @@ class Lags:
         self.size = int(np.prod(self.span))
         place = np.ravel_multi_index(tuple(np.indices(self.shape)), self.span).ravel()
         self.index: Array = place[:, None] - place[None, :] + self.size // 2
+        self.counts: Array = np.bincount(self.index.ravel())
 
     def means(self, H: Array) -> Array:
         """The mean of H's entries on each lag."""
@@ -28,7 +29,7 @@ class Lags:
         sums = np.bincount(lag, H.real.ravel())
         if np.iscomplexobj(H):
             sums = sums + 1j * np.bincount(lag, H.imag.ravel())
-        return sums / np.bincount(lag)
+        return sums / self.counts
 
     def project(self, H: Array) -> Array:
         return self.means(H)[self.index]

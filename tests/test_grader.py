@@ -168,7 +168,7 @@ def test_a_rectangular_array_needs_more_than_the_angle_test():
     s, t = np.sin(u / 2) ** 2, np.sin(v / 2) ** 2
     motzkin = s * t * (s * (1 - t) + t * (1 - s) - 3 * (1 - s) * (1 - t)) + ((1 - s) * (1 - t)) ** 2
     a, lags = np.exp(1j * np.c_[u, v] @ np.indices((3, 3)).reshape(2, 9)), Lags((3, 3))
-    H = (a.T * motzkin) @ a.conj() / len(a) / np.bincount(lags.index.ravel())[lags.index]
+    H = (a.T * motzkin) @ a.conj() / len(a) / lags.counts[lags.index]
     N = adjoint(np.linalg.cholesky(np.eye(9) - H))
     np.testing.assert_allclose(row_norms(a @ N.T) ** 2, 9 - motzkin, atol=1e-12)  # passes at 1
     ratio = planar_ratio(N, np.eye(9), lags)

@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from mmcvx.problems.base import Answer
+from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, inner, row_norms, shrink_rows
+from mmcvx.problems.map_l21 import MapL21
+from mmcvx.problems.spectra import apply_each, into_bases
+from mmcvx.problems.varying_l21 import VaryingL21
 from mmcvx.solvers.driver import Record
 from mmcvx.solvers.table import methods
 from mmcvx.verification.evidence import Case, Finding, flat, quietly
@@ -47,13 +51,21 @@ def _soft(X: Array, amounts: Array) -> Array:
     return X * np.maximum(1 - amounts / np.maximum(np.abs(X), 1e-300), 0)
 
 
+def _descent(problem: L21 | VaryingL21 | MapL21, X: Array) -> Array:
+    """Minus the gradient of everything but the row norms."""
+    if isinstance(problem, MapL21):
+        variances, U = problem.prior()
+        return _descent(problem.plain, X) - apply_each(U, into_bases(U, X) / variances)
+    return problem.backward(problem.Y - problem.forward(X))
+
+
 def wrong_shrinkage(case: Case) -> Iterator[Finding]:
     """For a row-sparse problem: is the answer the fixed point of some other proximal step?"""
-    problem: Any = case.problem
-    if not all(hasattr(problem, name) for name in ("forward", "backward", "weights")):
+    problem = case.problem
+    if not isinstance(problem, L21 | VaryingL21 | MapL21):
         return
     X, w = case.x, problem.weights[:, None]
-    G = problem.backward(problem.Y - problem.forward(X))
+    G = _descent(problem, X)
     if not (G.any() and w.any()):
         return
     step = np.linalg.norm(X) / np.linalg.norm(G)
