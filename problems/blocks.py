@@ -8,8 +8,18 @@ import numpy as np
 import scipy.sparse
 
 from mmcvx.problems import validate
+from mmcvx.problems.convex_concave import convex_concave
 from mmcvx.problems.lags import Lags
 from mmcvx.problems.linalg import Array
+
+__all__ = [
+    "constant",
+    "convex_concave",
+    "hermitian_variable",
+    "l21_norm",
+    "lift",
+    "toeplitz_variable",
+]
 
 
 def constant(value: Array) -> cp.Expression:
