@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from mmcvx.problems.linalg import EPS, TINY, Array, inner
 
-WARM_UP = 30  # gradient steps, which together cost about as much as two Newton steps
+WARM_UP = 60  # the most gradient steps, after which a few Newton steps finish
 
 
 def unit_rows(V: Array) -> Array:
@@ -44,7 +44,7 @@ def newton_factors(A: Array, V: Array, *, warm: bool = False) -> Iterator[tuple[
     follows S's least eigenvalue to zero.
     """
     if not warm:
-        V = next(islice(gradient_factors(A, V), WARM_UP, None))
+        V = next(islice(gradient_factors(A, V), min(len(A), WARM_UP), None))
     n, AV = len(A), A @ V
     floor = 8 * n * EPS * np.abs(A).max()
     while True:

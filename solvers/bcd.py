@@ -13,6 +13,7 @@ from mmcvx.problems.bqp import BinaryQP
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import ROUNDING, Array, Seed
+from mmcvx.problems.simplex_qp import onto_simplex
 from mmcvx.solvers.dmo import incumbents
 from mmcvx.solvers.driver import Lazy, Options, Result, Status, drive, require
 from mmcvx.solvers.frank_wolfe import vertex_step
@@ -21,6 +22,8 @@ from mmcvx.solvers.rounding import draw_binary, dual_and_round, local_search
 #: From all columns' S (R×D×D) and v (R×D), and a generator, to their answers (R×D).
 ColumnSolver = Callable[[Array, Array, np.random.Generator], Array]
 RowSolver = Callable[[KM, Array], Array]
+
+SMOOTHED_SWEEPS = 3
 
 
 def _merged(S: Array, v: Array) -> Array:
@@ -76,10 +79,23 @@ def random_start(problem: KM, rng: np.random.Generator) -> Array:
 
 
 def fitted_start(problem: KM, rng: np.random.Generator) -> Array:
-    return random_start(problem, rng)
+    """A random `psi` with one event that is never good, after a few sweeps with a smoothed `theta`.
+
+    The exact `theta` is sparse, which freezes `psi` early. A ridge keeps every event in play, and
+    costs one batched solve.
+    """
+    psi, ridge = random_start(problem, rng), 0.5 * np.eye(problem.D) + 10  # 10(Σθ − 1)² too
+    psi[:, 0] = 0
+    for _ in range(SMOOTHED_SWEEPS):
+        Q, w = problem.row_problems(psi)
+        theta = np.linalg.solve(Q + ridge, (w + ridge[0].mean())[..., None])[..., 0]
+        M = _merged(*problem.column_problems(onto_simplex(theta)))
+        small = problem.D <= binary_search.DIRECT
+        psi = binary_search.minimise(M)[0] if small else local_search(M, psi, 2)
+    return psi
 
 
-def sweeps(
+def block_sweeps(
     problem: KM,
     psi: Array,
     columns: ColumnSolver,
@@ -132,7 +148,7 @@ def bcd(
         else:
             yield x
             psi = problem.repair(x)["psi"]
-        for model, settled in sweeps(problem, psi, columns, generator, ROWS[lcqp]):
+        for model, settled in block_sweeps(problem, psi, columns, generator, ROWS[lcqp]):
             yield Lazy(model.copy, np.inf)
             if settled:
                 break

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from typing import Unpack
 
 import numpy as np
@@ -13,27 +14,42 @@ from mmcvx.problems.sdr import SDR
 from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
 
 
-def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:
-    """Solve `sdr` without `gamma` by damped Newton steps on a factor with unit rows.
+def nearly_linear(problem: SDR) -> bool:
+    """Whether `gamma` is absent, or so large that the dual would lose half its digits."""
+    return problem.gamma is None or problem.gamma * np.abs(problem.couplings).max() >= 1e8
 
-    Each step costs about 4n³/3 operations, and ten or so reach the tolerance. Reference: km:26.
+
+def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:
+    """Solve `sdr` by damped Newton steps on a factor with unit rows.
+
+    Each step costs about 4n³/3 operations, and a few reach the tolerance. It takes a `gamma` only
+    if that is so large that the term can be linearised. Reference: km:26.
     """
-    _require_plain(problem)
+    require(problem, SDR)
+    if not nearly_linear(problem):
+        raise InputError("problem: expected an SDR with a huge gamma or none; use dual-newton")
 
     def steps(X: Array | None) -> Iterator[Array | Lazy]:
         if (X := _first(problem, X)) is not None:
             yield X
-        A = problem.couplings
-        for V, gap in newton_factors(A, _start(problem, X, rng), warm=X is not None):
-            value = float(problem.A.trace() + np.vdot(A @ V, V))
-            yield Lazy(partial(np.matmul, V, V.T), gap / problem.scale(value))
+        A, V, warm = problem.couplings, _start(problem, X, rng), X is not None
+        while True:
+            factors = newton_factors(A, V, warm=warm)
+            for V, gap in islice(factors, None if problem.gamma is None else 8):
+                value = float(problem.A.trace() + np.vdot(A @ V, V))
+                yield Lazy(partial(np.matmul, V, V.T), gap / problem.scale(value))
+            if problem.gamma is None:
+                return
+            A, warm = problem.couplings + (V @ V.T - np.eye(len(V))) / problem.gamma, True
 
     return drive(problem, steps, options, max_iter=200)
 
 
 def factor_gradient(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:
     """Solve `sdr` without `gamma` by accelerated projected gradient on a factor with unit rows."""
-    _require_plain(problem)
+    require(problem, SDR)
+    if problem.gamma is not None:
+        raise InputError("problem: expected an SDR without gamma; with it, use dual-gd")
 
     def steps(X: Array | None) -> Iterator[Array | Lazy]:
         if (X := _first(problem, X)) is not None:
@@ -42,12 +58,6 @@ def factor_gradient(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) 
             yield Lazy(partial(np.matmul, V, V.T), 0.0)
 
     return drive(problem, steps, options, max_iter=100_000, every=25)
-
-
-def _require_plain(problem: SDR) -> None:
-    require(problem, SDR)
-    if problem.gamma is not None:
-        raise InputError("problem: expected an SDR without gamma; with it, use dual-newton")
 
 
 def _first(problem: SDR, X: Array | None) -> Array | None:

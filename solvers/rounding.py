@@ -14,7 +14,7 @@ from mmcvx.solvers.driver import Options, Result, Status, drive, require
 from mmcvx.solvers.dual_descent import gradient_steps
 
 # The paper gives none of these. γ applies to A scaled to a largest coupling of one.
-GAMMA, DUAL_TOLERANCE, DUAL_STEPS = 10.0, 1e-2, 100
+GAMMA, DUAL_TOLERANCE, DUAL_STEPS = 100.0, 1e-2, 100
 
 
 def draw_binary(L: Array, draws: int, rng: np.random.Generator) -> Array:

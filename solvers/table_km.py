@@ -12,7 +12,7 @@ from mmcvx.solvers.dmo import dmo
 from mmcvx.solvers.dual_descent import dual_gradient, dual_newton
 from mmcvx.solvers.exact_search import exact_search
 from mmcvx.solvers.frank_wolfe import frank_wolfe
-from mmcvx.solvers.low_rank import factor_gradient, low_rank
+from mmcvx.solvers.low_rank import factor_gradient, low_rank, nearly_linear
 from mmcvx.solvers.method import Method
 from mmcvx.solvers.rounding import dual_rounding, sdr_rounding
 from mmcvx.solvers.simplex_active_set import active_set
@@ -26,7 +26,7 @@ ROWS: dict[type[Problem], list[Method]] = {
         Method("dual-gd", dual_rounding, "feasible"),
     ],
     SDR: [
-        Method("low-rank", low_rank, applies=lambda problem: problem.gamma is None),
+        Method("low-rank", low_rank, applies=nearly_linear),
         Method("factor-gradient", factor_gradient, applies=lambda problem: problem.gamma is None),
         Method("dual-newton", dual_newton, applies=lambda problem: problem.gamma is not None),
         Method("dual-gd", dual_gradient, applies=lambda problem: problem.gamma is not None),
