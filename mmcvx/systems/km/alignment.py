@@ -1,0 +1,90 @@
+"""Learn the model from the sounded pairs, predict the others, and choose a pair."""
+
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.km import KM
+from mmcvx.problems.linalg import Array, Seed
+from mmcvx.solvers.bcd import COLUMNS, bcd, block_sweeps, random_start
+from mmcvx.solvers.driver import Options
+from mmcvx.systems.km.rivals import cvxpy_columns, nonnegative_model
+
+METHODS = ("exact", "dmo", "dual-gd", "sdr", "nnm")
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model of the probabilities `P` (T×R), with `theta` T×D and `psi` R×D.
+
+    `converged` says whether each fit was shown to end where neither block can improve. Methods
+    that run a fixed number of sweeps never show that.
+    """
+
+    P: Array = field(repr=False)
+    theta: Array = field(repr=False)
+    psi: Array = field(repr=False)
+    converged: bool = False
+
+    @property
+    def predicted(self) -> Array:
+        """The probability θₜᵀψᵣ that each pair is good, T×R. Reference: km:2, km:11."""
+        return np.clip(self.theta @ self.psi.T, 0, 1)
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        """The pair (t, r) most likely to be good. Reference: km:12.
+
+        Ties go to the highest measured probability, and to an unsounded pair before one that was
+        never good.
+        """
+        predicted = self.predicted
+        tied = predicted >= predicted.max() - 1e-9
+        merit = np.where(tied, np.nan_to_num(self.P, nan=1e-12), -1)
+        return divmod(int(merit.argmax()), merit.shape[1])
+
+
+def learn(
+    P: ArrayLike, D: int = 8, *, method: str = "exact", sweeps: int | None = None, rng: Seed = 0
+) -> Model:
+    """Fit one model with D elementary events to probabilities P (T×R, NaN where unsounded).
+
+    "exact" runs until neither block can improve, or for `sweeps`. The paper's "dmo" and "dual-gd",
+    and its baselines "sdr" (through CVXPY) and "nnm", start at random and run `sweeps`, 10 unless
+    given. Reference: km:8.
+    """
+    problem, rng = KM(P, D), np.random.default_rng(rng)
+    if method not in METHODS:
+        raise InputError(f"method: expected one of {', '.join(METHODS)}, got {method!r}")
+    count = 10 if sweeps is None else validate.integer("sweeps", sweeps)
+    if method == "exact":
+        options: Options = {} if sweeps is None else {"max_iter": count}
+        result = bcd(problem, rng=rng, **options)
+        return Model(problem.P, **result.x, converged=result.converged)
+    if method == "nnm":
+        return Model(problem.P, *nonnegative_model(problem, count, rng))
+    columns = cvxpy_columns(problem.D) if method == "sdr" else COLUMNS[method]
+    models = block_sweeps(problem, random_start(problem, rng), columns, rng)
+    return Model(problem.P, **next(islice(models, count - 1, None))[0])
+
+
+def align(
+    P: ArrayLike, D: int = 8, *, fits: int = 8, method: str = "exact", rng: Seed = 0
+) -> Model:
+    """Predict every pair from the sounded ones in P; the result's `pair` is the one to use.
+
+    One fit predicts poorly, so this is the mean of `fits` of them from different starts. That mean
+    is itself a model, with fits·D events. With `fits=1` it is the paper's. Reference: km:alg1.
+    """
+    fits, rng = validate.integer("fits", fits), np.random.default_rng(rng)
+    models = [learn(P, D, method=method, rng=rng) for _ in range(fits)]
+    return Model(
+        models[0].P,
+        np.hstack([model.theta for model in models]) / fits,
+        np.hstack([model.psi for model in models]),
+        all(model.converged for model in models),
+    )
