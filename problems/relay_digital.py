@@ -1,0 +1,164 @@
+"""The relay's digital stage, between given analog stages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.ball import Ball, shrink_to
+from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.linalg import Array, Seed, adjoint, gaussian, range_basis, squared_norm
+from mmcvx.problems.relay_link import Link, Stage
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class RelayDigital(Problem):
+    """Minimise ‖(W̃ − GᴴF₂WF₁ᴴ)R^½‖² over W (K×K), subject to ‖F₂WF₁ᴴR^½‖² ≤ power.
+
+    H and G are M×Ls, F1 and F2 are any M×K matrices, R = HHᴴ + noise·I and W̃ = HᴴR⁻¹.
+    Certificate: the minimum of the Lagrangian, at the multiplier that meets the power limit.
+    Columns of F1 or F2 that are dependent up to rounding count as dependent.
+    Scale: the optimum, floored at the rounding error of the objective at W = 0.
+    """
+
+    name = "relay-digital"
+    equations = ("relay:P1", "relay:12")
+    certificate = "Lagrangian dual bound in NumPy"
+
+    def __init__(
+        self, H: ArrayLike, G: ArrayLike, F1: ArrayLike, F2: ArrayLike, noise: float, power: float
+    ) -> None:
+        self.link = link = Link(H, G, noise, power)
+        self.H, self.G, self.noise, self.power = link.H, link.G, link.noise, link.power
+        self.F1 = validate.matrix("F1", F1, len(self.H), why="as many rows as H")
+        self.F2 = validate.matrix("F2", F2, len(self.H), self.F1.shape[1], why="the shape of F1")
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return {"W": Part((self.F1.shape[1],) * 2)}
+
+    @cached_property
+    def stage(self) -> Stage:
+        return Stage(self.link, np.array([self.F1, self.F2]))
+
+    @property
+    def multiplier(self) -> float:
+        """λ of the power limit, zero where that is slack. Reference: relay:25."""
+        return self.stage.multiplier
+
+    def transmitted(self, W: Array) -> float:
+        return self.link.transmitted(self.F1, W, self.F2)
+
+    def objective(self, W: Any, /) -> float:
+        return self.link.objective(self.F1, self.as_answer(W), self.F2)
+
+    def violations(self, W: Array, /) -> dict[str, float]:
+        return {"power limit": max(self.transmitted(W) / self.power - 1, 0)}
+
+    def repair(self, W: Array, /) -> Array:
+        return shrink_to(W, self.transmitted(W), self.power)
+
+    def lower_bound(self, W: Array, /) -> float:
+        return self.stage.bound
+
+    def scale(self, optimum: float, /) -> float:
+        return max(optimum, self.link.floor)
+
+    def progress(self, W: Array, /) -> tuple[float, float]:
+        value = self.link.objective(self.F1, W, self.F2)
+        return value, max(value - self.stage.bound, 0) / self.scale(value)
+
+    @cached_property
+    def ball(self) -> Ball:
+        """The problem in Z = Q₂ᴴF₂WF₁ᴴR^½Q₁, for orthonormal bases Q. It shares no `stage`."""
+        heard = self.link.colour(adjoint(self.F1))
+        Q1, Q2 = range_basis(adjoint(heard)), range_basis(self.F2)
+        left, right = adjoint(Q2) @ self.F2, heard @ Q1
+
+        def undo(A: Array) -> Array:
+            lengths = np.maximum(np.linalg.norm(A, axis=0), 1e-100)
+            return np.linalg.pinv(A / lengths) / lengths[:, None]
+
+        before, after = undo(left), undo(right.T).T
+        target = self.link.colour(self.link.wiener) @ Q1
+        return Ball(
+            adjoint(self.G) @ Q2,
+            target,
+            self.power,
+            expand=lambda Z: before @ Z @ after,
+            reduce=lambda W: left @ W @ right,
+        )
+
+    def to_cvxpy(self) -> cp.Problem:
+        import cvxpy as cp
+
+        from mmcvx.problems.blocks import constant
+
+        is_complex = any(map(np.iscomplexobj, (self.H, self.G, self.F1, self.F2)))
+        W = cp.Variable(self.parts["W"].shape, complex=is_complex, name="W")
+        heard = W @ constant(self.link.colour(adjoint(self.F1)))
+        target = constant(self.link.colour(self.link.wiener))
+        error = cp.sum_squares(target - constant(adjoint(self.G) @ self.F2) @ heard)
+        sent = cp.sum_squares(constant(self.F2) @ heard)
+        return cp.Problem(cp.Minimize(error), [sent <= self.power])
+
+    def cvxpy_size(self) -> float:
+        return 4 * self.F1.shape[1] ** 2 * (self.H.shape[1] + 1)
+
+    def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
+        import cvxpy as cp
+
+        from mmcvx.problems.blocks import constant
+        from mmcvx.problems.conic import attempts
+
+        A, b, power, expand, _ = self.ball
+        shape = A.shape[1], b.shape[1]
+        if not (A.any() and b.any()):
+            yield expand(np.zeros(shape)), "no solver, as W has no effect"
+            return
+        size = np.sqrt(squared_norm(b))
+        unit = min(np.sqrt(power), size / np.sqrt(squared_norm(A)))
+        Z = cp.Variable(shape, complex=np.iscomplexobj(A) or np.iscomplexobj(b))
+        error = constant(b / size) - constant(A * (unit / size)) @ Z
+        within = cp.norm(Z * (unit / np.sqrt(power)), "fro") <= 1
+        # The norm resolves an optimum near zero, which its square cannot.
+        for fit in cp.sum_squares(error), cp.norm(error, "fro"):
+            for solver in attempts(cp.Problem(cp.Minimize(fit), [within]), accuracy=1e-12):
+                yield expand(unit * Z.value), solver
+
+    @classmethod
+    def bank(cls, rng: Seed = 0) -> dict[str, RelayDigital]:
+        rng = np.random.default_rng(rng)
+
+        def draw(M: int, K: int, Ls: int, share: float = 0.2, real: bool = False) -> RelayDigital:
+            """The limit is `share` of the power that the relay would like."""
+            H, G, F1, F2 = (gaussian(rng, M, n, real=real) for n in (Ls, Ls, K, K))
+            free = cls(H, G, F1, F2, 0.7, 1e30)
+            return free.replace(power=share * free.transmitted(free.stage.W))
+
+        base = draw(7, 3, 2)
+        H, G, noise, power = base.H, base.G, base.noise, base.power
+        blocks = np.kron(np.eye(3), np.ones((2, 1)))
+        F1, F2 = blocks * np.exp(2j * np.pi * rng.random((2, 6, 3)))
+        return {
+            "binding": base,
+            "slack": draw(7, 2, 2, share=3),
+            "slack-spare-chains": draw(7, 4, 2, share=3),
+            "few-chains": draw(6, 2, 3),
+            "one-stream": draw(5, 2, 1),
+            "real": draw(6, 3, 2, real=True),
+            "sub-connected": cls(H[:6], G[:6], F1, F2, noise, power),
+            "all-ones": base.replace(F1=np.ones((7, 3)), F2=np.ones((7, 3))),
+            "rank-deficient": base.replace(G=G[:, :1] @ gaussian(rng, 1, 2)),
+            "zero-solution": base.replace(G=0 * G),
+            "scaled-1e-8": base.replace(H=H * 1e-8, noise=noise * 1e-16),
+            "scaled-1e8": base.replace(H=H * 1e8, noise=noise * 1e16),
+            "second-hop-1e-8": base.replace(G=G * 1e-8, power=power * 1e16),
+        }

@@ -1,0 +1,29 @@
+"""The minimiser of the Lagrangian, at the multiplier that solves the secular equation."""
+
+from collections.abc import Iterator
+from typing import Unpack
+
+from mmcvx.problems.linalg import Array
+from mmcvx.problems.relay_digital import RelayDigital
+from mmcvx.problems.tangent_qcqp import TangentQCQP
+from mmcvx.solvers.driver import Options, Result, drive, require
+
+
+def closed_form(problem: RelayDigital | TangentQCQP, **options: Unpack[Options]) -> Result:
+    """Solve `relay-digital` or `tangent-qcqp` directly.
+
+    After whitening, both are least squares in a ball, whose one multiplier is a scalar root.
+    Where the minimiser is not unique, this is one of least power. A start `x0` is kept only if it
+    is optimal already. Reference: relay:24, relay:25.
+    """
+    require(problem, RelayDigital, TangentQCQP)
+
+    def steps(x0: Array | None) -> Iterator[Array]:
+        if x0 is not None:
+            yield x0
+        if isinstance(problem, RelayDigital):
+            yield problem.stage.W
+        else:
+            yield problem.ball.expand(problem.minimum[0])
+
+    return drive(problem, steps, options, max_iter=2)
