@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mmcvx.cli import common
+from mmcvx.cli.export import check_folder
 from mmcvx.cli.solve import SOURCES, Notes, describe
 
 
@@ -49,10 +50,9 @@ def check(
 
     positive("--tol", tol)
     if len(sources) == 2 and all(Path(source).is_dir() for source in sources):
-        from mmcvx.cli.export import check_folder  # type: ignore[import-not-found, import-untyped, unused-ignore]
-
+        if no_cvxpy:
+            raise mmcvx.InputError("--no-cvxpy: folders of answers are always compared with CVXPY")
         check_folder(problem_name, Path(sources[0]), Path(sources[1]), tol, as_json)
-        return
     kind, notes = common.resolve_problem(problem_name), Notes()
     required, optional = data_names(kind)
     data, answer = _split(sources, required + optional)

@@ -14,6 +14,7 @@ _NUMBER = re.compile(
     re.A,
 )
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": "'", "\u202f": "'", "\u2009": "'", "’": "'"})
+_SPELLING |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+(?:[{mark}]\d*)?", re.A)
     for mark, group in (".,", ",.")
@@ -70,24 +71,27 @@ def looks_numeric(cell: str) -> bool:
     return bool(spelled or re.fullmatch(r"#[a-z/0]+[!?]|#{2,}|[-+]?\d*[.,]\d+\S{1,2}", text))
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], comma_is_likely: bool) -> str:
+def decimal_mark(cells: Iterable[tuple[int, str]], *, semicolons: bool = False) -> str:
     """The decimal mark of a table, from its cells and their row numbers.
 
     A cell such as 1,234 reads either way. Its mark is taken to group thousands only if some cell
-    shows that the table groups them.
+    shows that the table groups them. `semicolons` between cells suggest a decimal comma.
     """
     proof: dict[str, str] = {}  # for each mark, a cell that only it reads
     doubt: dict[str, str] = {}  # for each mark, a cell where it may instead group thousands
-    grouped = False
+    grouped = whole = False
     for row, cell in cells:
-        if ("," not in cell and "." not in cell) or ("," not in cell and "." in proof and doubt):
+        if "," not in cell and "." not in cell:
+            whole = whole or cell.strip().lstrip("-").isdigit()
+            continue
+        if "," not in cell and "." in proof:
             continue
         point, comma = number(cell), number(cell, ",")
         if point is None and comma is None:
             continue
         where = f"{cell.strip()!r} in row {row}"
         if point is None or comma is None:
-            mark, other = ".," if comma is None else ",."
+            mark, other = (".", ",") if comma is None else (",", ".")
             proof.setdefault(mark, where)
             grouped |= other in cell
         else:
@@ -98,9 +102,10 @@ def decimal_mark(cells: Iterable[tuple[int, str]], comma_is_likely: bool) -> str
             f"expected one decimal mark, got {seen['.']} and {seen[',']}. "
             "Use the same mark throughout, and no thousands separator"
         )
-    if list(seen) == [","] and not proof and not comma_is_likely:
+    mark = next(iter(seen), ".")
+    if seen and not proof and (not semicolons if mark == "," else semicolons and whole):
         raise InputError(
-            f"the comma of {seen[',']} may be a decimal mark or group thousands. "
-            "Save with decimal points, and no thousands separator"
+            f"{seen[mark]} may have a decimal mark or a thousands separator. "
+            "Save with four decimals, or with no thousands separator"
         )
-    return next(iter(seen), ".")
+    return mark

@@ -7,13 +7,14 @@ from statistics import median
 
 from mmcvx.files.cells import decimal_mark, is_number
 from mmcvx.files.contents import Note
-from mmcvx.files.tables import parse_row, to_matrix
+from mmcvx.files.rows import parse_row
+from mmcvx.files.tables import to_matrix
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
 _DELIMITERS = "\t;|, "  # the first wins a tie
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)  # Excel's way to name the delimiter
-_COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]|[,;\t]|#+(?:[,;\t]|$)))")
+_COMMENT = re.compile(r"\s*(%|//|```|#(?!N/A|[A-Z/0]+[!?]|[,;\t]|#+(?:[,;\t]|$)))")
 # Between spaces: a quotation, a bracket, a complex number with spaces inside, or one word.
 _WORD = re.compile(r'"([^"]*)"|(\([^()]*\)|\S+(?: +[-+] +|(?<=[-+]) +)[^\s"]+[ij](?!\S)|\S+)')
 _SAMPLE = 2000  # characters of a line that are enough to tell its delimiter
@@ -28,10 +29,14 @@ def _cells(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
             elif cells := line.split():
                 yield number, cells
         return
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+    reader = csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True)
+    number = 1
     for cells in reader:
-        if len(cells) > 1 or lines[reader.line_num - 1].strip():
-            yield reader.line_num, cells
+        if cells and reader.line_num > len(lines) > 1:
+            raise InputError(f"a quotation mark in row {number} is never closed")
+        if cells and (len(cells) > 1 or lines[number - 1].strip()):
+            yield number, cells
+        number = reader.line_num + 1
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -78,13 +83,16 @@ def _is_one_column(lines: list[str], note: Note) -> bool:
 
 def delimited_matrix(text: str, missing: bool, note: Note) -> Array:
     lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
+    if hidden := re.search(r"^#\d.*", text, re.M):  # it could be a label
+        note(f"skipped rows such as {hidden[0][:30]!r} as comments")
     if declared := _DECLARED.match(text):
         delimiter, lines[0] = declared[1], ""
     elif (delimiter := _delimiter(lines)) == "," and _is_one_column(lines, note):
         delimiter = ";"
     mark = "."
-    if '"' in text if delimiter == "," else any("," in line for line in lines):
+    semicolons = delimiter == ";" and ";" in text
+    if '"' in text if delimiter == "," else semicolons or any("," in line for line in lines):
         cells = ((line, cell) for line, row in _cells(lines, delimiter) for cell in row)
-        mark = decimal_mark(cells, comma_is_likely=delimiter == ";" and ";" in text)
+        mark = decimal_mark(cells, semicolons=semicolons)
     rows = (parse_row(line, cells, mark) for line, cells in _cells(lines, delimiter))
     return to_matrix(rows, missing, note)

@@ -12,7 +12,7 @@ from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
 
 _QUBO, _MAX_CUT = (".sparse", ".bqp", ".qubo"), (".mc", ".rud", ".rudy")
-_EDGES = re.compile(r"\s*(?:[#%].*\n\s*)*\d+[ \t]+\d+[ \t]*\n\s*\d+[ \t]+\d+[ \t]+\S+[ \t]*(\n|$)")
+_EDGES = re.compile(r"\s*(?:[#%].*\n\s*)*\d+[ \t]+\d+ *\n\s*\d+[ \t]+\d+[ \t]+\S+[ \t]*(\n|$)")
 
 
 def _lines(text: str, comments: str) -> list[tuple[int, list[str]]]:
@@ -89,7 +89,9 @@ def sdpa_variables(text: str, note: Note) -> Iterator[Variable]:
 
 def is_biq_mac(path: Path, text: str) -> bool:
     """By its extension, or by a line `n m` above lines `i j w`, which no table has."""
-    return path.suffix.lower() in _QUBO + _MAX_CUT or _EDGES.match(text[:4096]) is not None
+    suffix = path.suffix.lower()
+    by_content = suffix not in (".csv", ".tsv") and _EDGES.match(text[:4096]) is not None
+    return by_content or suffix in _QUBO + _MAX_CUT
 
 
 def biq_mac_variables(path: Path, text: str, note: Note) -> Iterator[Variable]:

@@ -11,9 +11,9 @@ from mmcvx.files.formats import log, naming
 from mmcvx.files.sources import Found, gather
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.validate import dims
-from mmcvx.solvers.table import problem_class
 
 
 def data_names(kind: type[Problem]) -> tuple[list[str], list[str]]:
@@ -76,6 +76,8 @@ def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log
     `name=number`. `note` is told each choice made in reading, such as a sign convention.
     """
     if isinstance(kind, str):
+        from mmcvx.solvers.table import problem_class  # loads every solver
+
         kind = problem_class(kind)
     if not (isinstance(kind, type) and issubclass(kind, Problem)):
         raise InputError(f"problem: expected a problem's name or class, got {kind!r:.60}")
@@ -89,13 +91,16 @@ def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log
         if array.size or name in required  # [] is how MATLAB leaves an option out
     }
     try:
-        return kind(**data)
+        problem = kind(**data)
+        for name, part in problem.parts.items():  # small data can ask for a huge answer
+            require_size(f"the answer {name}", part.shape)
     except InputError as error:
         # The datum at fault comes first, then any that it was compared with.
         words = str(error).replace(":", " ").replace(")", " ").replace(",", " ").split()
         involved = [word for word in dict.fromkeys(words) if word in data] or list(data)
         where = _origins(found, involved)
         raise InputError(plain(f"{error}{where and f'; {where}'}")) from None
+    return problem
 
 
 def load_answer(problem: Problem, *sources: PathLike, note: Note = log) -> Answer:

@@ -99,7 +99,8 @@ def _serve() -> None:
 
 
 def mat73_contents(path: Path, wanted: Collection[str] | None) -> Contents:
-    code = f"import sys; sys.path = {sys.path!r}; from {__name__} import _serve; _serve()"
+    folders = list(map(str, sys.path))
+    code = f"import sys; sys.path = {folders!r}; from {__name__} import _serve; _serve()"
     seconds = _SECONDS + path.stat().st_size / _BYTES_A_SECOND
     with tempfile.TemporaryDirectory() as folder:
         request = [str(path), folder, None if wanted is None else list(wanted)]

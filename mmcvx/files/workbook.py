@@ -10,7 +10,8 @@ from typing import Any
 
 from mmcvx.files.cells import decimal_mark, is_number
 from mmcvx.files.contents import Note, Variable
-from mmcvx.files.tables import parse_row, to_matrix
+from mmcvx.files.rows import parse_row
+from mmcvx.files.tables import to_matrix
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import limit, require_size
 from mmcvx.problems.linalg import Array
@@ -73,7 +74,7 @@ def _matrix(book: Any, title: str, missing: bool, note: Note) -> Array:
     while rows and not rows[-1]:
         rows.pop()
     texts = ((k, cell) for k, row in enumerate(rows, 1) for cell in row if isinstance(cell, str))
-    mark = decimal_mark(texts, comma_is_likely=False)
+    mark = decimal_mark(texts)
     parsed = (parse_row(k, row, mark) for k, row in enumerate(rows, 1) if row or missing)
     return to_matrix(parsed, missing, note, ragged=True)
 
@@ -101,4 +102,6 @@ def workbook_variables(path: Path, missing: bool, note: Note) -> Iterator[Variab
             # In a small file, a huge declared size is only formatting.
             declared = (sheet.max_row or 1, sheet.max_column or 1) if large else ()
             numeric = any(_may_be_number(cell) for row in _rows(sheet) for cell in row)
-            yield Variable(sheet.title, declared, partial(load, sheet.title) if numeric else None)
+            yield Variable(
+                sheet.title, declared, partial(load, sheet.title) if numeric else None, "none"
+            )
