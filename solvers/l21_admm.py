@@ -49,6 +49,9 @@ class Splitting:
         self.X = shrink_rows(self.Z - self.Uz, weights / self.rho)
         self.Uz = self.Uz + (self.X - self.Z)
 
+    def answer(self) -> Array:
+        return self.X
+
     def residuals(self) -> tuple[float, float]:
         """The squared norms of the primal residual and of the multipliers."""
         return squared_norm(self.X - self.Z), squared_norm(self.Uz)

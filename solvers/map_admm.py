@@ -49,6 +49,10 @@ class MapSplitting(Splitting):
         self.X = shrink_rows(0.5 * (from_fit + from_prior), weights / (2 * self.rho))
         self.Uz, self.Uv = self.X - from_fit, self.X - from_prior
 
+    def answer(self) -> Array:
+        """V on the support of X. It respects the null spaces of R long before X does."""
+        return self.V * self.X.any(axis=1, keepdims=True)
+
     def residuals(self) -> tuple[float, float]:
         primal, multipliers = super().residuals()
         return primal + squared_norm(self.X - self.V), multipliers + squared_norm(self.Uv)
@@ -70,6 +74,7 @@ def map_admm(
     require(problem, MapL21)
 
     def steps(X: Array | None) -> Iterator[Array]:
-        return MapSplitting(problem, rho, X, printed).iterates(problem.weights)
+        splitting = MapSplitting(problem, rho, X, printed)
+        return (splitting.answer() for _ in splitting.iterates(problem.weights))
 
     return drive(problem, steps, options, max_iter=2000 if printed else 50_000, every=10)

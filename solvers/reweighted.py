@@ -136,20 +136,24 @@ class AdmmPasses:
     def __call__(self, problem: Pass) -> Array | Result:
         splitting = self._splitting(problem)
 
+        iterates = splitting.iterates(problem.weights)
+        X = next(iterates)
+
+        def step() -> Array:
+            X = next(iterates)
+            if self._callback:
+                self._callback(X)
+            return X
+
         def steps(_: None) -> Iterator[Array]:
-            iterates = splitting.iterates(problem.weights)
-            yield next(iterates)
-            for X in iterates:
-                if self._callback:
-                    self._callback(X)
-                yield X
+            while True:
+                yield splitting.answer()
+                step()
 
         if self._limit is None:
             return drive(problem, steps, {}, max_iter=2000 if self._printed else 50_000, every=10)
-        iterates = steps(None)
-        X = next(iterates)
         for _ in range(self._limit):
-            previous, X = X, next(iterates)
+            previous, X = X, step()
             if 0 < squared_norm(X - previous) < self._epsilon:
                 break
         return X
