@@ -126,6 +126,7 @@ def test_a_rectangular_array_finds_its_source_and_has_block_toeplitz_covariance(
         assert aml.gamma(S, found.covariance) > 0.95
         direction = grid.directions[found.strongest(1)[0]]
         np.testing.assert_allclose(direction, [np.sin(0.5) * np.cos(0.3), -np.sin(0.3)], atol=0.1)
+    assert aml.Tracker((4, 3), 0.1).grid.points == (8, 6)
     powers = rng.random(grid.size)
     blocks = grid.covariance(powers).reshape(4, 3, 4, 3)
     np.testing.assert_allclose(blocks[1:, 1:, 1:, 1:], blocks[:-1, :-1, :-1, :-1])

@@ -117,7 +117,7 @@ def estimate(
     """Estimate the channel covariance from sketches x(t) = B(t)(h(t) + n(t)), the columns of m×T.
 
     `sampling` is one m×M matrix or T of them, and `noise` is the power of n at each antenna.
-    `grid` is a `FourierGrid` or the M×G responses of any array; by default, that of a
+    `grid` is a `FourierGrid`, just its shape, or the M×G responses of any array; by default, a
     half-wavelength linear array. `exact` solves the SDP instead, for one sampling matrix; `powers`
     is then the beam-scan spectrum of its answer. `options` go to `mmcvx.solve`.
 
@@ -127,7 +127,7 @@ def estimate(
     noise, refine = validate.positive("noise", noise), validate.integer("refine", refine, least=0)
     X = validate.matrix("sketches", sketches) / np.sqrt(noise)
     B = as_sampling(sampling, X.shape[1], len(X))
-    responses = FourierGrid(B.shape[-1]) if grid is None else as_grid(grid)
+    responses = as_grid(B.shape[-1] if grid is None else grid)
     if responses.antennas != B.shape[-1]:
         raise InputError(f"grid: expected {B.shape[-1]} antennas, got {responses.antennas}")
     if not isinstance(B, Selection):

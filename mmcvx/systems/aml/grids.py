@@ -98,7 +98,11 @@ class FourierGrid(Grid):
 
 
 def as_grid(grid: ArrayLike | Grid) -> Grid:
-    return grid if isinstance(grid, Grid) else Grid(grid)
+    """A grid from itself, from the responses (M×G), or from an array's shape, M or (Mx, My)."""
+    if isinstance(grid, Grid):
+        return grid
+    given = validate.numbers("grid", grid)
+    return Grid(given) if given.ndim > 1 else FourierGrid(given)
 
 
 class SelectedGrid(VaryingOperator):

@@ -9,29 +9,29 @@ from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array, shrink_rows
 from mmcvx.problems.varying_operator import Stack, VaryingOperator
 from mmcvx.systems.aml.estimator import Estimate, grid_powers, visible_weights
-from mmcvx.systems.aml.grids import FourierGrid, Grid, SelectedGrid, as_grid
+from mmcvx.systems.aml.grids import Grid, SelectedGrid, as_grid
 from mmcvx.systems.aml.sampling import Selection, as_sampling, grid_operator, whiten
 
 
 class Tracker:
     """Follow a changing channel with a few warm-started steps of Algorithm 2 for each sketch.
 
-    `grid` is the number of antennas of a half-wavelength linear array, a `FourierGrid`, or the M×G
-    responses of any array. `noise` is the power at each antenna. Only the last `window` sketches
+    `grid` is M or (Mx, My) for a half-wavelength array, a `FourierGrid`, or the M×G responses of
+    any array. `noise` is the power at each antenna. Only the last `window` sketches
     are kept. The first sketch fixes their size m. `momentum` is constant and carries over from one
     sketch to the next; 0 gives Algorithm 2 started afresh for one step. Reference: aml:alg2.
     """
 
     def __init__(
         self,
-        grid: int | ArrayLike | Grid,
+        grid: ArrayLike | Grid,
         noise: float,
         window: int = 100,
         *,
         iterations: int = 1,
         momentum: float = 0.9,
     ) -> None:
-        self.grid = FourierGrid(grid) if isinstance(grid, int | np.integer) else as_grid(grid)
+        self.grid = as_grid(grid)
         self.noise = validate.positive("noise", noise)
         self.window = validate.integer("window", window)
         self.iterations = validate.integer("iterations", iterations)
