@@ -47,10 +47,11 @@ def training_error(trials: int) -> None:
 
 
 def held_out(full: np.ndarray, rate: float, rng: np.random.Generator) -> list[float]:
-    """The RMSE of a constant, one fit and `align`, given this share of the known pairs."""
+    """The RMSE of a constant, one fit, and `align` without and with smoothing."""
     mask = km.sounding_pattern(full.shape, rate, rng, among=~np.isnan(full))
     P, rest = np.where(mask, full, np.nan), np.where(mask, np.nan, full)
-    fits = [km.learn(P, rng=rng).predicted, km.align(P, rng=rng).predicted]
+    models = [km.learn(P, rng=rng), km.align(P, rng=rng), km.align(P, smoothing=10, rng=rng)]
+    fits = [model.predicted for model in models]
     return [km.rmse(each, rest) for each in [np.full(P.shape, np.nanmean(P)), *fits]]
 
 
@@ -59,17 +60,13 @@ def measured_sweep() -> None:
         return
     ue, bs, strength = next(iter(read(next(folder.glob("*.xlsx"))).values()))[:, :3].T
     full = km.tally(bs, ue, strength, np.quantile(strength, 0.75))
-    known = np.isfinite(full).mean()
-    # The paper's sampling rate is a share of the codebook. The sweep never measured some of it.
-    for (rate, goal), (whole, share) in product(
-        [(0.25, 0.26), (0.5, 0.17)], [("the codebook", 1 / known), ("the measured pairs", 1)]
-    ):
+    for rate, goal in (0.25, 0.26), (0.5, 0.17):
         rng = np.random.default_rng(0)
-        constant, one, ours = np.mean([held_out(full, rate * share, rng) for _ in range(20)], 0)
-        label = (
-            f"held-out RMSE at {rate:.0%} of {whole} (constant {constant:.3f}, one fit {one:.3f})"
-        )
-        target(label, ours, "<=", goal)
+        errors = np.mean([held_out(full, rate, rng) for _ in range(20)], axis=0)
+        label = f"held-out RMSE at {rate:.0%} of the measured pairs"
+        print(f"       {label}: a constant {errors[0]:.3f}, one fit {errors[1]:.3f}")
+        target(f"{label}, align", errors[2], "<=", goal)
+        target(f"{label}, align with smoothing", errors[3], "<=", goal)
 
 
 def simulated_channels(trials: int = 200) -> None:

@@ -55,11 +55,12 @@ def main() -> None:
         full = measured(arguments.data) if arguments.data else simulated(rng)
         mask = km.sounding_pattern(full.shape, arguments.rate, rng, among=~np.isnan(full))
         sounded, held_out = np.where(mask, full, np.nan), np.where(mask, np.nan, full)
-        model = km.align(sounded, rng=rng)
+        model = km.align(sounded, smoothing=10, rng=rng)
         errors = {
             "a constant": km.rmse(np.full(full.shape, np.nanmean(sounded)), held_out),
             "one fit": km.rmse(km.learn(sounded, rng=rng).predicted, held_out),
-            "the mean of eight fits": km.rmse(model.predicted, held_out),
+            "the mean of eight fits": km.rmse(km.align(sounded, rng=rng).predicted, held_out),
+            "the same, smoothed": km.rmse(model.predicted, held_out),
         }
     except (ValueError, OSError) as error:
         parser.error(str(error))

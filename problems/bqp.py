@@ -24,6 +24,11 @@ def binary_violation(psi: Array) -> dict[str, float]:
     return {"psi is 0 or 1": float(np.minimum(np.abs(psi), np.abs(psi - 1)).max())}
 
 
+def merged(S: Array, v: Array) -> Array:
+    """M with ψᵀMψ = ψᵀSψ − 2vᵀψ on binary ψ. Stacks give a stack."""
+    return S - 2 * v[..., None] * np.eye(v.shape[-1])
+
+
 def sign_form(S: Array, v: Array) -> Array:
     """A with zᵀAz = ψᵀSψ − 2vᵀψ less a constant, for z = (1, 2ψ − 1). Stacks give a stack.
 
@@ -50,7 +55,7 @@ class BinaryQP(Problem):
         self.S = validate.hermitian("S", validate.matrix("S", S, real=True))
         self.v = validate.vector("v", v, len(self.S), why="one for each row of S")
         #: On binary ψ, the objective is ψᵀMψ.
-        self.M = self.S - 2 * np.diag(self.v)
+        self.M = merged(self.S, self.v)
         limit = binary_search.EXACT_LIMIT
         self.searchable = len(self.v) <= limit or binary_search.settle(self.M)[1].sum() <= limit
         self.certificate = (
@@ -120,7 +125,8 @@ class BinaryQP(Problem):
 
     def cvxpy_size(self) -> float:
         """The products, times a guess at the nodes of the branch-and-bound tree."""
-        return float(np.count_nonzero(np.triu(self.M)) * 2 ** min(len(self.v) / 2, 100))
+        nodes = 2 ** min(len(self.v) / 2, 100)
+        return float(len(self.v) + np.count_nonzero(np.triu(self.M, 1)) * nodes)
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
         from mmcvx.problems.conic import attempts

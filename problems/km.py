@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import binary_search, validate
 from mmcvx.problems.base import Answer, Part, Problem
-from mmcvx.problems.bqp import BinaryQP, binary_violation
+from mmcvx.problems.bqp import BinaryQP, binary_violation, merged
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
-from mmcvx.problems.linalg import ROUNDING, Array, Seed, squared_norm
+from mmcvx.problems.linalg import EPS, ROUNDING, Array, Seed, squared_norm
 from mmcvx.problems.simplex_qp import onto_simplex, simplex_violations
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ class KM(Problem):
         require_size("D", (max(T, R), self.D, max(min(T, R), self.D)))
         #: P with zeros for NaN, and the mask as numbers.
         self.filled, self.weights = np.where(self.sounded, self.P, 0), self.sounded.astype(float)
+        self._searched: dict[bytes, tuple[Array, Array]] = {}
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -72,7 +73,9 @@ class KM(Problem):
         return simplex_violations(x["theta"]) | binary_violation(x["psi"])
 
     def repair(self, x: Answer, /) -> Answer:
-        return {"theta": onto_simplex(x["theta"]), "psi": (x["psi"] > 0.5).astype(float)}
+        feasible = x["theta"].min() >= 0 and np.abs(x["theta"].sum(axis=1) - 1).max() <= 4 * EPS
+        theta = x["theta"] if feasible else onto_simplex(x["theta"])
+        return {"theta": theta, "psi": (x["psi"] > 0.5).astype(float)}
 
     def lower_bound(self, x: Answer, /) -> float:
         return 0.0
@@ -102,6 +105,18 @@ class KM(Problem):
         target[R] = 1
         return onto_simplex(np.array([nnls(row, target, maxiter=50 * self.D)[0] for row in B]))
 
+    def best_psi(self, theta: Array) -> tuple[Array, Array]:
+        """Every column's minimiser for this `theta`, and which are within reach of exact search.
+
+        The last result is kept, because grading a solver's answer repeats its last search.
+        """
+        key = theta.tobytes()
+        if (found := self._searched.get(key)) is None:
+            found = binary_search.minimise(merged(*self.column_problems(theta)))
+            self._searched.clear()
+            self._searched[key] = found
+        return found[0].copy(), found[1].copy()
+
     def _row_floor(self, theta: Array, psi: Array) -> float:
         """A lower bound over all `theta` for this `psi`, from the tangent planes at this one."""
         residual = self.residual(theta, psi)
@@ -111,10 +126,10 @@ class KM(Problem):
 
     def _column_gain(self, theta: Array, psi: Array) -> float:
         """An upper bound on what any `psi` gains for this `theta`, exact within the limit."""
-        S, v = self.column_problems(theta)
-        best, exact = binary_search.minimise(S - 2 * v[..., None] * np.eye(self.D))
+        best, exact = self.best_psi(theta)
         now, floors = (np.square(self.residual(theta, each)).sum(axis=0) for each in (psi, best))
         for r in np.flatnonzero(~exact):
+            S, v = self.column_problems(theta)
             bound = BinaryQP(S[r], v[r]).relaxed[1] + squared_norm(self.filled[:, r])
             floors[r] = max(bound, 0)
         return float(np.maximum(now - floors, 0).sum())

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmcvx.problems import binary_search
 from mmcvx.problems.base import Answer
-from mmcvx.problems.bqp import BinaryQP
+from mmcvx.problems.bqp import BinaryQP, merged
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import ROUNDING, Array, Seed
@@ -23,16 +23,10 @@ from mmcvx.solvers.rounding import draw_binary, dual_and_round, local_search
 ColumnSolver = Callable[[Array, Array, np.random.Generator], Array]
 RowSolver = Callable[[KM, Array], Array]
 
-SMOOTHED_SWEEPS = 3
-
-
-def _merged(S: Array, v: Array) -> Array:
-    return S - 2 * v[..., None] * np.eye(v.shape[1])
-
 
 def exact_columns(S: Array, v: Array, rng: np.random.Generator) -> Array:
     """Exact search on all columns together, and the heuristic on any that is past its limit."""
-    M = _merged(S, v)
+    M = merged(S, v)
     psi, exact = binary_search.minimise(M)
     for r in np.flatnonzero(~exact):
         drawn = draw_binary(BinaryQP(S[r], v[r]).relaxed[0], 20, rng)
@@ -78,21 +72,40 @@ def random_start(problem: KM, rng: np.random.Generator) -> Array:
     return rng.integers(0, 2, problem.parts["psi"].shape).astype(float)
 
 
-def fitted_start(problem: KM, rng: np.random.Generator) -> Array:
-    """A random `psi` with one event that is never good, after a few sweeps with a smoothed `theta`.
+def pulled_sweep(problem: KM, psi: Array, prior: Array | float, pull: float) -> tuple[Array, Array]:
+    """A cheap, inexact sweep in which `pull`·‖θ − prior‖² is added to each row's error."""
+    Q, w = problem.row_problems(psi)
+    ridge, target = pull * np.eye(problem.D) + 10, w + (pull * prior + 10)  # 10(Σθ − 1)² too
+    theta = onto_simplex(np.linalg.solve(Q + ridge, target[..., None])[..., 0])
+    M = merged(*problem.column_problems(theta))
+    small = problem.D <= binary_search.DIRECT
+    return theta, binary_search.minimise(M)[0] if small else local_search(M, psi, 2)
 
-    The exact `theta` is sparse, which freezes `psi` early. A ridge keeps every event in play, and
-    costs one batched solve.
+
+def fitted_start(problem: KM, rng: np.random.Generator) -> Array:
+    """A random `psi` with one event that is never good, after three sweeps pulled to the centre.
+
+    The exact `theta` is sparse, which freezes `psi` early. The pull keeps every event in play.
     """
-    psi, ridge = random_start(problem, rng), 0.5 * np.eye(problem.D) + 10  # 10(Σθ − 1)² too
+    psi = random_start(problem, rng)
     psi[:, 0] = 0
-    for _ in range(SMOOTHED_SWEEPS):
-        Q, w = problem.row_problems(psi)
-        theta = np.linalg.solve(Q + ridge, (w + ridge[0].mean())[..., None])[..., 0]
-        M = _merged(*problem.column_problems(onto_simplex(theta)))
-        small = problem.D <= binary_search.DIRECT
-        psi = binary_search.minimise(M)[0] if small else local_search(M, psi, 2)
+    for _ in range(3):
+        psi = pulled_sweep(problem, psi, 1 / problem.D, 0.5)[1]
     return psi
+
+
+def _proposals(
+    problem: KM, theta: Array, psi: Array, columns: ColumnSolver, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Candidates for `psi`, cheapest first. Flips find most of what exact search would."""
+    if columns is exact_columns:
+        if problem.D > binary_search.DIRECT:
+            yield local_search(merged(*problem.column_problems(theta)), psi, 3)
+        found, exact = problem.best_psi(theta)
+        yield found
+        if exact.all():
+            return
+    yield columns(*problem.column_problems(theta), rng)
 
 
 def block_sweeps(
@@ -109,13 +122,10 @@ def block_sweeps(
     """
     while True:
         theta = rows(problem, psi)
-        S, v = problem.column_problems(theta)
         moved = None
-        if columns is exact_columns and problem.D > binary_search.DIRECT:
-            # Flips find most improvements for far less, so the search only runs when they fail.
-            moved = improve_columns(problem, theta, psi, local_search(_merged(S, v), psi, 3))
-        if moved is None:
-            moved = improve_columns(problem, theta, psi, columns(S, v, rng))
+        for proposed in _proposals(problem, theta, psi, columns, rng):
+            if (moved := improve_columns(problem, theta, psi, proposed)) is not None:
+                break
         psi = psi if moved is None else moved
         yield {"theta": theta, "psi": psi}, moved is None
 

@@ -112,6 +112,14 @@ def test_alignment_predicts_and_selects_a_pair_that_was_never_sounded(rng):
     assert unsounded.pair == (0, 1)
 
 
+def test_smoothing_fills_in_a_row_from_its_neighbours():
+    full = np.outer(np.arange(24) < 12, np.arange(8) < 4) * 1.0
+    P = full.copy()
+    P[2, :7] = np.nan  # this row's one sounding says nothing about its good pairs
+    assert km.align(P, 2, smoothing=10).predicted[2] == pytest.approx(full[2], abs=0.15)
+    assert km.align(P, 2).predicted[2, :4].max() < 0.85
+
+
 def test_ties_go_to_the_pair_that_was_seen_to_be_good():
     assert km.Model(np.array([[np.nan, 1, 0]]), np.ones((1, 1)), np.ones((3, 1))).pair == (0, 1)
     assert km.Model(np.array([[0, np.nan, 0]]), np.ones((1, 1)), np.zeros((3, 1))).pair == (0, 1)
@@ -204,7 +212,7 @@ def run_example(root, *arguments):
 
 
 def test_example_simulates_without_data(root, tmp_path):
-    output, (constant, _, mean) = run_example(root, "--plot", tmp_path / "maps.png")
+    output, (constant, _, mean, _) = run_example(root, "--plot", tmp_path / "maps.png")
     assert "simulated" in output
     assert mean < constant
     assert (tmp_path / "maps.png").stat().st_size > 10_000
@@ -212,6 +220,6 @@ def test_example_simulates_without_data(root, tmp_path):
 
 def test_example_predicts_the_measured_sweep(root, data):
     path = next((data / "beam-pairs").glob("*.xlsx"))
-    _, (constant, single, mean) = run_example(root, path, "--rate", "0.25")
+    _, (constant, single, mean, smoothed) = run_example(root, path, "--rate", "0.25")
     assert mean <= 0.26 < constant
-    assert mean < single
+    assert smoothed < mean < single

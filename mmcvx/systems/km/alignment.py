@@ -10,7 +10,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import Array, Seed
-from mmcvx.solvers.bcd import COLUMNS, bcd, block_sweeps, random_start
+from mmcvx.solvers.bcd import COLUMNS, bcd, block_sweeps, pulled_sweep, random_start
 from mmcvx.solvers.driver import Options
 from mmcvx.systems.km.rivals import cvxpy_columns, nonnegative_model
 
@@ -22,7 +22,7 @@ class Model:
     """A model of the probabilities `P` (T×R), with `theta` T×D and `psi` R×D.
 
     `converged` says whether each fit was shown to end where neither block can improve. Methods
-    that run a fixed number of sweeps never show that.
+    that run a fixed number of sweeps never show that, and smoothing gives it up.
     """
 
     P: Array = field(repr=False)
@@ -72,16 +72,36 @@ def learn(
     return Model(problem.P, **next(islice(models, count - 1, None))[0])
 
 
+def _smoothed(model: Model, pull: float) -> Model:
+    """The model after ten sweeps that pull each row's θ to the mean of its two neighbours'."""
+    problem, theta, psi = KM(model.P, model.psi.shape[1]), model.theta, model.psi
+    for _ in range(10):
+        padded = np.vstack([theta[0], theta, theta[-1]])
+        theta, psi = pulled_sweep(problem, psi, (padded[2:] + padded[:-2]) / 2, pull)
+    return Model(model.P, theta, psi)
+
+
 def align(
-    P: ArrayLike, D: int = 8, *, fits: int = 8, method: str = "exact", rng: Seed = 0
+    P: ArrayLike,
+    D: int = 8,
+    *,
+    fits: int = 8,
+    smoothing: float = 0.0,
+    method: str = "exact",
+    rng: Seed = 0,
 ) -> Model:
     """Predict every pair from the sounded ones in P; the result's `pair` is the one to use.
 
     One fit predicts poorly, so this is the mean of `fits` of them from different starts. That mean
-    is itself a model, with fits·D events. With `fits=1` it is the paper's. Reference: km:alg1.
+    is itself a model, with fits·D events. With `fits=1` it is the paper's. Where adjacent transmit
+    beams overlap, a `smoothing` of about 10 makes their rows share what they saw.
+    Reference: km:alg1.
     """
     fits, rng = validate.integer("fits", fits), np.random.default_rng(rng)
+    smoothing = validate.positive("smoothing", smoothing, or_zero=True)
     models = [learn(P, D, method=method, rng=rng) for _ in range(fits)]
+    if smoothing:
+        models = [_smoothed(model, smoothing) for model in models]
     return Model(
         models[0].P,
         np.hstack([model.theta for model in models]) / fits,
