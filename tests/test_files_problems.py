@@ -150,6 +150,18 @@ def test_a_class_of_the_users_own():
     assert (type(loaded), loaded.penalty, loaded.repeats) == (Ridge, 0.5, 3)
 
 
+def test_a_users_flat_vector_comes_back_flat():
+    class Shifted(L21):
+        def __init__(self, A, y, shift):
+            super().__init__(A, y - shift, 1)
+            self.y, self.shift = y, shift
+
+    files.save_problem("p.mat", Shifted(A, np.array([1, 2]), np.array([3, 5])))
+    assert files.read("p.mat").keys() == {"A", "y", "shift"}
+    loaded = files.load_problem(Shifted, "p.mat")
+    assert (loaded.y.shape, loaded.Y.tolist()) == ((2,), [[-2], [-3]])
+
+
 def test_stacks(rng):
     for T, m, n in (4, 2, 3), (3, 3, 2), (1, 2, 3), (3, 3, 3):
         stack, rest = rng.normal(size=(T, m, n)), {"Y": np.ones((m, T)), "weights": 1}

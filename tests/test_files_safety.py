@@ -146,6 +146,9 @@ def oversized_files():
     with zipfile.ZipFile("a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", "")
         archive.writestr("xl/sharedStrings.xml", b" " * 10**7)
+    with zipfile.ZipFile("sheet.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "")
+        archive.writestr("xl/worksheets/sheet1.xml", b"<c><v>1</v></c>" * 2 * 10**6)
     return sorted(path.name for path in Path().iterdir())
 
 

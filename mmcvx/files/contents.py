@@ -16,6 +16,8 @@ FORMAT_VERSION = 1
 VERSION_NAME = "mmcvx_format"
 #: Says where a file stacks its matrices: 1 for the first axis, 3 for the last.
 STACK_AXIS = "stack_axis"
+#: Before a variable's name: a mark that it was a flat vector, which a MAT-file cannot hold.
+FLAT = "mmcvx_flat_"
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: Receives a sentence on each choice that was made in reading a file.
@@ -38,6 +40,7 @@ class Contents:
     names: list[str] = field(default_factory=list)  # all that hold numbers, loaded or not
     arrays: dict[str, Array] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)  # why a variable cannot be used
+    flat: set[str] = field(default_factory=set)
     nameless: bool = False  # the format has no names, so the file's own stands in
     column_major: bool = False  # from MATLAB or Octave, whose users stack on the last axis
 

@@ -39,6 +39,10 @@ def _cells(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
         number = reader.line_num + 1
 
 
+def _is_two_cells(word: str) -> bool:
+    return re.search(r"[,;|][-+]?\d", word) is not None and not is_number(word)
+
+
 def _delimiter(lines: list[str]) -> str:
     """The delimiter that leaves the most digits inside numbers."""
     filled = [line[:_SAMPLE] for line in lines if line.strip()]
@@ -46,16 +50,22 @@ def _delimiter(lines: list[str]) -> str:
 
     def score(delimiter: str) -> int:
         rows = [cells for line in sample for _, cells in _cells([line], delimiter)]
-        if delimiter != " " and not any(len(row) > 1 and any(map(is_number, row)) for row in rows):
-            return -1
+        if delimiter != " ":
+            if not any(len(row) > 1 and any(map(is_number, row)) for row in rows):
+                return -1
+        elif 2 * sum(any(map(_is_two_cells, row)) for row in rows) > len(rows):
+            return 0
         return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if is_number(cell))
 
     best = max(_DELIMITERS, key=score)
-    if best == " ":
-        # One bad cell must not make two numbers of its neighbours, nor a title a row of numbers.
-        rows = [line.split() for line in sample if any(map(is_number, line.split()[:1]))]
-        if rows and all(len(row) == 1 for row in rows):
-            return ";"
+    rows = [words for line in sample if (words := line.split()) and is_number(words[0])]
+    widths = set(map(len, rows))
+    if best == " " and widths == {1}:
+        return ";"  # one column, so the spaces of a title or a bad cell separate nothing
+    if best == "\t" and len(widths) == 1 and score(" ") == score("\t"):
+        cells = (cell for line in sample for cell in line.split("\t") if is_number(cell))
+        if cell := next((cell for cell in cells if re.search(r"\d \d", cell)), None):
+            raise InputError(f"{cell!r} may be one number or two; remove the space, or use a tab")
     return best
 
 
@@ -75,7 +85,9 @@ def _is_one_column(lines: list[str], note: Note) -> bool:
         f"{','.join(pairs[0])} may be two numbers or one with a decimal comma; "
         "a first line sep=, says two, and sep=; says one"
     )
-    if len(pairs) < len(numeric) or median(len(part) - len(whole) for whole, part in pairs) >= 2:
+    lopsided = median(len(part) - len(whole) for whole, part in pairs) >= 2
+    fractions = len(pairs) > 1 and all(whole == "0" for whole, _ in pairs)
+    if words or lopsided or fractions or len(pairs) < len(numeric):
         raise InputError(doubt)
     note(f"read two columns, though {doubt}")
     return False

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mmcvx.files import instances, mat, numpy_files
 from mmcvx.files.contents import (
+    FLAT,
     FORMAT_VERSION,
     VERSION_NAME,
     Contents,
@@ -171,6 +172,8 @@ def scan(path: Path, wanted: Collection[str] | None, missing: bool, note: Note) 
                     f"expected format version {FORMAT_VERSION}, got {version!s:.40}; upgrade mmcvx"
                 )
             contents.names.remove(VERSION_NAME)
+        contents.flat = {x.removeprefix(FLAT) for x in contents.names if x.startswith(FLAT)}
+        contents.names = [name for name in contents.names if not name.startswith(FLAT)]
         return contents
 
 

@@ -76,7 +76,9 @@ def _listing(contents: Contents) -> str:
 def _take(path: Path, contents: Contents, variable: str) -> Found:
     with naming(path):
         origin = str(path) if contents.nameless else f"{path}:{variable}"
-        return Found(contents.array(variable), origin, contents)
+        array = contents.array(variable)
+        flat = variable in contents.flat and array.size in array.shape
+        return Found(array.ravel() if flat else array, origin, contents)
 
 
 def _matches(contents: Contents, name: str) -> list[str]:

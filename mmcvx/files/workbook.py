@@ -20,20 +20,29 @@ _BYTES_A_CELL = 100  # of XML, with room to spare
 _SLACK = 1 << 20  # for styles and themes
 
 
-def _unpacked_sizes(path: Path) -> dict[str, int]:
-    """The sizes of a workbook's parts, which must be within the limit before it is opened."""
-    with zipfile.ZipFile(path) as archive:
-        sizes = {part.filename: part.file_size for part in archive.infolist()}
+def _cell_count(archive: zipfile.ZipFile, name: str, most: float) -> int:
+    """A sheet may declare any size, or none. Counting is far cheaper than parsing."""
+    cells = 0
+    with archive.open(name) as part:
+        while cells <= most and (piece := part.read(1 << 22)):
+            cells += piece.count(b"<c ") + piece.count(b"<c>") + piece.count(b":c ")
+    return cells
+
+
+def _require_small_parts(path: Path) -> None:
     most = limit("MMCVX_MAX_ELEMENTS")
-    for name, size in sizes.items():
-        # Sheets are streamed, but strings and styles are held whole.
-        room = most * (_BYTES_A_CELL if name.startswith("xl/worksheets/") else 2) + _SLACK
-        if size > room and name.endswith((".xml", ".rels")):
-            raise InputError(
-                f"its part {name} unpacks to {size:.3g} bytes, more than {most:.3g} numbers need. "
-                "Set MMCVX_MAX_ELEMENTS to raise the limit."
-            )
-    return sizes
+    with zipfile.ZipFile(path) as archive:
+        for part in archive.infolist():
+            name, size = part.filename, part.file_size - _SLACK
+            if size <= 2 * most or not name.endswith((".xml", ".rels")):
+                continue
+            # Sheets are streamed, but strings and styles are held whole.
+            sheet = name.startswith("xl/worksheets/") and size <= _BYTES_A_CELL * most
+            if not sheet or _cell_count(archive, name, most) > most:
+                raise InputError(
+                    f"expected at most {most:.3g} numbers, got a part that unpacks to more ({name}"
+                    f", {part.file_size:.3g} bytes). Set MMCVX_MAX_ELEMENTS to raise the limit."
+                )
 
 
 def _rows(sheet: Any) -> Iterator[list[Any]]:
@@ -82,7 +91,7 @@ def _matrix(book: Any, title: str, missing: bool, note: Note) -> Array:
 def workbook_variables(path: Path, missing: bool, note: Note) -> Iterator[Variable]:
     from openpyxl import load_workbook
 
-    large = max(_unpacked_sizes(path).values()) > limit("MMCVX_MAX_ELEMENTS") + _SLACK
+    _require_small_parts(path)
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about styles and extensions
 
@@ -99,9 +108,5 @@ def workbook_variables(path: Path, missing: bool, note: Note) -> Iterator[Variab
                 raise InputError(f"{title}: {error}") from None
 
         for sheet in book(False).worksheets:
-            # In a small file, a huge declared size is only formatting.
-            declared = (sheet.max_row or 1, sheet.max_column or 1) if large else ()
             numeric = any(_may_be_number(cell) for row in _rows(sheet) for cell in row)
-            yield Variable(
-                sheet.title, declared, partial(load, sheet.title) if numeric else None, "none"
-            )
+            yield Variable(sheet.title, (), partial(load, sheet.title) if numeric else None, "none")
