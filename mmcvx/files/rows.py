@@ -59,9 +59,7 @@ def parse_row(line: int, cells: Sequence[Any], mark: str) -> Row:
 def _is_prose(row: Row) -> bool:
     """Whether a row is words alone, as a title, a header or a footnote is."""
     words = [row.others[k] for k in row.words]
-    if row.numeric or any(map(looks_numeric, words)):
-        return False
-    return bool(words) and words not in (["-"], ["+"], ["("], ["."])  # a number cut short
+    return bool(words) and not row.numeric and not any(map(looks_numeric, words))
 
 
 def margin(rows: Sequence[Row]) -> int:
@@ -139,6 +137,13 @@ def data_rows(rows: list[Row], missing: bool) -> tuple[int, int]:
         if is_bare_label(rows[end]) and not adjoins:
             break
         end += 1
+    if end < len(rows) and rows[-1].text(0) in (
+        "-",
+        "+",
+        "(",
+        ".",
+    ):  # a number cut short, not a footnote
+        raise not_a_number(rows[-1], 0)
     return start, end
 
 
