@@ -16,6 +16,7 @@ from mmcvx.problems.errors import InputError
 from mmcvx.problems.lags import Lags
 from mmcvx.problems.linalg import (
     ROUNDING,
+    TINY,
     Array,
     Seed,
     adjoint,
@@ -52,7 +53,7 @@ class AmlSdp(Problem):
     With `shape` = (Mx, My), S is block-Toeplitz and element (x, y) has index x·My + y.
     B can hide lags of S, so compare answers through BSBᴴ.
     Certificate: 2Re⟨Θ,Δ⟩ − ‖Θ‖² with C = ΔΔᴴ, once Bᴴ(I − ΘΘᴴ)B + Z ⪰ 0 for a Z whose lags sum
-    to zero. Scale: the optimum, floored at the rounding error of the unit noise.
+    to zero. Scale: the optimum; if C = 0, the rounding error of the unit noise.
     """
 
     name = "aml-sdp"
@@ -122,7 +123,7 @@ class AmlSdp(Problem):
         return scaled_bound(Theta, self.factor, 1.0, math.sqrt(ratio))
 
     def scale(self, optimum: float, /) -> float:
-        return max(optimum, ROUNDING)
+        return max(optimum, TINY) if self.C.any() else ROUNDING
 
     def to_cvxpy(self) -> cp.Problem:
         import cvxpy as cp

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mmcvx.problems import validate
 from mmcvx.problems.aml_sdp import AmlSdp, plane_waves
 from mmcvx.problems.base import Part, Problem
-from mmcvx.problems.linalg import ROUNDING, Array, Seed, psd_factor
+from mmcvx.problems.linalg import Array, Seed, psd_factor
 from mmcvx.problems.sparrow import sample_covariance
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class GridlessSparrow(Problem):
 
     C is an m×m sample covariance and `lam` is λ > 0. This is `aml-sdp` with B = I and data mC/λ²,
     whose S is multiplied by λ and whose value by λ/m, and it has that certificate.
-    Scale: the optimum, floored at the rounding error of λ/m.
+    Scale: the optimum; if C = 0, the rounding error of λ/m.
     """
 
     name = "sparrow-gridless"
@@ -57,7 +57,7 @@ class GridlessSparrow(Problem):
         return self.aml.lower_bound(S / self.lam) * self.lam / len(self.C)
 
     def scale(self, optimum: float, /) -> float:
-        return max(optimum, ROUNDING * self.lam / len(self.C))
+        return self.aml.scale(optimum * len(self.C) / self.lam) * self.lam / len(self.C)
 
     def to_cvxpy(self) -> cp.Problem:
         import cvxpy as cp

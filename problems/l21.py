@@ -186,7 +186,9 @@ class L21(Problem):
 
         def draw(m: int, n: int, T: int, share: float = 0.2, real: bool = False) -> L21:
             A = gaussian(rng, m, n, real=real)
-            Y = A[:, :3] @ gaussian(rng, 3, T, real=real) + 0.3 * gaussian(rng, m, T, real=real)
+            Y = A[:, [0, 1, -1]] @ gaussian(rng, 3, T, real=real) + 0.3 * gaussian(
+                rng, m, T, real=real
+            )
             return cls(A, Y, share * row_norms(adjoint(A) @ Y).max())
 
         base = draw(6, 11, 3)

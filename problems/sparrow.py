@@ -49,7 +49,7 @@ class Sparrow(Problem):
 
     A is m×n, C is an m×m sample covariance, and `lam` is λ > 0.
     Certificate: 2Re⟨Θ,Δ⟩ − λ‖Θ‖² with C = ΔΔᴴ, once every ‖aᵢᴴΘ‖ ≤ 1.
-    Scale: the optimum, floored at the rounding error of λ/‖A‖².
+    Scale: the optimum; if C = 0, the rounding error of λ/‖A‖².
     """
 
     name = "sparrow"
@@ -105,7 +105,7 @@ class Sparrow(Problem):
         return scaled_bound(Theta, self.factor, self.lam, row_norms(adjoint(self.A) @ Theta).max())
 
     def scale(self, optimum: float, /) -> float:
-        return max(optimum, ROUNDING * self._unit, TINY)
+        return max(optimum, TINY) if self.C.any() else ROUNDING * self._unit
 
     def to_cvxpy(self) -> cp.Problem:
         import cvxpy as cp
@@ -136,7 +136,7 @@ class Sparrow(Problem):
 
         def draw(m: int, n: int, T: int, lam: float = 0.7, real: bool = False) -> Sparrow:
             A = gaussian(rng, m, n, real=real)
-            return cls(A, sample_covariance(rng, A[:, :2], T), lam)
+            return cls(A, sample_covariance(rng, A[:, [0, -1]], T), lam)
 
         base = draw(5, 9, 12)
         A, C, lam = base.A, base.C, base.lam

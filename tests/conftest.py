@@ -58,3 +58,8 @@ def python(root, tmp_path):
         return done
 
     return run
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and os.environ.get("MMCVX_SLOW") != "1":
+        pytest.skip("set MMCVX_SLOW=1")

@@ -1,7 +1,6 @@
 import csv
 import dataclasses
 import json
-import os
 import re
 import subprocess
 import sys
@@ -19,7 +18,6 @@ from mmcvx.experiments import catalogue, figure
 from mmcvx.experiments.figure import Claim, Experiment, Figure, HeatMap, Line, Plot, Table, cdf
 from mmcvx.experiments.publish import overall, publish
 
-slow = pytest.mark.skipif(os.environ.get("MMCVX_SLOW") != "1", reason="set MMCVX_SLOW=1")
 RESULTS = catalogue.figures()
 
 
@@ -157,7 +155,7 @@ def shared_folder(tmp_path_factory):
     return tmp_path_factory.mktemp("results")
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("result", RESULTS, ids=lambda result: result.key)
 def test_each_result_runs(result, shared_folder):
     summary = publish(result, shared_folder, quick=True, trials=1, jobs=1)

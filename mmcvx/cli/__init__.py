@@ -31,6 +31,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mmcvx")
+    except MemoryError:
+        common.note("error: out of memory; the problem is too large for this machine")
+        sys.exit(common.BAD_INPUT)
     except (ValueError, OSError) as error:
         from mmcvx.problems.errors import InputError, NoOptimumError
 

@@ -83,7 +83,8 @@ def check_folder(problem_name: str, data: Path, answers: Path, tol: float, as_js
     """Grade each answer file against the instance of the same name. Ends the command."""
     from mmcvx import InputError, files
     from mmcvx.verification.external import read_answer
-    from mmcvx.verification.suite import Outcome, run_suite
+    from mmcvx.verification.running import Outcome
+    from mmcvx.verification.suite import run_suite
 
     kind = common.resolve_problem(problem_name)
     instances = {

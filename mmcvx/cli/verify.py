@@ -98,7 +98,8 @@ def verify(
     from mmcvx.solvers.table import PROBLEMS
     from mmcvx.verification import convergence
     from mmcvx.verification.external import Command, Worker
-    from mmcvx.verification.suite import Outcome, run_suite
+    from mmcvx.verification.running import Outcome
+    from mmcvx.verification.suite import run_suite
 
     tol, timeout = validate.positive("--tol", tol), validate.positive("--timeout", timeout)
     if solver is not None and command is not None:
@@ -130,12 +131,12 @@ def verify(
             show(f"{bank.name}: {name}")
             return runner(instance)
 
-        suite = run_suite(run, bank.problems, tol)
+        suite = run_suite(run, bank.problems, tol, again=runner)
         failed = [report for report in suite.reports if not report.passed]
         chosen = bank.smallest(failed) if failed else suite.reports[0].instance
         if plot:
             instance = bank.problems[chosen]
-            convergence.draw(plot, chosen, instance, runner(instance, trace=True))
+            convergence.draw(plot, chosen, instance, runner(instance, "traced"))
 
     file = failures / bank.file_name(chosen, file_format)
     repeat = bank.repeat(chosen, file, options) if failed else None

@@ -11,7 +11,7 @@ from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import ConvergenceWarning, InputError
 from mmcvx.solvers.table import methods
 from mmcvx.verification.gradable import gradable
-from mmcvx.verification.suite import Outcome
+from mmcvx.verification.running import Outcome
 from mmcvx.verification.truth import Truth, from_cvxpy, from_default, too_large
 
 FLOOR = 1e-12

@@ -1,12 +1,18 @@
-"""Hints for a whole suite: what the failing instances have in common, and what the answers show."""
+"""Hints for a whole suite: what the failing instances share, and what further runs show."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mmcvx.problems.base import Problem
-from mmcvx.verification.evidence import Case, flat
+from mmcvx.verification.evidence import Case, quietly
 from mmcvx.verification.hints import explain
+from mmcvx.verification.mixups import CONJUGATE, IMAGINARY, TRANSPOSE, arrays_of
+from mmcvx.verification.symptoms import DIVERGES, EARLY
+
+#: Runs the solver on another instance and grades it. With True, on a larger budget if it has one.
+Rerun = Callable[[Problem, bool], Case]
+PROBES = 3
 
 
 def _is_complex(problem: Problem) -> bool:
@@ -46,29 +52,72 @@ def _only_at_some_scales(failures: Sequence[Case], passes: Sequence[Case]) -> st
     )
 
 
-def _only_on_complex_data(failures: Sequence[Case], passes: Sequence[Case]) -> str:
-    # A zero optimum is reached whatever the arithmetic.
-    telling = [case for case in passes if flat(case.problem, case.x).any()]
-    survivors = sum(_is_complex(case.problem) for case in telling)
-    if not all(_is_complex(case.problem) for case in failures) or survivors == len(telling):
+def _only_on_complex_data(
+    failures: Sequence[Case], passes: Sequence[Case], rerun: Rerun | None
+) -> str:
+    if not all(_is_complex(case.problem) for case in failures):
         return ""
-    if len(failures) < 2 * survivors:
+    telling = [case for case in passes if case.informative]  # any arithmetic can reach zero
+    real = [case for case in telling if not _is_complex(case.problem)]
+    if len(failures) < 2 * (len(telling) - len(real)):
         return ""
-    return "It fails only on complex data: every real instance passes."
+    for case in failures[:PROBES] if rerun else ():
+        with quietly():
+            parts = {name: value.real for name, value in arrays_of(case.problem).items()}
+            real += [rerun(case.problem.replace(**parts), False)] if rerun else []
+    if not any(case.informative for case in real) or not all(case.report.passed for case in real):
+        return ""
+    # Real instances can be just a little easier, so the failures must be far worse.
+    errors = [np.fmax(case.report.suboptimality, case.report.violation) for case in failures]
+    if np.median(np.nan_to_num(errors, nan=np.inf)) < 1e3 * max(
+        c.report.suboptimality for c in real
+    ):
+        return ""
+    return "It fails only on complex data: it passes when the data is real."
 
 
-def diagnose(cases: Sequence[Case]) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
+def _passes_with_patience(failures: Sequence[Case], rerun: Rerun) -> bool:
+    graded = [case for case in failures if case.x is not None][:PROBES]
+    return bool(graded) and all(rerun(case.problem, True).report.passed for case in graded)
+
+
+def _behind_zeros(zeros: Sequence[Case], rerun: Rerun) -> str:
+    """An answer of zeros hides its cause, so ask again with weights small enough to show it."""
+    for factor in 1e-1, 1e-2, 1e-3:
+        probes = []
+        for case in zeros[: PROBES + 1]:
+            for name in case.problem.data.keys() & {"weights", "weight", "lam"}:
+                smaller = {name: case.problem.data[name] * factor}
+                probes.append(rerun(case.problem.replace(**smaller), False))
+        if probes and all(case.informative for case in probes):
+            sentence, _ = explain(probes)
+            return sentence and f"{sentence[:-1]} (seen with smaller weights, as yours give zeros)."
+    return ""
+
+
+def diagnose(
+    cases: Sequence[Case], rerun: Rerun | None
+) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
     """The suite's hints, and for each instance by name the hint that was confirmed on it."""
     failures = [case for case in cases if not case.report.passed]
     passes = [case for case in cases if case.report.passed]
     if not failures:
         return (), {}
-    pattern = _only_at_some_scales(failures, passes) or _only_on_complex_data(failures, passes)
     # Different formulations share no hypotheses, so each is then examined alone.
     if len({(type(case.problem), *case.problem.parts) for case in cases}) > 1:
         own = {case.report.instance: explain([case])[0] for case in failures}
         named = tuple(f"{name}: {hint}" for name, hint in own.items() if hint)
         return named, {name: (hint,) for name, hint in own.items() if hint}
+
+    if scales := _only_at_some_scales(failures, passes):
+        return (scales,), {}
     sentence, explained = explain(cases)
-    shared = tuple(filter(None, (sentence, pattern)))
-    return shared, {case.report.instance: (sentence,) for case in explained}
+    zeros = [case for case in failures if case.x is not None and not case.informative]
+    if rerun and 2 * len(zeros) > len(failures) and (hidden := _behind_zeros(zeros, rerun)):
+        sentence, explained = hidden, []
+    if rerun and not sentence and _passes_with_patience(failures, rerun):
+        sentence = f"{EARLY}: it passes once its own iteration limit or tolerance is made stricter."
+    shared = [sentence]
+    if not sentence or sentence.startswith((CONJUGATE, IMAGINARY, TRANSPOSE, DIVERGES)):
+        shared.append(_only_on_complex_data(failures, passes, rerun))
+    return tuple(filter(None, shared)), {case.report.instance: (sentence,) for case in explained}

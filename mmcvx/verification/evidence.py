@@ -15,6 +15,8 @@ from mmcvx.verification.truth import from_cvxpy, from_default, too_large
 
 #: What a hypothesis says that the solver really did: solve this problem, and get this answer.
 Claim = tuple[Problem, Answer]
+#: A hypothesis: the claim that it makes, given the problem as posed and an answer.
+Change = Callable[[Problem, Answer], Claim]
 
 
 class Finding(NamedTuple):
@@ -73,24 +75,34 @@ class Case:
         own = report.stationarity if self.problem.local else report.suboptimality
         return float(np.clip(np.nanmax([own, report.violation]) / 1000, 1e-11, 1e-4))
 
-    def misfit(self, claim: Callable[[], Claim]) -> float:
-        """A quick, pessimistic measure of how far a claim is from true."""
+    def misfit(self, change: Change, x: Answer = None) -> float:
+        """A quick, pessimistic measure of how far a hypothesis is from true."""
         with quietly():
-            problem, x = claim()
+            problem, x = change(self.problem, self.x if x is None else x)
             x = problem.as_answer(x)
             violation = max(problem.violations(x).values(), default=0.0)
             gap = problem.progress(problem.repair(x))[1]
             return float(np.nan_to_num(violation + gap, nan=np.inf))
         return np.inf
 
-    def holds(self, claim: Callable[[], Claim]) -> bool:
-        rough = self.misfit(claim)
+    def fits(self, change: Change, x: Answer) -> bool:
+        rough = self.misfit(change, x)
         if rough <= self.limit or rough > 0.1 or self.problem.local:
             return rough <= self.limit
         with quietly():  # an answer's own gap is about the square root of its error
-            problem, x = claim()
+            problem, x = change(self.problem, x)
             x = problem.as_answer(x)
             truth = from_default(problem)
             gap = (problem.objective(x) - truth.lower_bound) / problem.scale(truth.objective)
             return all(e <= self.limit for e in (abs(gap), *problem.violations(x).values()))
         return False
+
+    def passes(self, x: Answer) -> bool:
+        """Whether another answer is right for the unchanged problem."""
+        return self.fits(lambda problem, x: (problem, x), x)
+
+    def holds(self, change: Change) -> bool:
+        """Whether a hypothesis fits this answer. One that fits a right answer too says nothing."""
+        if not self.fits(change, self.x):
+            return False
+        return self.report.passed or self.best is None or not self.fits(change, self.best)

@@ -21,7 +21,7 @@ from mmcvx import files
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.verification.loading import load_object
-from mmcvx.verification.suite import Outcome, run_here, run_traced
+from mmcvx.verification.running import Mode, Outcome, run_here
 
 SHOWN_OUTPUT = 2000  # bytes from the end of a failed program's output
 
@@ -74,7 +74,9 @@ class Command:
             raise InputError(f"--command: found no program called {self.words[0]!r}")
         self.suffix, self.timeout = suffix, timeout
 
-    def __call__(self, problem: Problem, trace: bool = False) -> Outcome:
+    def __call__(self, problem: Problem, mode: Mode = "plain") -> Outcome:
+        if mode == "patient":  # a program's settings are its own
+            return Outcome()
         with tempfile.TemporaryDirectory(prefix="mmcvx-", ignore_cleanup_errors=True) as folder:
             given, answer = (Path(folder, name + self.suffix) for name in ("input", "output"))
             files.save_problem(given, problem)
@@ -94,7 +96,7 @@ class Command:
             if fault:
                 return Outcome(None, seconds, f"the program {fault}" + (said and f":\n{said}"))
             outcome = read_answer(problem, answer)._replace(seconds=seconds)
-            traced = trace and not outcome.error
+            traced = mode == "traced" and not outcome.error
             return outcome._replace(iterates=_stored_iterates(answer)) if traced else outcome
 
     def _run(self, words: list[str], log: Any) -> str:
@@ -130,8 +132,8 @@ def _serve(pipe: Any, spec: str, problem_spec: str | None) -> None:
     pipe.send("")
     with suppress(EOFError):
         while True:
-            kind, data, trace = pipe.recv()
-            outcome = (run_traced if trace else run_here)(solver, kind(**data))
+            kind, data, mode = pipe.recv()
+            outcome = run_here(solver, kind(**data), mode)
             sys.stdout.flush()
             try:
                 pipe.send(outcome)
@@ -175,11 +177,11 @@ class Worker:
         self.close()
         return fault, None
 
-    def __call__(self, problem: Problem, trace: bool = False) -> Outcome:
+    def __call__(self, problem: Problem, mode: Mode = "plain") -> Outcome:
         if self.process is None and (fault := self._start()):
             return Outcome(error=fault)
         with suppress(ConnectionError):  # the reply then says how it ended
-            self.pipe.send((type(problem), problem.data, trace))
+            self.pipe.send((type(problem), problem.data, mode))
         fault, outcome = self._reply(self.timeout)
         return Outcome(error=f"the solver {fault}") if fault else outcome
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcvx.verification.evidence import Case, Claim, Finding, quietly
+from mmcvx.verification.evidence import Case, Change, Finding, quietly
 from mmcvx.verification.mixups import arrays_of, with_answer, with_data
 
 USUAL = (0.5, 2.0)
@@ -18,20 +18,20 @@ class Factor(NamedTuple):
     name: str
     of_answer: bool
 
-    def claim(self, case: Case, c: float) -> Callable[[], Claim]:
+    def by(self, c: float) -> Change:
         if self.of_answer:
-            return partial(with_answer, (self.name,), lambda A: A / c, case.problem, case.x)
-        return partial(with_data, (self.name,), lambda A: A * c, case.problem, case.x)
+            return partial(with_answer, (self.name,), lambda A: A / c)
+        return partial(with_data, (self.name,), lambda A: A * c)
 
     def sharp(self, case: Case, c: float) -> bool:
         """Whether the answer pins the factor down. A vertex is optimal for a whole range."""
-        return not any(case.holds(self.claim(case, c * k)) for k in (0.8, 1.25))
+        return not any(case.holds(self.by(c * k)) for k in (0.8, 1.25))
 
     def fit(self, case: Case) -> float | None:
         """The factor under which the answer is right, if there is one."""
 
         def misfit(log: float) -> float:
-            return case.misfit(self.claim(case, float(np.exp(log))))
+            return case.misfit(self.by(float(np.exp(log))))
 
         for c in USUAL:
             if misfit(np.log(c)) <= case.limit:
@@ -44,7 +44,7 @@ class Factor(NamedTuple):
         k = int(np.argmin(values))
         log = _descend(misfit, grid[max(k - 1, 0)], grid[k], grid[min(k + 1, len(grid) - 1)])
         for c in float(f"{np.exp(log):.3g}"), float(np.exp(log)):
-            if c != 1 and case.holds(self.claim(case, c)):
+            if c != 1 and case.holds(self.by(c)):
                 return c
         return None
 
@@ -101,6 +101,7 @@ def _quantities(case: Case) -> dict[str, float]:
             found[f"the number of columns of {name}"] = A.shape[-1]
             with quietly():
                 norm = np.linalg.norm(A, 2, axis=(-2, -1)).max()
+                found[f"the norm of {name}"] = float(np.linalg.norm(A))
                 found[f"the squared spectral norm of {name}"] = norm**2
     return found
 

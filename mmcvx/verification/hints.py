@@ -29,7 +29,7 @@ def _agrees(passes: Sequence[Case], holds: Callable[[Case], bool]) -> bool:
 
 def _mixups(failures: Sequence[Case], passes: Sequence[Case]) -> Support:
     def holds(mixup: Mixup, case: Case) -> bool:
-        return case.holds(partial(mixup.claim, case.problem, case.x))
+        return case.holds(mixup.change)
 
     found: dict[Finding, Mixup] = {}
     for case in failures[:SEARCHED]:
@@ -46,7 +46,7 @@ def _mixups(failures: Sequence[Case], passes: Sequence[Case]) -> Support:
 
 def _factor(factor: Factor, failures: Sequence[Case], passes: Sequence[Case]) -> Support:
     def holds(c: float, case: Case) -> bool:
-        return case.holds(factor.claim(case, c))
+        return case.holds(factor.by(c))
 
     fitted = {case: c for case in failures[:SEARCHED] if (c := factor.fit(case))}
     # One number can fit an answer of one or two numbers, or a vertex, by chance.
@@ -57,7 +57,10 @@ def _factor(factor: Factor, failures: Sequence[Case], passes: Sequence[Case]) ->
     }
     for c in dict.fromkeys([*telling.values(), *fitted.values()]):
         cases = [case for case in failures if holds(c, case)]
-        convincing = len(cases) > 2 or any(case in telling for case in cases)
+        distinct = {
+            f"{case.report.suboptimality:.3g}" for case in cases
+        }  # not twins in other units
+        convincing = len(distinct) > 2 or any(case in telling for case in cases)
         if convincing and len(cases) >= 0.8 * len(failures) and _agrees(passes, partial(holds, c)):
             return {factor.finding(cases[:1], [c]): cases}
     if len(telling) < 2:
@@ -89,9 +92,7 @@ def _symptom(test: Callable[[Case], Iterable[Finding]], failures: Sequence[Case]
 def _own(case: Case) -> Iterator[Finding]:
     """A problem can test hypotheses of its own, with a method explain(x, passes) -> sentences."""
     explain = getattr(case.problem, "explain", None)
-    for sentence in (
-        explain(case.x, lambda x: case.holds(lambda: (case.problem, x))) if explain else ()
-    ):
+    for sentence in explain(case.x, case.passes) if explain else ():
         yield Finding("", sentence)
 
 
@@ -132,6 +133,6 @@ def explain(cases: Sequence[Case]) -> tuple[str, list[Case]]:
             findings = [finding for finding, explained in support.items() if len(explained) == most]
             return _sentence(findings), support[findings[0]]
     zeros = [case for case in failures if case.x is not None and not case.informative]
-    if zeros and not telling:
+    if len(zeros) > len(telling):
         return "The answer is all zeros, and the optimum is not.", zeros
     return "", []

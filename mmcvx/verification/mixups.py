@@ -10,16 +10,16 @@ import numpy as np
 
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.linalg import Array, adjoint
-from mmcvx.verification.evidence import Claim, Finding
+from mmcvx.verification.evidence import Change, Claim, Finding
 
-Change = Callable[[Array], Any]
+Edit = Callable[[Array], Any]
 CONJUGATE, TRANSPOSE, SIGN = "A conjugate is lost or extra", "A transpose", "A sign error"
 IMAGINARY, IGNORED, WRONG = "An imaginary part is dropped", "Some data is ignored", "Wrong data"
 
 
 class Mixup(NamedTuple):
     finding: Finding
-    claim: Callable[[Problem, Answer], Claim]
+    change: Change
 
 
 def arrays_of(problem: Problem) -> dict[str, Array]:
@@ -31,13 +31,13 @@ def arrays_of(problem: Problem) -> dict[str, Array]:
     }
 
 
-def with_data(names: tuple[str, ...], change: Change, problem: Problem, x: Answer) -> Claim:
+def with_data(names: tuple[str, ...], change: Edit, problem: Problem, x: Answer) -> Claim:
     data = problem.data
     changed = {name: change(np.asarray(data[name])) for name in names if name in data}
     return problem.replace(**changed), x
 
 
-def with_answer(names: tuple[str, ...], change: Change, problem: Problem, x: Answer) -> Claim:
+def with_answer(names: tuple[str, ...], change: Edit, problem: Problem, x: Answer) -> Claim:
     parts = problem.named(x)
     return problem, parts | {name: change(parts[name]) for name in names}
 
@@ -63,7 +63,7 @@ def _transposed(A: Array) -> Array:
 
 def _answer_changes(
     problem: Problem, x: Answer
-) -> Iterator[tuple[str, str, tuple[str, ...], Change]]:
+) -> Iterator[tuple[str, str, tuple[str, ...], Edit]]:
     parts = problem.named(x)
     for names in _groups([name for name in parts if np.iscomplexobj(parts[name])]):
         yield CONJUGATE, "{} is conjugated", names, np.conj
@@ -96,7 +96,7 @@ def _answer_changes(
             yield "Powers and amplitudes are mixed up", "the root of {} is taken", one, np.sqrt
 
 
-def _data_changes(problem: Problem) -> Iterator[tuple[str, str, tuple[str, ...], Change]]:
+def _data_changes(problem: Problem) -> Iterator[tuple[str, str, tuple[str, ...], Edit]]:
     data = arrays_of(problem)
     for names in _groups([name for name in data if np.iscomplexobj(data[name])]):
         yield CONJUGATE, "{} conjugated", names, np.conj
@@ -119,6 +119,8 @@ def _data_changes(problem: Problem) -> Iterator[tuple[str, str, tuple[str, ...],
             yield WRONG, "the square root of {}", one, np.sqrt
             yield WRONG, "one over {}", one, np.reciprocal
         if value.ndim == 0:
+            yield IGNORED, "{} next to zero", one, lambda v: v * 1e-14
+            yield IGNORED, "{} next to infinity", one, lambda v: v * 1e12
             yield WRONG, "{} read as decibels", one, lambda v: 10 ** (v / 10)
             yield WRONG, "{} converted to decibels", one, lambda v: 10 * np.log10(v)
         if value.ndim == 1 and np.ptp(value.real) > 0:
@@ -140,7 +142,7 @@ def _uniform(pick: Any, v: Array) -> Array:
     return np.full_like(v, pick(v))
 
 
-def _matrix_changes(A: Array) -> Iterator[tuple[str, str, Change]]:
+def _matrix_changes(A: Array) -> Iterator[tuple[str, str, Edit]]:
     if np.isnan(A).any():
         yield WRONG, "the missing entries of {} read as zeros", np.nan_to_num
         return
@@ -154,6 +156,7 @@ def _matrix_changes(A: Array) -> Iterator[tuple[str, str, Change]]:
     if A.shape[-1] == A.shape[-2] > 1:
         yield TRANSPOSE, "{} transposed", _transposed
         yield IGNORED, "only the diagonal of {}", lambda A: A * np.eye(A.shape[-1])
+        yield IGNORED, "the diagonal of {} zero", lambda A: A * (1 - np.eye(A.shape[-1]))
         yield IGNORED, "the identity for {}", lambda A: 0 * A + np.eye(A.shape[-1])
         yield WRONG, "the inverse of {}", np.linalg.inv
         yield WRONG, "{} times its adjoint", lambda A: A @ adjoint(A)

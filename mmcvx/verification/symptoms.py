@@ -16,7 +16,7 @@ from mmcvx.solvers.table import methods
 from mmcvx.verification.evidence import Case, Finding, flat, quietly
 from mmcvx.verification.mixups import IMAGINARY, TRANSPOSE
 
-EARLY = "The solver stops early"
+EARLY, DIVERGES = "The solver stops early", "The iteration diverges"
 TRACE = 1500  # iterations of a built-in method to compare an answer with
 
 
@@ -42,7 +42,7 @@ def wrong_shape(case: Case) -> Iterator[Finding]:
     for finding, change in changes.items():
         with quietly():
             x = arrays | {name: change(arrays[name], parts[name].shape) for name in wrong}
-            if wrong and case.holds(lambda x=x: (case.problem, x)):  # type: ignore[misc]
+            if wrong and case.passes(x):
                 yield finding
                 return
 
@@ -115,7 +115,7 @@ def blown_up(case: Case) -> Iterator[Finding]:
     if case.best is not None:
         size, right = (np.abs(flat(case.problem, x)).max() for x in (case.x, case.best))
         if 0 < 1e20 * right < size:
-            yield Finding("The iteration diverges", "the answer is over 1e20 times too large")
+            yield Finding(DIVERGES, "the answer is over 1e20 times too large")
 
 
 def _distance_to_path(path: Array, x: Array) -> Array:
@@ -141,7 +141,8 @@ def stopped_early(case: Case) -> Iterator[Finding]:
         points = np.array(path)
         # The first segment may be a plain rescaling, so only its ends count.
         distances = np.append(row_norms(points[:2] - x), _distance_to_path(points[1:], x))
-        if distances.min() < 0.1 * np.linalg.norm(x - points[-1]):
+        # Near either end of the way, any answer would be near the way.
+        if distances.min() < 0.1 * row_norms(points[[0, -1]] - x).min():
             yield Finding(EARLY, "the answer is an unfinished iterate, as a built-in method's is")
             return
 
