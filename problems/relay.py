@@ -181,7 +181,7 @@ class Relay(Problem):
     def vectorised(self, x: Matrices, part: str) -> tuple[Array, Array, Array]:
         """Complex (A, a, C) with objective ‖a − Af‖² and power ‖Cf‖² in the entries f of a part.
 
-        Only the norm of Cf matters, so C has M·rank(W) rows and not the printed M².
+        Only the norms matter, so C has M·rank(W) rows and not the printed M².
         Reference: relay:P2, relay:P3.
         """
         link, rows, columns = self.link, self._rows, self._columns
@@ -200,7 +200,11 @@ class Relay(Problem):
             raise InputError(f"part: expected F1 or F2, got {part!r}")
         rear = link.colour(x["W"] @ adjoint(x["F1"]))
         C = kronecker(psd_factor(rear @ adjoint(rear)).T, identity)
-        return kronecker(rear.T, adjoint(self.G)), target.T.ravel(), C
+        # F₂ reaches only the target's part in the K rows of `rear`. The rest is one last entry.
+        Q = np.linalg.qr(adjoint(rear))[0]
+        A, within = kronecker((rear @ Q).T, adjoint(self.G)), target @ Q
+        rest = np.linalg.norm(target - within @ adjoint(Q))
+        return np.vstack([A, 0 * A[0]]), np.append(within.T, rest), C
 
     def tangent_problem(self, x: Matrices, part: str, at: Array | None = None) -> TangentQCQP:
         """The problem of "F1" or "F2" in [Re f; Im f], on the tangents at the phases of `at`.
