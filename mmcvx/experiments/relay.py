@@ -37,7 +37,12 @@ LABELS = {
     "printed efficiency": "Printed rate per watt (bit/s/Hz/W)",
 }
 RATES = ("printed rate", "rate")
-CLOSE = {"mse": 0.25, "printed rate": 0.05}
+CLOSE = {"mse": 0.25, "fixed mse": 0.25, "printed rate": 0.05}
+WORDS = {
+    "mse": "MSE (combiner refitted)",
+    "fixed mse": "MSE (combiner fixed)",
+    "printed rate": "rate",
+}
 CHOSEN = [
     *MODEL,
     REFITTED,
@@ -97,26 +102,30 @@ def _span(values: Any, spec: str = ".3g") -> str:
 def _beats(run: Sweep, first: str, second: str, metric: str = "printed rate") -> Claim:
     """Reproduced if the paired interval favours `first` at every point; partly if a mean does."""
     lead = run.difference(f"{first}: {metric}", f"{second}: {metric}")
-    lead = lead.map(np.negative) if metric == "mse" else lead
+    lead = lead.map(np.negative) if "mse" in metric else lead
     ahead = f"ahead at {np.sum(lead.value > 0)} of {np.size(lead.value)} points"
-    ours = f"{ahead} ({np.sum(lead.low > 0)} beyond doubt), by {_span(lead.value, '.2g')}"
+    ours = f"{ahead} ({np.sum(lead.low > 0)} significantly), by {_span(lead.value, '.2g')}"
     held = verdict(lead.low > 0, partly=np.any(lead.value > 0))
-    return Claim(f"({first}) beats ({second}) in {metric}", "ahead throughout", ours, held)
+    return Claim(f"“{first}” beats “{second}” in {WORDS[metric]}", "ahead throughout", ours, held)
 
 
 def _close(run: Sweep, first: str, second: str, metric: str = "printed rate", **at: Any) -> Claim:
     ratio = run.ratio(f"{first}: {metric}", f"{second}: {metric}", **at).value
     where = " with K = {}, Ls = {}".format(*at["size"]) if at else ""
-    text = f"({first}) is close to ({second}) in {metric}{where}"
+    text = f"“{first}” is close to “{second}” in {WORDS[metric]}{where}"
     held = verdict(np.abs(ratio - 1) <= CLOSE[metric])
     return Claim(text, "close", f"a ratio of {_span(ratio)}", held)
 
 
 def _mse_claims(run: Sweep) -> list[Claim]:
     return [
-        _close(run, ISA_FULL, DIGITAL, "mse"),
-        _beats(run, ISA_FULL, PURSUIT, "mse"),
-        _close(run, ISA_SUB, PURSUIT, "mse"),
+        claim
+        for metric in ("fixed mse", "mse")
+        for claim in (
+            _close(run, ISA_FULL, DIGITAL, metric),
+            _beats(run, ISA_FULL, PURSUIT, metric),
+            _close(run, ISA_SUB, PURSUIT, metric),
+        )
     ]
 
 
@@ -136,7 +145,7 @@ def _antenna_claims(run: Sweep) -> list[Claim]:
         rates = run.mean(f"{name}: printed rate").value
         held = verdict(np.diff(rates) > 0, partly=rates[-1] > rates[0])
         ours = ", ".join(f"{rate:.2f}" for rate in rates) + " bit/s/Hz"
-        return Claim(f"The rate of ({name}) grows with the antennas", "grows", ours, held)
+        return Claim(f"The rate of “{name}” grows with the antennas", "grows", ours, held)
 
     return [grows(name) for name in MAIN if _role(name) != "ours"]
 

@@ -55,7 +55,9 @@ def joint_relay(H: Array, G: Array, noise: float, far_noise: float, power: float
     H is the equivalent channel (M×Ls) and G the whole one. The relay maps the modes of H to
     those of G in order, and shares its power among them by water-filling.
     """
-    (U, h, _), (V, g, _) = (np.linalg.svd(C, full_matrices=False) for C in (H, G))
+    (U, h, turn), (V, g, _) = (np.linalg.svd(C, full_matrices=False) for C in (H, G))
+    # H's columns are orthogonal, so rounding alone would pick the sign of each mode.
+    U = U * np.exp(1j * np.angle(turn.diagonal()))
     g = g[: len(h)]
     live = (h > len(H) * EPS * h[0]) & (g > len(G) * EPS * g[0])
     heard, floors = h[live] ** 2 + noise, far_noise / g[live] ** 2
