@@ -131,7 +131,9 @@ class Semidefinite(Cone):
 
     def changed(self, R: Array) -> Self:
         back = adjoint(R)
-        return type(self)(back @ self.sensing, back @ self.cost @ R, self.basis @ R)
+        # A skew part of rounding size would grow with every change.
+        cost = hermitian_part(back @ self.cost @ R)
+        return type(self)(back @ self.sensing, cost, self.basis @ R)
 
     def leave(self, x: Array) -> Array:
         return hermitian_part(self.basis @ x @ adjoint(self.basis))

@@ -113,13 +113,13 @@ class PowerFit(Problem):
         return float((np.log(powers) + self.y / powers).sum()) + self.mu * self.trace(x)
 
     @cached_property
-    def _saturated(self) -> float:
+    def saturated(self) -> float:
         """The objective if every reading had a free λₗ. It takes up the logarithms' units."""
         powers = np.maximum(self.y, self.noise)
         return float((np.log(powers) + self.y / powers).sum())
 
     def scale(self, optimum: float, /) -> float:
-        excess = optimum - self._saturated
+        excess = optimum - self.saturated
         return max(len(self.y), excess if np.isfinite(excess) else 0.0)
 
     def levels(self, x: Array) -> Array:
@@ -153,6 +153,10 @@ class PowerFit(Problem):
         """The levels that would be best if the probes were orthogonal."""
         t = self.readings
         return np.maximum(2 * t / (1 + np.sqrt(1 + 4 * t * self.mu / self.snr)), 1)
+
+    def size(self, levels: Array) -> float:
+        """About what `scale` is, if the minimum has these levels."""
+        return max(len(levels), float((self.readings / levels).sum()))
 
     # CVXPY
 
@@ -207,7 +211,7 @@ class PowerFit(Problem):
                     linearize,
                     lambda point: self.objective(answer(point)),
                     point,
-                    scale=self.scale(self._saturated + (self.readings / levels).sum()),
+                    scale=self.size(levels),
                     **options,
                 )
             return answer(found.x), found.solver
@@ -229,6 +233,8 @@ class PowerFit(Problem):
                 yield x, f"convex-concave procedure, {solver}"
 
     def cvxpy_steps(self, x: Array, /) -> Iterator[Array]:
+        if self.mu * self.trace(x) > 1e6 * self.size(self.guess):
+            return  # far from stationary, and no conic solver would finish
         try:
             yield self.procedure(self.levels(x))(x, max_iter=1, solvers=self._solvers)[0]
         except np.linalg.LinAlgError:  # levels too far apart for double precision

@@ -17,6 +17,8 @@ from mmcvx.problems.power_cones import Cone
 Solve = Callable[[Array], Array]
 
 TO_BOUNDARY = 0.95
+STIFF = 1e6  # past this, a solve over the readings loses digits that the step needs
+TRUST = 0.3  # the relative change of a level over which its second derivative is believed
 
 
 class Terms(Protocol):
@@ -65,19 +67,26 @@ def central_path(cone: Cone, terms: Terms, x: Array | None, gap: float) -> Itera
 def _step(stop: Stop, terms: Terms) -> tuple[Array, Array] | None:
     """Mehrotra's step for the point and its multiplier, cut back until the barrier falls."""
     cone, values, levels, gap = stop
-    solve, curvature = _newton_system(cone, terms.curvatures(levels, gap))
     point, inverse = cone.diagonal(values), cone.diagonal(1 / values)
     gradient = cone.cost + cone.backward(terms.slopes(levels))
 
-    dx = solve(-gradient)
+    dx = None
+    for solve, curvature in _newton_systems(cone, terms.curvatures(levels, gap)):
+        dx = solve(-gradient)
+        move = cone.forward(dx)
+        # Concave terms can leave the system nearly singular, and its step far too long.
+        if curvature.min() > 0 or np.abs(move / levels).max() < TRUST:
+            break
+    if dx is None:
+        return None
     ds, rates = -point - dx, cone.spectrum(dx, values)
     primal, dual = _reach(rates), _reach(-1 - rates)
     left = max(inner(point + primal * dx, point + dual * ds), 0) / gap
     # The gap must not close before the levels settle, or the point jams against the boundary.
-    unsettled = float(np.abs(curvature) @ cone.forward(dx) ** 2) / gap
+    unsettled = float(np.abs(curvature) @ move**2) / gap
     barrier = max(left**2, min(unsettled / 10, 0.5), 1e-3) * gap / cone.order
     if min(primal, dual) < 0.2:  # jammed all the same: back away
-        barrier *= 3
+        barrier *= min(max(3, unsettled / 5), 100)
 
     for correction, cuts in (cone.second_order(dx, ds, values), 1), (0, 30):
         aim = barrier * inverse - correction
@@ -98,8 +107,8 @@ def _reach(rates: Array, share: float = 1.0) -> float:
     return share / max(-float(rates.min()), share)
 
 
-def _newton_system(cone: Cone, curvatures: Iterator[Array]) -> tuple[Solve, Array]:
-    """The inverse of I + AᵀHA for the first diagonal H that makes it positive definite.
+def _newton_systems(cone: Cone, curvatures: Iterator[Array]) -> Iterator[tuple[Solve, Array]]:
+    """The inverse of I + AᵀHA for each diagonal H that makes it positive definite.
 
     It is factorised over the unknowns or over the readings, whichever are fewer.
     """
@@ -109,16 +118,17 @@ def _newton_system(cone: Cone, curvatures: Iterator[Array]) -> tuple[Solve, Arra
         if few_unknowns:
             factor, failed = lapack.dpotrf(np.eye(A.shape[1]) + (A.T * curvature) @ A)
             if not failed:
-                return partial(_over_unknowns, cone, factor), curvature
+                yield partial(_over_unknowns, cone, factor), curvature
             continue
         roots, concave = np.sqrt(np.abs(curvature)), curvature < 0
         K = A * roots * roots[:, None]
+        stiff = K.diagonal().max() > STIFF
         K.flat[:: len(K) + 1] += np.where(concave, -1, 1)
         factor, pivots, failed = lapack.dsytrf(K.T, lwork=32 * len(K), overwrite_a=1)
         # Definite exactly when K has the inertia of H. A 2×2 pivot holds one negative eigenvalue.
         if not failed and np.where(pivots < 0, 0.5, factor.diagonal() < 0).sum() == concave.sum():
-            return partial(_over_readings, cone, factor, pivots, roots), curvature
-    raise np.linalg.LinAlgError("the Newton system is singular")
+            solve = partial(_over_readings, cone, factor, pivots, roots)
+            yield partial(_refined, solve, cone, curvature) if stiff else solve, curvature
 
 
 def _over_unknowns(cone: Cone, factor: Array, right: Array) -> Array:
@@ -128,3 +138,8 @@ def _over_unknowns(cone: Cone, factor: Array, right: Array) -> Array:
 def _over_readings(cone: Cone, factor: Array, pivots: Array, roots: Array, right: Array) -> Array:
     weights = lapack.dsytrs(factor, pivots, (roots * cone.forward(right))[:, None])[0]
     return right - cone.backward(roots * weights[:, 0])
+
+
+def _refined(solve: Solve, cone: Cone, curvature: Array, right: Array) -> Array:
+    x = solve(right)
+    return x + solve(right - x - cone.backward(curvature * cone.forward(x)))
