@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmcvx.problems.linalg import TINY, Array, adjoint, inner, range_basis, squared_norm
+from mmcvx.problems.linalg import TINY, Array, adjoint, inner, squared_norm
 from mmcvx.problems.relay import Matrices, Relay
 from mmcvx.systems.relay.ends import fill, pursue
 
@@ -79,14 +79,16 @@ def cascaded_full(problem: Relay, second_hop: Array) -> Matrices:
     (M, K), H, noise = problem.mask.shape, problem.H, problem.noise
     F1 = ascend_capacity(H / np.sqrt(M * noise), K)
     F2 = ascend_capacity(second_hop * np.sqrt(problem.power / (M * K)), K)
-    heard = adjoint(F1) @ H
-    W1 = np.linalg.lstsq(heard @ adjoint(heard) + noise * adjoint(F1) @ F1, heard)[0]
-    Q = range_basis(F2)
-    U, s, _ = np.linalg.svd(adjoint(Q) @ second_hop, full_matrices=False)
+    # Spare chains end up nearly parallel, and using their difference would take a huge W.
+    undo1, undo2 = np.linalg.pinv(np.array([F1, F2]), rtol=1e-4)
+    heard = F1 @ undo1 @ H
+    W1 = undo1 @ H @ np.linalg.inv(adjoint(heard) @ heard + noise * np.eye(H.shape[1]))
+    U, s, _ = np.linalg.svd(F2 @ undo2 @ second_hop, full_matrices=False)
+    U, s = U[:, :K], s[:K]
     floors = 1 / np.maximum(s, 1e-12 * s[0]) ** 2
-    beams = Q @ U * np.sqrt(fill(floors, np.ones(len(s)), problem.power))
+    beams = U * np.sqrt(fill(floors, np.ones(len(s)), problem.power))
     left, _, right = np.linalg.svd(adjoint(beams) @ problem.G, full_matrices=False)
-    W2 = np.linalg.lstsq(F2, beams @ left @ right)[0]
+    W2 = undo2 @ beams @ left @ right
     return _best_gain(problem, F1, W2 @ adjoint(W1), F2)
 
 
