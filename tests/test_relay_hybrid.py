@@ -159,7 +159,14 @@ def test_isa_reports_its_stall():
 
 def test_printed_isa_can_raise_the_objective(rng):
     problem = Relay(*gaussian(rng, 2, 4, 2), np.ones((4, 2)), 0.7, 0.5)
-    ends = rounds(problem, flat_start(problem), project=False, max_inner=10**6)
+
+    def as_printed(subproblem):  # an infeasible one would make ISA leave the printed path
+        try:
+            return mmcvx.solve(subproblem).x
+        except mmcvx.NoOptimumError as error:
+            pytest.fail(str(error))
+
+    ends = rounds(problem, flat_start(problem), as_printed, project=False, max_inner=10**6)
     assert np.diff([end.objective for end in islice(ends, 5)]).max() > 1e-3
 
 
