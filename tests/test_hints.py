@@ -25,11 +25,11 @@ NAMED_BY = {
     "entrywise": ("Entrywise",),
     "rescaled": ("rescaled",),
     "sign": ("sign error",),
-    "constraint": ("constraint is ignored", "next to infinity"),
+    "constraint": ("constraint is ignored",),
     "early": ("stops early",),
     "scale": ("at some scales",),
     "complex": COMPLEX,
-    "ignored": ("data is ignored", "Wrong data"),
+    "ignored": ("data is ignored", "Wrong data", "left out"),
     "other": ("wrong encoding", "wrong order", "exchanged", "off by one"),
 }
 

@@ -6,13 +6,14 @@ search. With several instances, one must hold on most of the failures and agree 
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from mmcvx.verification import symptoms
 from mmcvx.verification.evidence import Case, Finding, flat, quietly
 from mmcvx.verification.factors import Factor, factors_of
-from mmcvx.verification.mixups import Mixup, answer_mixups, data_mixups
+from mmcvx.verification.mixups import IGNORED, Mixup, answer_mixups, data_mixups
 from mmcvx.verification.truth import too_large
 
 SEARCHED = 4  # failures on which every hypothesis is tried; the others only confirm
@@ -67,6 +68,9 @@ def _factor(factor: Factor, failures: Sequence[Case], passes: Sequence[Case]) ->
         return {}
     fitted |= {case: c for case in failures[SEARCHED:] if (c := factor.fit(case))}
     sharp = [case for case, c in fitted.items() if factor.sharp(case, c)]
+    # An unfinished search for a multiplier also leaves factors that scatter just around one.
+    if np.median([abs(np.log(fitted[case])) for case in sharp]) < 0.15:
+        return {}
     return {factor.finding(sharp, [fitted[case] for case in sharp]): list(fitted)}
 
 
@@ -131,7 +135,10 @@ def explain(cases: Sequence[Case]) -> tuple[str, list[Case]]:
         most = max(map(len, support.values()), default=0)
         if most >= MOST * len(telling):
             findings = [finding for finding, explained in support.items() if len(explained) == most]
-            return _sentence(findings), support[findings[0]]
+            cases = support[findings[0]]
+            if findings[0].cause == IGNORED:  # the datum may be a constraint's
+                findings[:0] = islice(symptoms.broken_constraint(cases[0]), 1)
+            return _sentence(findings), cases
     zeros = [case for case in failures if case.x is not None and not case.informative]
     if len(zeros) > len(telling):
         return "The answer is all zeros, and the optimum is not.", zeros
