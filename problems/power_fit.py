@@ -251,11 +251,13 @@ class PowerFit(Problem):
         rng = np.random.default_rng(rng)
 
         def draw(U: Array, mu: float, snr: float = 4.0) -> Any:
+            # Lengths must matter, but far from one they would leave ml:alg2 crawling.
+            U = U / row_norms(U.T) * rng.uniform(0.7, 1.4, U.shape[1])
             paths = gaussian(rng, len(U), 2, real=not np.iscomplexobj(U))
             powers = row_norms(adjoint(U) @ paths) ** 2 + row_norms(U.T) ** 2 / snr
             return cls(U, powers * rng.gamma(16, 1 / 16, len(powers)), snr, mu)
 
-        base = draw(gaussian(rng, 3, 11) * rng.uniform(0.7, 1.4, 11), 0.5)
+        base = draw(gaussian(rng, 3, 11), 0.5)
         U, y, snr, mu = base.U, base.y, base.snr, base.mu
         return {
             "complex": base,

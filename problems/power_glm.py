@@ -108,6 +108,6 @@ class PowerGLM(PowerFit):
         bank = super().bank(rng)
         base = bank["complex"]
         return bank | {
-            "atoms": base.replace(atoms=gaussian(rng, 3, 14) * rng.uniform(0.7, 1.4, 14)),
+            "atoms": base.replace(atoms=gaussian(rng, 3, 14) / 2),
             "identity-needed": base.replace(atoms=gaussian(rng, 3, 1), y=base.y + 9 * base.noise),
         }

@@ -1,8 +1,5 @@
 """Channels, beams and the estimator, on simulated and on outside data."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -141,12 +138,12 @@ def test_beams_match_those_of_nyu_wireless_once_conjugated(data, rng):
 
 
 @pytest.mark.parametrize("measured", [False, True])
-def test_the_example(measured, request, root, tmp_path):
+def test_the_example(measured, request, python, root, tmp_path):
     options = ["--every", "12"]
     if measured:
         options = [request.getfixturevalue("data") / "beam-powers", "--every", "300"]
     command = [root / "examples/ml_measured_beams.py", *options, "--plot", tmp_path / "a.png"]
-    lines = subprocess.check_output([sys.executable, *command], text=True).splitlines()
+    lines = python(*command).stdout.splitlines()
     assert ("Domae" if measured else "simulated") in lines[0]
     assert float(lines[1].split("%")[0]) > 90 > float(lines[4].split("%")[0])
     assert (tmp_path / "a.png").stat().st_size > 10_000
