@@ -11,17 +11,14 @@ from scipy.sparse import block_diag
 from mmcvx.problems import blocks
 from mmcvx.problems.linalg import adjoint
 from mmcvx.problems.spectra import apply_each
-from mmcvx.solvers.reweighted import reweighted
 from mmcvx.systems.juice import simulate
 from mmcvx.systems.juice.convex import MAP_ADMM, Units
 
 
-def map_pass(users, number):
-    """A pass of MAP-ADMM's sequence at 10 dB. The first's answer is dense, the last's sparse."""
+def map_pass(users, weight):
+    """MAP-ADMM's first pass at 10 dB. Its own weight leaves every row in use, and 3 about ten."""
     scene = simulate(10, users=users, rng=0)
-    units = Units(*scene[:3], MAP_ADMM)
-    first = units.map_l21(scene.covariances)
-    return reweighted(first, eps0=units.eps0, beta1=units.beta1, passes=number).problems[-1]
+    return Units(*scene[:3], MAP_ADMM._replace(weight=weight)).map_l21(scene.covariances)
 
 
 def bases(problem):
@@ -75,9 +72,10 @@ FORMS = [
 CASES = [
     Case(
         "l21-map",
-        f"20×{users}×20, pass {number}",
-        partial(map_pass, users, number),
+        f"20×{users}×20, {answer}",
+        partial(map_pass, users, weight),
         [Field("CVXPY", FORMS if users == 200 else FORMS[::2], 10)],
     )
-    for users, number in [(200, 1), (200, 12), (2000, 1)]
+    for users in (200, 2000)
+    for answer, weight in [("dense", MAP_ADMM.weight), ("sparse", 3.0)]
 ]

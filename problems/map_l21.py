@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -164,7 +165,7 @@ class MapL21(Problem):
         (m, n), T = self.A.shape, self.Y.shape[1]
         lifted = 4 if any(np.iscomplexobj(value) for value in (self.A, self.Y, self.R)) else 1
         # Every row of X meets every entry of the residual in the factorisation, which fills in.
-        return lifted * n * T * (m + T + m * T / 2)
+        return lifted * n * T * (m + T + m * T / 8)
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
         from mmcvx.problems.conic import attempts
@@ -177,7 +178,10 @@ class MapL21(Problem):
         # Any weight above ‖aᵢ‖‖Y‖ keeps its row at zero, so a huge one can be capped.
         weights = np.minimum(self.weights / (lengths * size), 2)
         program = _conic_form(self.A / lengths, self.Y / size, weights, F)
-        for solver in attempts(program):
+        # SCS factorises once, and Clarabel at every step. The objective's error goes as the square
+        # of the residuals, so a loose run is usually certified.
+        quick = attempts(program, ["SCS"], 1e-6) if self.cvxpy_size() > 2e4 else ()
+        for solver in chain(quick, attempts(program)):
             # X itself meets its constraint only to the solver's tolerance, which R⁻¹ magnifies.
             s = program.var_dict["whitened"].value.reshape(variances.shape)
             yield apply_each(F, s) * size / lengths[:, None], solver

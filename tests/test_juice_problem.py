@@ -147,6 +147,7 @@ def test_the_null_space_hint_appears_only_when_it_is_the_whole_fault(rng):
 
     assert not passes(X + 1e-5 * stray)
     assert "null space" in p.explain(X + 1e-5 * stray, passes)[0]
+    assert "null space" in " ".join(mmcvx.check(p, X + 1e-6 * stray).hints)
     assert p.explain(1.1 * X + 1e-5 * stray, passes) == []
     assert p.explain(X + stray, passes) == []
 
