@@ -1,6 +1,7 @@
 """The Monte Carlo trials behind the relay paper's results."""
 
 import warnings
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -72,7 +73,8 @@ def converge(rng: np.random.Generator, M: int, snr: float, outer: int) -> dict[s
     ours = _design(channels(M, rng=rng), 4, 2, snr)
     problem, fixed = ours.problem, ours.mse - ours.objective
     start = flat_start(problem)
-    ends = islice(rounds(problem, start, project=False), outer)
+    ends = list(islice(rounds(problem, start, project=False), outer))
+    last = problem.design(problem.analog(problem.phases(ends[-1].x)))
     values = np.array([problem.objective(start), *(end.objective for end in ends)])
     steps = [record.objective for record in phase_descent(problem, trace=True).history]
     changes = np.abs(np.diff(values[1:]))
@@ -81,7 +83,8 @@ def converge(rng: np.random.Generator, M: int, snr: float, outer: int) -> dict[s
     return {
         "ISA": fixed + values,
         "L-BFGS": fixed + np.pad(steps, (0, outer), "edge")[: outer + 1],
-        "monotonic": bool((np.diff(values) <= 1e-9 * values[1:]).all()),
+        "final": replace(ours, F1=last["F1"], W=last["W"], F2=last["F2"]).refitted().mse,
+        "rise": max((np.diff(values) / values[1:]).max(), 0),
         "settled": bool(changes.min() <= 1e-4),
         "stops": stops,
         "objectives": values[stops],
