@@ -263,7 +263,7 @@ CHOSEN = [
     "DFT codebooks, and a path of mean gain Nt·Nr: at unit gain almost no pair reaches δ.",
     "Sounded pairs are drawn at random, with one in every row and column.",
     "Dual+GD: γ = 100 on couplings scaled to one, a gradient of 0.01 or 100 steps. DMO: ε = 1.",
-    "Every method solves the rows exactly, and keeps a column unless the new one fits better.",
+    "All start at random, and solve rows by non-negative least squares, not Frank-Wolfe.",
 ]
 OVERHEAD = [
     "A sounded pair costs one channel use, as in the paper's formula, though it takes 8 slots.",

@@ -1,7 +1,6 @@
 """Learn the model from the sounded pairs, predict the others, and choose a pair."""
 
 from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import Array, Seed
-from mmcvx.solvers.bcd import COLUMNS, bcd, block_sweeps, pulled_sweep, random_start
+from mmcvx.solvers.bcd import COLUMNS, bcd, pulled_sweep, random_start
 from mmcvx.solvers.driver import Options
 from mmcvx.systems.km.rivals import cvxpy_columns, nonnegative_model
 
@@ -68,8 +67,11 @@ def learn(
     if method == "nnm":
         return Model(problem.P, *nonnegative_model(problem, count, rng))
     columns = cvxpy_columns(problem.D) if method == "sdr" else COLUMNS[method]
-    models = block_sweeps(problem, random_start(problem, rng), columns, rng)
-    return Model(problem.P, **next(islice(models, count - 1, None))[0])
+    psi = random_start(problem, rng)
+    for _ in range(count):  # as printed: unlike in `bcd`, a column takes whatever its solver gives
+        theta = problem.best_theta(psi)
+        psi = columns(*problem.column_problems(theta), rng)
+    return Model(problem.P, theta, psi)
 
 
 def _smoothed(model: Model, pull: float) -> Model:
