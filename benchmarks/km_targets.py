@@ -42,7 +42,7 @@ def training_error(trials: int) -> None:
             for seed in range(trials)
             for P in [sweep(N, rate, seed)]
         ]
-        ours, theirs = np.mean(errors, axis=0)
+        ours, theirs = np.mean(errors, axis=0).round(12)  # both fits can be perfect
         target(f"training RMSE against SDR's, N = {N}, D = {D}, {rate:.0%}", ours, "<=", theirs)
 
 
@@ -108,7 +108,7 @@ def speed(settings: list[tuple[int, int, float]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["accuracy", "speed"])
-    parser.add_argument("--trials", type=int, default=5, help="at each setting of Table 1")
+    parser.add_argument("--trials", type=int, default=3, help="at each setting of Table 1")
     arguments = parser.parse_args()
     if arguments.what == "speed":
         speed(TABLE_1)

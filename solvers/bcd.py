@@ -12,7 +12,7 @@ from mmcvx.problems.base import Answer
 from mmcvx.problems.bqp import BinaryQP, merged
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import KM
-from mmcvx.problems.linalg import ROUNDING, Array, Seed
+from mmcvx.problems.linalg import ROUNDING, Array, Seed, squared_norm
 from mmcvx.problems.simplex_qp import onto_simplex
 from mmcvx.solvers.dmo import incumbents
 from mmcvx.solvers.driver import Lazy, Options, Result, Status, drive, require
@@ -108,6 +108,18 @@ def _proposals(
     yield columns(*problem.column_problems(theta), rng)
 
 
+def _across_plateau(
+    problem: KM, theta: Array, psi: Array, rng: np.random.Generator
+) -> Array | None:
+    """`psi` with the entries that no sounded pair uses redrawn, if `theta` can then fit better."""
+    idle, error = problem.weights.T @ theta < 1e-9, squared_norm(problem.residual(theta, psi))
+    for _ in range(4 if error > ROUNDING and idle.mean() > 0.1 else 0):
+        drawn = np.where(idle, random_start(problem, rng), psi)
+        if squared_norm(problem.residual(problem.best_theta(drawn), drawn)) < (1 - 1e-6) * error:
+            return drawn
+    return None
+
+
 def block_sweeps(
     problem: KM,
     psi: Array,
@@ -117,7 +129,7 @@ def block_sweeps(
 ) -> Iterator[tuple[Answer, bool]]:
     """The model after each sweep, and whether that sweep left `psi` as it was.
 
-    A column keeps its ψ unless the new one fits better, so the objective never rises.
+    `psi` changes only where that leads to a better fit, so the objective never rises.
     Reference: km:alg1, lines 9 to 12.
     """
     while True:
@@ -126,6 +138,8 @@ def block_sweeps(
         for proposed in _proposals(problem, theta, psi, columns, rng):
             if (moved := improve_columns(problem, theta, psi, proposed)) is not None:
                 break
+        if moved is None and problem.D > binary_search.DIRECT:  # many events leave many unused
+            moved = _across_plateau(problem, theta, psi, rng)
         psi = psi if moved is None else moved
         yield {"theta": theta, "psi": psi}, moved is None
 
