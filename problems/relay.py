@@ -231,7 +231,7 @@ class Relay(Problem):
     def cvxpy_size(self) -> float:
         """That of the joint step, times the number of steps that a descent usually takes."""
         unknowns = 2 * self.shifters + 2 * self.mask.shape[1] ** 2
-        return 100 * unknowns**2 + 2 * unknowns * len(self.H) ** 2
+        return 60 * unknowns**2 + 2 * unknowns * len(self.H) ** 2
 
     def cvxpy_answers(self) -> Iterator[tuple[Matrices, str]]:
         from mmcvx.problems.relay_steps import descend
