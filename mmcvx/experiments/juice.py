@@ -109,7 +109,8 @@ EXACT = "The base station has the exact covariances."
 PERFECT = f"A mean SRR of {claims.PERFECT} counts as perfect."
 COURSE = (
     "The weights change every 5 iterations, with no early stop. A method has converged once its "
-    f"NASE stays within {claims.SETTLED} dB of its last value. detect is shown as a level."
+    f"NASE stays within {claims.SETTLED} dB of its last value. detect is shown as a level. "
+    "Iteration counts depend on ρ, which the paper does not give and we did not tune for speed."
 )
 
 FIGURES = [

@@ -66,7 +66,9 @@ def slower(run: Sweep, name: str) -> Claim:
     lengths = sorted(run.over["length"], reverse=True)
     counts = [settles(run, name, length) for length in lengths]
     ours = ", ".join(f"{n} iterations at τ = {t}" for n, t in zip(counts, lengths, strict=True))
-    return Claim(f"Shorter pilots slow {name}", "slower", ours, verdict(np.diff(counts) > 0))
+    ratios = np.divide(counts[1:], counts[0])
+    held = verdict(ratios > 1.1, partly=ratios > 1)  # a few iterations are within the noise
+    return Claim(f"Shorter pilots slow {name}", "slower", ours, held)
 
 
 def fig2(run: Sweep) -> list[Claim]:
