@@ -276,7 +276,8 @@ FIG6 = Figure(
     fig6_claims,
     chosen=[
         *CHOSEN,
-        "T of 50 and 200, ρ of 0.25 and 0.5, and 1000 sketches so that PETRELS has time to settle.",
+        "T of 50 and 200, ρ of 0.25 and 0.5, and 1000 sketches, since PETRELS is slow to settle. "
+        "At ρ = 0.25 and T = 200 it is still improving at the jump.",
         "PETRELS's rank and κ give the best mean Γ on other seeds: "
         + ", ".join(f"{rank} and {kappa:g} for m = {m}" for m, (rank, kappa) in PETRELS.items())
         + ". Its directions are ordered by their discounted power.",
