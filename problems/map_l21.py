@@ -165,7 +165,7 @@ class MapL21(Problem):
         (m, n), T = self.A.shape, self.Y.shape[1]
         lifted = 4 if any(np.iscomplexobj(value) for value in (self.A, self.Y, self.R)) else 1
         # Every row of X meets every entry of the residual in the factorisation, which fills in.
-        return lifted * n * T * (m + T + m * T / 8)
+        return lifted * n * T * (m + T + m * T / 2)
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
         from mmcvx.problems.conic import attempts
@@ -179,7 +179,7 @@ class MapL21(Problem):
         weights = np.minimum(self.weights / (lengths * size), 2)
         program = _conic_form(self.A / lengths, self.Y / size, weights, F)
         # SCS factorises once, and Clarabel at every step. The objective's error goes as the square
-        # of the residuals, so a loose run is usually certified.
+        # of the residuals, so a loose run may already be certified.
         quick = attempts(program, ["SCS"], 1e-6) if self.cvxpy_size() > 2e4 else ()
         for solver in chain(quick, attempts(program)):
             # X itself meets its constraint only to the solver's tolerance, which R⁻¹ magnifies.

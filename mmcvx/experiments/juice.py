@@ -127,6 +127,7 @@ FIGURES = [
         [
             *MODEL,
             "SOMP stops when its residual is at the noise level. F-ADM makes 60 iterations.",
+            "ADMM and F-ADM are tuned separately, and so solve (7) at different weights.",
             "SPARROW is solved by Newton's method, at ADMM's weight. High SNR means from 12 dB.",
         ],
     ),
