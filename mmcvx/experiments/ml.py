@@ -95,7 +95,7 @@ def step_panels(run: Sweep) -> list[Plot]:
         loss = run.mean("loss", channel=channel)
         lines = [Line(f"μ = {mu:g}", steps, loss[k]) for k, mu in enumerate(run.fixed["penalties"])]
         lines.append(Line(OURS, steps, run.mean(OURS, channel=channel), "ours"))
-        panels.append(Plot("Steps of Algorithm 1", LOSS, lines, channel, logy=True))
+        panels.append(Plot("Steps of Algorithm 1", LOSS, lines, channel, ylim=(0, None)))
     return panels
 
 
@@ -176,7 +176,7 @@ CHOSEN = [
     "Azimuths uniform on the circle and elevations uniform within ±90°, for paths and probes.",
     "Probes of unit norm, and unit channel power at each antenna.",
     "100 steps, the count in the paper's text, with rejected steps counted. The start is the "
-    "multiple of the identity that matches the mean reading.",
+    "multiple of the identity that matches the mean reading. Algorithm 2 is still improving then.",
 ]
 CLUSTERS = (
     "max(Poisson(1.8), 1) clusters of 20 paths, with mean spreads of 15.5° in azimuth and 6° in "
