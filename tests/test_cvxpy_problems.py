@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import mmcvx
-from mmcvx.problems import L21, Part, Problem, blocks
+from mmcvx.problems import L21, Part, Problem, Sparrow, blocks
 from mmcvx.problems.linalg import gaussian, hermitian_part, project_psd
+from mmcvx.problems.power_glm import PowerGLM
 
 
 def verdict(program, answer):
@@ -200,3 +201,58 @@ def test_a_subclass_that_changes_the_objective_loses_the_certificate():
     problem = Rewarded(**plain.data)
     assert verdict(problem, mmcvx.solve(plain).x) == "suboptimal"
     assert verdict(problem, mmcvx.ground_truth(problem)) == "optimal"
+
+
+def test_a_subclass_inherits_no_check_of_what_it_changed():
+    class Ridge(PowerGLM):
+        def objective(self, q):
+            return super().objective(q) + q @ q
+
+    class Capped(Sparrow):
+        def to_cvxpy(self):
+            program = super().to_cvxpy()
+            cap = program.var_dict["s"] <= 0.1
+            return cp.Problem(program.objective, [*program.constraints, cap])
+
+    for kind, missing in (Ridge, "stationarity"), (Capped, "violations"):
+        plain = kind.__base__.bank()["complex"]
+        with pytest.raises(mmcvx.InputError, match=f"define {missing}"):
+            mmcvx.check(kind(**plain.data), mmcvx.solve(plain))
+
+
+x, X = cp.Variable(2, name="x"), cp.Variable((2, 2), symmetric=True, name="X")
+AWKWARD = {
+    "a loose bound": (0, [x >= 0, x <= 1e9, cp.sum(x) == 1], [0.5, 0.5], [0.5, 0.501]),
+    "a huge box": (cp.sum_squares(x - 1), [cp.abs(x) <= 1e12], [1, 1], [1, 1.01]),
+    "zero in a huge box": (cp.sum(x), [x >= 0, x <= 1e12], [0, 0], [1, -1]),
+    "mixed sizes": (x[0], [x >= [1e9, 0], x[1] <= 1], [1e9, 1], [1e9, 1.9]),
+    "a large ball": (cp.sum(x), [cp.sum_squares(x) <= 2e10], [-1e5, -1e5], [-1e4, -1e4]),
+    "a small pole": (cp.sum(cp.inv_pos(x)), [x <= 1e-4], [1e-4, 1e-4], [1e-4, 9e-5]),
+    "f(x) ≤ 0": (-cp.sum(x), [cp.log_sum_exp(x) <= 0], [1e-14 - np.log(2)] * 2, [-0.69] * 2),
+    "logarithms of one": (-cp.sum(cp.log(x)), [cp.sum(x) <= 2], [1, 1], [0.99, 1.01]),
+    "a determinant of one": (-cp.log_det(X), [cp.trace(X) <= 2], np.eye(2), np.ones((2, 2))),
+    "a domain's edge": (cp.sum(cp.power(x, 1.5)) - 1.5 * x[0], [], [1, -1e-17], [1, -1e-3]),
+    "terms that cancel": (cp.quad_form(x, np.eye(2)) - 2 * cp.sum(x) + 2, [], [1, 1], [1, 1.001]),
+    "an inverse": (
+        cp.matrix_frac(np.ones(2), X),
+        [cp.trace(X) <= 2, X[0, 1] == 0],
+        np.eye(2),
+        np.zeros((2, 2)),
+    ),
+    "an indicator": (cp.sum(x) + cp.transforms.indicator([x >= 1]), [], [1, 1], [0.9995, 1.0005]),
+}
+
+
+@pytest.mark.parametrize(("cost", "constraints", "right", "wrong"), AWKWARD.values(), ids=AWKWARD)
+def test_awkward_problems_with_known_answers(cost, constraints, right, wrong):
+    program = cp.Problem(cp.Minimize(cost), constraints)
+    assert verdict(program, right) == "optimal"
+    assert verdict(program, wrong) in ("suboptimal", "infeasible")
+
+
+def test_an_unconverged_solver_gives_no_bound(monkeypatch):
+    monkeypatch.setenv("MMCVX_MAX_CVXPY_SECONDS", "0.3")
+    t = cp.Variable(name="t")
+    report = mmcvx.check(cp.Problem(cp.Maximize(cp.log(t)), [t <= 1e15]), 2.68e14, hints=False)
+    assert not report.passed
+    assert report.lower_bound >= np.log(1e15) - 1e-9

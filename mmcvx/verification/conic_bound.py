@@ -1,8 +1,8 @@
 """A lower bound for any DCP problem, from a conic solver's dual point.
 
-The conic form is min ½xᵀPx + c·x subject to b − Ax in a cone. For y in the dual cone and any w,
-−½wᵀPw − b·y + r·x bounds the objective at every feasible x, with r = Pw + c + Aᵀy. We compute r
-ourselves and charge for it, so the bound does not rest on the solver's status.
+For y in the dual cone and any w, −½wᵀPw − b·y + r·x bounds the objective at every feasible x, with
+r = Pw + c + Aᵀy. We compute r ourselves, charge for it, and give no bound unless it is negligible,
+so the bound does not rest on the solver's status.
 """
 
 import warnings
@@ -13,122 +13,97 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 from cvxpy.reductions.solution import Solution
-from scipy.sparse.linalg import lsqr
 
 from mmcvx.problems.conic import CLARABEL_LARGEST_CONE, settings, tolerating_failure
 from mmcvx.problems.errors import NoOptimumError
 from mmcvx.problems.linalg import Array
+from mmcvx.verification.equilibration import Form, equilibrate
 
 RESIDUAL = 1e-7  # the largest relative residual at which a dual point or a ray still counts
 
 
 class ConicAnswer(NamedTuple):
-    values: dict[int, Array]  # by variable id
-    units: dict[int, Array]  # the size that the data suggests for each variable
-    objective: float
+    values: dict[int, Any]  # by variable id
+    units: dict[int, Any]  # the size that the data suggests for each entry
     bound: float
     offset: float  # the constant in the objective
-    unit: float  # the size that the data suggests for the rest of the objective
     solver: str
 
 
-def _cone_of_each_row(dims: Any, rows: int) -> Array:
-    """Rows of one cone must be scaled alike."""
-    sizes = [1] * (dims.zero + dims.nonneg) + list(dims.soc)
-    sizes += [n * (n + 1) // 2 for n in dims.psd]
-    if not getattr(dims, "pnd", None) and rows - sum(sizes) == 3 * (dims.exp + len(dims.p3d)):
-        sizes += [3] * (dims.exp + len(dims.p3d))
-    return np.repeat(np.arange(len(sizes) + 1), [*sizes, rows - sum(sizes)])
+def _peak(vector: Array) -> float:
+    return float(np.abs(vector).max(initial=0))
 
 
-def _equilibrate(P: Any, c: Array, A: Any, b: Array, cone: Array) -> tuple[Array, Array, float]:
-    """Factors for the rows, the columns and the objective that bring the entries nearest to one.
-
-    The fit is on logarithms, so the scaled problem is the same in any units.
-    """
-    n, A, P = len(c), A.tocoo(), P.tocoo()
-    last = n + cone.max(initial=0) + 1
-    terms = [
-        (A.data, [A.col, n + cone[A.row]]),
-        (b, [n + cone]),
-        (c, [np.arange(n), np.full(n, last)]),
-        (P.data, [P.row, P.col, np.full(P.nnz, last)]),
-    ]
-    blocks, logs = [], []
-    for values, unknowns in terms:
-        kept = np.flatnonzero((values != 0) & np.isfinite(values))
-        rows = np.tile(np.arange(len(kept)), len(unknowns))
-        columns = np.concatenate([unknown[kept] for unknown in unknowns])
-        blocks.append(
-            sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(kept), last + 1))
-        )
-        logs.append(np.log(np.abs(values[kept])))
-    design, target = sparse.vstack(blocks).tocsr(), -np.concatenate(logs)
-    weights, fit = np.ones(len(target)), np.zeros(last + 1)
-    for _ in range(4 if len(target) else 0):  # reweighted, so that rounding dust has little say
-        weighted = sparse.diags_array(weights) @ design
-        unit = 1 / np.sqrt(np.maximum(weighted.multiply(weighted).sum(axis=0), 1e-12))
-        miss = weights * (target - design @ fit)
-        fit += unit * lsqr(weighted @ sparse.diags_array(unit), miss, iter_lim=500)[0]
-        weights = 1 / np.maximum(np.abs(design @ fit - target) / 3, 1)
-    factors = np.exp(fit)
-    return factors[n + cone], factors[:n], float(factors[last])
-
-
-def _peak(*vectors: Array) -> float:
-    return max(float(np.abs(vector).max(initial=0)) for vector in vectors)
-
-
-def _bound(P: Any, c: Array, A: Any, b: Array, x: Array, y: Array) -> float:
-    residual = P @ x + c + A.T @ y
-    if not _peak(residual) <= RESIDUAL * max(_peak(c, P @ x, abs(A).T @ np.abs(y)), 1e-3):
+def _bound(form: Form, x: Array, y: Array) -> float:
+    P, c, A, b, _ = form
+    residual = np.abs(P @ x + c + A.T @ y)
+    terms = abs(P) @ np.abs(x) + np.abs(c) + abs(A).T @ np.abs(y)
+    largest = max(_peak(terms), 1e-3)
+    # A variable with small terms may still have far to go, so each is tested against its own.
+    if not (residual <= np.minimum(1e-4 * terms + 1e-9 * largest, RESIDUAL * largest)).all():
         return -np.inf
-    return float(-x @ (P @ x) / 2 - b[y != 0] @ y[y != 0] - 2 * np.abs(residual) @ np.abs(x))
+    curved, paid, charge = x @ (P @ x) / 2, b[y != 0] @ y[y != 0], 2 * residual @ np.abs(x)
+    # r·x is known only at the solver's x, which stands for the optimum only if the gap has closed.
+    size = max(curved + np.abs(c) @ np.abs(x) + np.abs(b[y != 0]) @ np.abs(y[y != 0]), 1e-3)
+    if not abs(2 * curved + c @ x + paid) + charge <= 1e-5 * size:
+        return -np.inf
+    return float(-curved - paid - charge)
+
+
+def _solve(form: Form, chain: Any, data: dict[str, Any]) -> tuple[Array, Array] | str | None:
+    """The primal and dual point, or the word for why there is no optimum."""
+    solver, raw = chain.solver.name(), None
+    arrays = {"P": form.P, "c": form.c, "A": form.A, "b": form.b}
+    with tolerating_failure():
+        raw = chain.solver.solve_via_data(data | arrays, False, False, settings(solver, 1e-11))
+    if raw is None:
+        return None
+    x, y = (raw["x"], raw["y"]) if solver == "SCS" else (np.array(raw.x), np.array(raw.z))
+    status = str(raw["info"]["status"] if solver == "SCS" else raw.status)
+    if status in ("infeasible", "PrimalInfeasible"):
+        proved = _peak(form.A.T @ y) <= -RESIDUAL * (form.b[y != 0] @ y[y != 0])
+        return "infeasible" if proved else None
+    if status in ("unbounded", "DualInfeasible"):
+        return "unbounded"
+    return (x, y) if np.isfinite(x).all() and np.isfinite(y).all() else None
 
 
 def _answers(program: cp.Problem, solver: str) -> Iterator[ConicAnswer | str]:
-    """Answers from one solver, or the word for why there is no optimum."""
     data, chain, inverses = program.get_problem_data(solver)
-    if solver == "CLARABEL" and max(data["dims"].psd, default=0) > CLARABEL_LARGEST_CONE:
+    n, dims, offset = len(data["c"]), data["dims"], float(inverses[-1]["offset"])
+    if solver == "CLARABEL" and max(dims.psd, default=0) > CLARABEL_LARGEST_CONE:
         return
-    c, A, b = data["c"], sparse.csc_array(data["A"]), data["b"]
-    P = sparse.csc_array(data.get("P", (len(c), len(c))))
-    rows, columns, weight = _equilibrate(P, c, A, b, _cone_of_each_row(data["dims"], len(b)))
-    D = sparse.diags_array(columns)
-    P, c, A, b = D @ P @ D, columns * c, (sparse.diags_array(rows) @ A @ D).tocsc(), rows * b
-    offset, unit = float(inverses[-1]["offset"]), 1 / weight
+    if solver == "SCS" and not len(data["b"]):  # it needs a constraint
+        return
+    P, A = sparse.csc_array(data.get("P", (n, n))), sparse.csc_array(data["A"])
+    given = Form(P, data["c"], A, data["b"], dims)
 
-    def variables(x: Array) -> dict[int, Array]:
+    def variables(x: Array) -> dict[int, Any]:
         solution = Solution("optimal", 0.0, {inverses[-1][chain.solver.VAR_ID]: x}, {}, {})
         for reduction, inverse in reversed(list(zip(chain.reductions, inverses, strict=True))[:-1]):
             solution = reduction.invert(solution, inverse)
         return solution.primal_vars
 
-    for _ in range(2):
-        scaled = {"P": (weight * P).tocsc(), "c": weight * c, "A": A, "b": b}
-        raw = None
-        with tolerating_failure():
-            raw = chain.solver.solve_via_data(data | scaled, False, False, settings(solver, 1e-11))
-        if raw is None:
+    form, units, unit = equilibrate(given, np.zeros(len(given.b), bool))
+    point = _solve(form, chain, data)
+    if isinstance(point, tuple):
+        # A limit that is far from binding says nothing about the size of the solution.
+        loose = given.limits & (abs(A) @ np.abs(units * point[0]) < 1e-2 * given.b)
+        if loose.any():
+            form, units, unit = equilibrate(given, loose)
+            point = _solve(form, chain, data)
+    for last in False, True:
+        if not isinstance(point, tuple):
+            yield from [point] if point and not last else []
             return
-        x, y = (raw["x"], raw["y"]) if solver == "SCS" else (np.array(raw.x), np.array(raw.z))
-        status = str(raw["info"]["status"] if solver == "SCS" else raw.status)
-        if status in ("infeasible", "PrimalInfeasible"):
-            if _peak(A.T @ y) <= -RESIDUAL * (b[y != 0] @ y[y != 0]):
-                yield "infeasible"
+        x, bound = point[0], unit * _bound(form, *point) + offset
+        yield ConicAnswer(variables(units * x), variables(units), bound, offset, solver)
+        value = max(abs(x @ (form.P @ x) / 2 + form.c @ x), 1e-6)
+        if last or 1e-2 < value < 1e2:
             return
-        if status in ("unbounded", "DualInfeasible"):
-            yield "unbounded"
-            return
-        if not (np.isfinite(x).all() and np.isfinite(y).all()):
-            return
-        value = float(x @ (P @ x) / 2 + c @ x)
-        bound = _bound(weight * P, weight * c, A, b, x, y) / weight + offset
-        values = variables(columns * x)
-        yield ConicAnswer(values, variables(columns), value + offset, bound, offset, unit, solver)
-        if 1e-2 < abs(value) * weight < 1e2:
-            return
-        weight = 1 / max(abs(value), 1e-6 * unit)  # solvers' tolerances suit an optimum near one
+        # A solver's tolerances suit an optimum near one.
+        form, unit = form._replace(P=form.P / value, c=form.c / value), unit * value
+        point = _solve(form, chain, data)
 
 
 def conic_answers(program: cp.Problem) -> Iterator[ConicAnswer]:

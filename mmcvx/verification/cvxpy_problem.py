@@ -1,6 +1,7 @@
 """Any DCP `cvxpy.Problem`, presented as an mmcvx problem."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,18 @@ import numpy as np
 from mmcvx.problems.base import Answer, Part, Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import limit
-from mmcvx.problems.linalg import TINY, Array
+from mmcvx.problems.linalg import ROUNDING, TINY, Array
 from mmcvx.verification.conic_bound import ConicAnswer, conic_answers
-from mmcvx.verification.expressions import brief, dense, excess, magnitude, require_dcp, snapshot
+from mmcvx.verification.expressions import (
+    IMPLIED,
+    brief,
+    dense,
+    excess,
+    magnitude,
+    require_dcp,
+    snapshot,
+    value_of,
+)
 
 SLACK = 1e-8  # no repair is known for a general constraint, so a conic solver's residual must do
 
@@ -21,7 +31,8 @@ class CvxpyProblem(Problem):
     """A snapshot of the user's problem, as a minimisation. Answers go by variable name.
 
     Scale: the optimum without the objective's constant term, if that is smaller. Its floor makes
-    the default tolerance the rounding error of the data.
+    the default tolerance the rounding error of the objective's terms, or 1e-10 of them where they
+    cancel to zero.
     """
 
     name = "cvxpy"
@@ -38,10 +49,9 @@ class CvxpyProblem(Problem):
         copies: dict[int, Any] = {}
         goal = snapshot(program.objective.expr, copies)
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
-        self.program = cp.Problem(
-            cp.Minimize(goal if self.sign > 0 else -goal),
-            [snapshot(constraint, copies) for constraint in program.constraints],
-        )
+        constraints = [snapshot(constraint, copies) for constraint in program.constraints]
+        objective = cp.Minimize(goal if self.sign > 0 else -goal)
+        self.program = cp.Problem(objective, constraints + copies.get(IMPLIED, []))
         self.variables = {v.name(): copies[id(v)] for v in program.variables() if id(v) in copies}
         #: Toeplitz variables, whose answer is the matrix and not its lags.
         self.structures = {
@@ -67,15 +77,21 @@ class CvxpyProblem(Problem):
 
     def _assign(self, x: Answer) -> dict[str, Array]:
         """Give each variable the nearest value of its declared kind, and return those."""
-        values = {}
+        values: dict[int, Array] = {}
         for name, value in self.named(x).items():
-            variable = self.variables[name]
-            structure = self.structures.get(name)
-            values[variable.id] = (
-                structure.unknowns(value) if structure else variable.project(value)
-            )
-            variable.save_value(values[variable.id])
+            variable, structure = self.variables[name], self.structures.get(name)
+            if self._has_domain and np.isrealobj(value):  # a zero that was rounded to below zero
+                value = np.where((value < 0) & (value > -ROUNDING * np.abs(value).max()), 0, value)
+            nearest = structure.unknowns(value) if structure else dense(variable.project(value))
+            variable.save_value(values.setdefault(variable.id, nearest))
         return self._answer(values)
+
+    @cached_property
+    def _has_domain(self) -> bool:
+        parts = [
+            part for c in (self.program.objective, *self.program.constraints) for part in c.args
+        ]
+        return any(part.domain for part in parts)
 
     @cached_property
     def _solved(self) -> list[ConicAnswer]:
@@ -87,55 +103,64 @@ class CvxpyProblem(Problem):
         solved = []
         for answer in conic_answers(cp.Problem(self.program.objective, self.program.constraints)):
             solved.append(answer)
-            x, size = self._answer(answer.values), self._scale(answer, answer.objective)
-            close = abs(self.objective(x) - answer.bound) <= 1e-8 * size
+            x = self._answer(answer.values)
+            value = self.objective(x)
+            close = np.isfinite(value) and abs(value - answer.bound) <= 1e-8 * self._scale(
+                answer, value
+            )
             if close and max(self._violations(x, answer).values(), default=0) <= SLACK:
                 return [answer]
         return sorted(solved, key=lambda answer: -answer.bound)
 
     def objective(self, x: Any, /) -> float:
         self._assign(self.as_answer(x))
-        goal = self.program.objective.expr
-        # Atoms return numbers outside their domains too: inv_pos(−1) is −1.
-        with np.errstate(all="ignore"):
-            value = np.inf if self._outside(goal) else float(np.real(dense(goal.value)).item())
-        return np.inf if np.isnan(value) else value
+        value = value_of(self.program.objective.expr)
+        return np.inf if value is None else float(value.real.item())
 
-    @staticmethod
-    def _outside(expression: cp.Expression) -> bool:
-        """Whether an atom is outside its domain, beyond the rounding of an eigenvalue."""
-        for condition in expression.domain:
-            size = max(np.abs(dense(part.value)).max() for part in condition.args)
-            exact = not isinstance(condition, cp.constraints.PSD | cp.constraints.Equality)
-            if not excess(condition).max() <= (0 if exact else 1e-12 * size):
-                return True
-        return False
+    def _sizes(self, x: Answer, reference: ConicAnswer | None) -> dict[str, Array]:
+        """What an error in each entry is relative to.
+
+        Neither an inflated answer, nor a solution that is far out in a flat direction, nor a large
+        entry beside small ones may hide a fault, so each size is the least that is reasonable.
+        """
+        sizes = {name: np.abs(value) for name, value in self.named(x).items()}
+        if reference is not None:
+            solution, units = self._answer(reference.values), self._answer(reference.units)
+            for name, given in sizes.items():
+                solved, unit = np.abs(solution[name]), np.abs(units[name])
+                unit = np.where(unit > 0, unit, unit.max())
+                typical = np.minimum(unit, min(solved.max(), given.max()))
+                if (solved <= 1e-7 * unit).all():  # zero: go by the solver's noise in it
+                    typical = np.clip(1e11 * solved.max(), 1e-7 * unit, 1e-3 * unit)
+                sizes[name] = np.maximum(np.clip(solved, 1e-6 * given, given), typical)
+        return {name: np.maximum(size, TINY) for name, size in sizes.items()}
+
+    def _by_id(self, sizes: dict[str, Array]) -> dict[int, Array]:
+        return {
+            v.id: np.full(v.shape, sizes[name].max()) if name in self.structures else sizes[name]
+            for name, v in self.variables.items()
+        }
 
     def violations(self, x: Answer, /) -> dict[str, float]:
         return self._violations(x, self._solved[0] if self._solved else None)
 
     def _violations(self, x: Answer, reference: ConicAnswer | None) -> dict[str, float]:
-        given, sizes, found = self.named(x), {}, {}
+        given, sizes, found = self.named(x), self._sizes(x, reference), {}
         for name, nearest in self._assign(x).items():
-            key, size = self.variables[name].id, float(np.abs(given[name]).max())
-            if reference is not None:
-                # The solution's size, not the answer's, which could be inflated to hide a fault.
-                solved, unit = (abs(part[key]).max() for part in reference[:2])
-                size = max(solved if solved > 1e-7 * unit else 1e-3 * unit, 1e-6 * size)
-            sizes[key] = max(size, TINY)
-            found[f"{name} is of its declared kind"] = (
-                np.abs(given[name] - nearest).max() / sizes[key]
-            )
+            # Projection on a cone of matrices spreads rounding error over all the entries.
+            whole = any(self.variables[name].attributes[kind] for kind in ("PSD", "NSD"))
+            size = sizes[name].max() if whole else sizes[name]
+            found[f"{name} is of its declared kind"] = (np.abs(given[name] - nearest) / size).max()
         for label, constraint in self._constraints.items():
+            values = [value_of(part) for part in constraint.args]
+            if any(value is None for value in values):
+                found[label] = np.inf
+                continue
             with np.errstate(all="ignore"):
-                if any(self._outside(part) for part in constraint.args):
-                    found[label] = np.inf
-                    continue
-                amount = excess(constraint)
-                terms = [dense(magnitude(part, sizes)) for part in constraint.args]
-            entrywise = isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
-            reach = terms[0] + terms[1] if entrywise else max(term.max() for term in terms)
-            found[label] = float((amount / np.maximum(reach, TINY)).max())
+                terms = [dense(magnitude(part, self._by_id(sizes))) for part in constraint.args]
+                apart = isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
+                reach = terms[0] + terms[1] if apart else max(term.max() for term in terms)
+                found[label] = float((excess(constraint) / np.maximum(reach, TINY)).max())
         return found
 
     @cached_property
@@ -155,10 +180,16 @@ class CvxpyProblem(Problem):
                 bound = max(bound, answer.bound)
         return bound
 
-    @staticmethod
-    def _scale(answer: ConicAnswer, optimum: float) -> float:
-        size = min(abs(optimum), abs(optimum - answer.offset))
-        return max(size, 1e-8 * answer.unit, 1e-8 * abs(answer.offset))
+    def _scale(self, answer: ConicAnswer, optimum: float) -> float:
+        x, goal = self._answer(answer.values), self.program.objective.expr
+        sizes, terms = self._by_id(self._sizes(x, answer)), 0.0
+        self._assign(x)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            terms = float(np.nan_to_num(dense(magnitude(goal, sizes)).item(), posinf=0))
+        size, varying = min(abs(optimum), abs(optimum - answer.offset)), terms - abs(answer.offset)
+        # Where terms cancel to nothing, a conic solver's bound is no closer than this allows.
+        cancelled = size < 1e-9 * varying and not goal.is_nonneg()
+        return max(size, 1e-8 * terms, 1e-4 * varying * cancelled, TINY)
 
     def scale(self, optimum: float, /) -> float:
         return self._scale(self._solved[0], optimum) if self._solved else super().scale(optimum)

@@ -8,7 +8,7 @@ from mmcvx.problems.base import Problem
 from mmcvx.verification.evidence import Case, quietly
 from mmcvx.verification.hints import explain
 from mmcvx.verification.mixups import CONJUGATE, IMAGINARY, TRANSPOSE, arrays_of
-from mmcvx.verification.symptoms import DIVERGES, EARLY
+from mmcvx.verification.symptoms import CONSTRAINT, DIVERGES, EARLY
 
 #: Runs the solver on another instance and grades it. With True, on a larger budget if it has one.
 Rerun = Callable[[Problem, bool], Case]
@@ -117,7 +117,10 @@ def diagnose(
         sentence, explained = hidden, []
     if rerun and not sentence and _passes_with_patience(failures, rerun):
         sentence = f"{EARLY}: it passes once its own iteration limit or tolerance is made stricter."
-    shared = [sentence]
-    if not sentence or sentence.startswith((CONJUGATE, IMAGINARY, TRANSPOSE, DIVERGES)):
-        shared.append(_only_on_complex_data(failures, passes, rerun))
-    return tuple(filter(None, shared)), {case.report.instance: (sentence,) for case in explained}
+    pattern = ""
+    if not sentence or sentence.startswith((CONJUGATE, IMAGINARY, TRANSPOSE, DIVERGES, CONSTRAINT)):
+        pattern = _only_on_complex_data(failures, passes, rerun)
+    if pattern and sentence.startswith(CONSTRAINT):  # it is kept on real data, so not ignored
+        sentence, explained = "", []
+    shared = tuple(filter(None, (sentence, pattern)))
+    return shared, {case.report.instance: (sentence,) for case in explained}

@@ -1,16 +1,19 @@
 """Reading a user's CVXPY expressions without touching them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.atom import Atom
 
 from mmcvx.problems.blocks import constant
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
+
+IMPLIED = 0  # where `snapshot` keeps the constraints that it takes out of indicators
 
 
 def dense(value: Any) -> Array:
@@ -50,20 +53,63 @@ def snapshot(node: Any, copies: dict[int, Any]) -> Any:
         copy = (
             constant(value) if at_risk else cp.Constant(value.copy() if np.ndim(value) else value)
         )
+    elif isinstance(node, cp.transforms.indicator):
+        # Its own value allows an absolute error of 1e-3, so its constraints join the others.
+        copies.setdefault(IMPLIED, []).extend(snapshot(part, copies) for part in node.args)
+        copy = cp.Constant(0.0)
+    elif isinstance(node, cp.perspective):
+        recession = None if node.f_recession is None else snapshot(node.f_recession, copies)
+        copy = cp.perspective(snapshot(node.f, copies), snapshot(node.args[0], copies), recession)
+    elif not isinstance(node, Atom | cp.Constraint):
+        raise InputError(f"problem: cannot evaluate {type(node).__name__}; write it out in full")
     else:
         copy = node.copy([snapshot(part, copies) for part in node.args])
     copies[id(node)] = copy
     return copy
 
 
-def magnitude(node: Any, sizes: dict[int, float]) -> Any:
-    """How large the terms of an expression are before they cancel, entry by entry."""
+def magnitude(node: Any, sizes: dict[int, Array]) -> Any:
+    """How far an expression moves, entry by entry, per relative error in its variables and data.
+
+    For a sum that is the size of its terms before they cancel.
+    """
     if isinstance(node, cp.Variable):
-        return np.full(node.shape, sizes[node.id])
-    if not isinstance(node, AffAtom):
+        return sizes[node.id]
+    if node.is_constant():
         return abs(node.value)
     parts = [magnitude(part, sizes) for part in node.args]
-    return parts[0] if isinstance(node, cp.imag) else abs(node.numeric(parts))
+    if isinstance(node, AffAtom):
+        return parts[0] if isinstance(node, cp.imag) else abs(node.numeric(parts))
+    value = dense(node.value)
+    size = np.abs(value)
+    for step in 1e-6, -1e-6:
+        moved = [
+            part.value if part.is_constant() else part.value + step * dense(amount)
+            for part, amount in zip(node.args, parts, strict=True)
+        ]
+        with suppress(ValueError):
+            size = np.fmax(size, np.abs(node.numeric(moved) - value) / 1e-6)
+    # Beside a pole the atom moves without limit, which must not excuse anything.
+    reach = max(dense(part).max() for part in parts)
+    return np.minimum(np.nan_to_num(size), 1e3 * np.abs(np.nan_to_num(value)) + 1e3 * max(reach, 1))
+
+
+def outside_domain(expression: cp.Expression) -> bool:
+    """Atoms return numbers outside their domains too: inv_pos(−1) is −1."""
+    for condition in expression.domain:
+        size = max(np.abs(dense(part.value)).max() for part in condition.args)
+        exact = not isinstance(condition, cp.constraints.PSD | cp.constraints.Equality)
+        if not excess(condition).max() <= (0 if exact else 1e-12 * size):
+            return True
+    return False
+
+
+def value_of(expression: cp.Expression) -> Array | None:
+    """The value, or None where it is not defined."""
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        if not outside_domain(expression) and not np.isnan(value := dense(expression.value)).any():
+            return value
+    return None
 
 
 def excess(constraint: Any) -> Array:

@@ -30,15 +30,30 @@ def gradable(problem: Any) -> Problem:
         raise InputError(
             f"problem: expected an mmcvx problem or a cvxpy.Problem, got {type(problem).__name__}"
         )
-    return problem if problem.local or _certified(type(problem)) else Uncertified(problem)
+    kind = type(problem)
+    if kind.__module__.startswith("mmcvx."):
+        return problem
+    if problem.local:
+        if not _follows(kind, "stationarity", "objective"):
+            raise InputError(f"{kind.__name__}: define stationarity() for its own objective")
+        return problem
+    certified = _follows(kind, "lower_bound", "objective", "to_cvxpy")
+    if certified and not _follows(kind, "violations", "to_cvxpy") and _is_users(kind, "to_cvxpy"):
+        program = problem.to_cvxpy()
+        certified = not program.constraints and not any(v.domain for v in program.variables())
+    return problem if certified else Uncertified(problem)
 
 
-def _certified(kind: type[Problem]) -> bool:
-    """A certificate does not carry over to a subclass that changes the objective or the form."""
+def _is_users(kind: type[Problem], method: str) -> bool:
+    return not getattr(kind, method).__module__.startswith("mmcvx.")
+
+
+def _follows(kind: type[Problem], check: str, *definitions: str) -> bool:
+    """Whether a check was written for these definitions, not inherited from before they changed."""
     for base in kind.__mro__:
-        if "lower_bound" in vars(base):
+        if check in vars(base):
             return base is not Problem
-        if vars(base).keys() & {"objective", "to_cvxpy"}:
+        if vars(base).keys() & definitions and not base.__module__.startswith("mmcvx."):
             break
     return False
 
@@ -57,7 +72,7 @@ class Uncertified(Problem):
         if missing := set(problem.parts) - set(self.conic.parts):
             raise InputError(f"{owner}.to_cvxpy: expected a variable named {min(missing)}")
         self._auxiliary = set(self.conic.parts) - set(problem.parts)
-        if self._auxiliary and type(problem).violations is Problem.violations:
+        if self._auxiliary and not _follows(type(problem), "violations", "to_cvxpy"):
             raise InputError(
                 f"{owner}: define violations(), since {min(self._auxiliary)} is not part of an "
                 "answer and so the constraints cannot be read from to_cvxpy()"

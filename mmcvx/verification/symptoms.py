@@ -17,6 +17,7 @@ from mmcvx.verification.evidence import Case, Finding, flat, quietly
 from mmcvx.verification.mixups import IMAGINARY, TRANSPOSE
 
 EARLY, DIVERGES = "The solver stops early", "The iteration diverges"
+CONSTRAINT = "A constraint is ignored"
 TRACE = 1500  # iterations of a built-in method to compare an answer with
 
 
@@ -148,11 +149,14 @@ def stopped_early(case: Case) -> Iterator[Finding]:
 
 
 def broken_constraint(case: Case) -> Iterator[Finding]:
+    """Any fault can break a constraint, but only leaving it out also beats the optimum."""
+    if case.report.best < case.report.objective < np.inf:
+        return
     with quietly():
         violations = case.problem.violations(case.x)
         for name, amount in violations.items():
             if amount > 1e-2:
-                yield Finding("A constraint is ignored", f'the answer breaks "{name}" by over 1%')
+                yield Finding(CONSTRAINT, f'the answer breaks "{name}" by over 1%')
 
 
 def clipped(case: Case) -> Iterator[Finding]:
@@ -179,4 +183,4 @@ def clipped(case: Case) -> Iterator[Finding]:
             name = max(violations := problem.violations(loose), key=lambda name: violations[name])
             if np.linalg.norm(flat(problem, problem.repair(loose)) - x) < error / 100:
                 detail = f'the answer is the optimum without "{name}", made feasible afterwards'
-                yield Finding("A constraint is ignored", detail)
+                yield Finding(CONSTRAINT, detail)
