@@ -189,3 +189,10 @@ def test_bad_settings_are_refused_by_name():
     }.items():
         with pytest.raises(mmcvx.InputError, match=f"^{name}"):
             call()
+
+
+def test_a_tiny_first_step_does_not_end_admm(monkeypatch):
+    monkeypatch.setattr(convex, "EPSILON", 1e9)  # every step now counts as tiny
+    seen = []
+    juice.admm(*SMALL(16, rng=2)[:3], paper_limits=True, callback=seen.append)
+    assert 12 <= len(seen) < 60

@@ -17,6 +17,7 @@ from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, adjoint, row_norms, shrink_rows, squared_norm
 from mmcvx.problems.map_l21 import MapL21
 from mmcvx.problems.sparrow import Sparrow
+from mmcvx.solvers.driver import Result
 from mmcvx.solvers.newton import newton
 from mmcvx.solvers.reweighted import AdmmPasses, Pass, reweighted
 from mmcvx.systems.juice.inputs import Detection, observation, user_covariances
@@ -102,11 +103,17 @@ def admm(
     With `paper_limits`, it stops after at most 60 iterations. `callback(X)` sees every iterate.
     """
     units = Units(pilots, Y, noise, tuning)
-    problem, limit = units.l21(), PASSES * ITERATIONS if paper_limits else None
-    inner = AdmmPasses(
-        units.rho if limit else None, iterations=limit, epsilon=units.epsilon, callback=callback
-    )
-    X = reweighted(problem, inner, eps0=units.eps0, passes=1).x
+    problem = units.l21()
+    if paper_limits:
+        # A small change ends only its pass: the first non-zero iterate can be tiny.
+        inner = AdmmPasses(
+            units.rho, iterations=ITERATIONS, epsilon=units.epsilon, callback=callback
+        )
+    else:
+        inner = AdmmPasses(callback=callback)
+    for _ in range(PASSES if paper_limits else 1):
+        answer = inner(problem)
+    X = answer.x if isinstance(answer, Result) else answer
     return units.detection(X, problem.progress(X)[1] <= 1e-6)
 
 
