@@ -200,9 +200,9 @@ def _efficiency_claims(run: Sweep) -> list[Claim]:
     return [
         Claim(
             "Full-connected, the efficiency rises steeply with the RF chains",
-            "a large rise (here: by half or more)",
-            f"{full[-1] / full[0]:.2f} times at the end, {full.max() / full[0]:.2f} at best",
-            verdict(full[-1] >= 1.5 * full[0], partly=full[-1] > full[0]),
+            "a large rise (here: at every step, and by half in all)",
+            ", ".join(f"{value:.3f}" for value in full) + " bit/s/Hz/W",
+            verdict([*np.diff(full) > 0, full[-1] >= 1.5 * full[0]], partly=full[-1] > full[0]),
         ),
         Claim(
             "Sub-connected, the efficiency hardly changes with the RF chains",
@@ -213,6 +213,7 @@ def _efficiency_claims(run: Sweep) -> list[Claim]:
     ]
 
 
+ONE_CHAIN = "One chain carries one stream, which the printed rate does not count as a loss."
 SNRS = "SNRs from −10 to 10 dB."
 FIGURES = [
     Figure(
@@ -253,7 +254,7 @@ FIGURES = [
         BY_CHAINS,
         partial(_plots, metrics=RATES, names=MAIN),
         _chain_claims,
-        [*CHOSEN, "M, Ls and SNR of Fig. 9, and 1 to 8 chains. Fully analog keeps two beams."],
+        [*CHOSEN, "M, Ls and SNR of Fig. 9, and 1 to 8 chains. Fully analog keeps two beams.", ONE_CHAIN],
     ),
     Figure(
         "relay:fig9",
@@ -261,7 +262,7 @@ FIGURES = [
         BY_CHAINS,
         partial(_plots, metrics=["printed efficiency", "efficiency"], names=MAIN[3:]),
         _efficiency_claims,
-        [*CHOSEN, "1 to 8 chains."],
+        [*CHOSEN, "1 to 8 chains.", ONE_CHAIN],
     ),
     *relay_convergence.FIGURES,
 ]
