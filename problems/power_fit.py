@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
 from mmcvx.problems.convex_concave import Values, convex_concave
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
 from mmcvx.problems.linalg import Array, Seed, adjoint, gaussian, row_norms
 from mmcvx.problems.power_cones import Cone
 from mmcvx.problems.power_stationarity import Model
@@ -144,7 +144,7 @@ class PowerFit(Problem):
             gain = model.bound(model.slope)
             if near < gain / scale < far:
                 gain = model.tight_bound(x, 1e-10 * scale)
-        except np.linalg.LinAlgError:  # levels too far apart for double precision
+        except (np.linalg.LinAlgError, NoOptimumError):  # levels too far apart for doubles
             return value, np.inf
         return value, gain / scale if np.isfinite(gain) else np.inf
 
@@ -228,7 +228,10 @@ class PowerFit(Problem):
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
         run = self.procedure(self.guess)
         for start in self.starts(STARTS):
-            x, solver = run(start, tol=1e-10, max_iter=200, solvers=self._solvers)
+            try:
+                x, solver = run(start, tol=1e-10, max_iter=200, solvers=self._solvers)
+            except NoOptimumError:  # the solver's mistake: the objective is bounded below
+                continue
             if solver:
                 yield x, f"convex-concave procedure, {solver}"
 
@@ -237,7 +240,7 @@ class PowerFit(Problem):
             return  # far from stationary, and no conic solver would finish
         try:
             yield self.procedure(self.levels(x))(x, max_iter=1, solvers=self._solvers)[0]
-        except np.linalg.LinAlgError:  # levels too far apart for double precision
+        except (np.linalg.LinAlgError, NoOptimumError):  # levels too far apart for doubles
             return
 
     @property

@@ -11,6 +11,7 @@ from mmcvx.problems import L21, AmlSdp, GridlessSparrow, Sparrow, blocks
 from mmcvx.problems.conic import attempts
 from mmcvx.problems.lags import Lags
 from mmcvx.problems.linalg import adjoint, gaussian, row_norms
+from mmcvx.problems.power_glm import PowerGLM
 from mmcvx.problems.toeplitz_ratio import linear_ratio, planar_ratio
 
 
@@ -181,3 +182,8 @@ def test_the_rectangular_certificate_matches_cvxpy(shape, rng):
     M = shape[0] * shape[1]
     N, B = gaussian(rng, 3, M), gaussian(rng, 5, M)
     assert planar_ratio(N, B, Lags(shape)) == pytest.approx(ratio_by_cvxpy(N, B, shape), rel=1e-7)
+
+
+def test_a_conic_solver_that_calls_a_bounded_problem_unbounded_is_passed_over():
+    q = np.array([1, 2, 0, 0, 3.0])
+    assert mmcvx.check(PowerGLM(np.eye(5), q + 1e-10, 1e10), np.r_[0, q]).passed

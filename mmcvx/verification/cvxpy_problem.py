@@ -202,4 +202,8 @@ class CvxpyProblem(Problem):
         return float(held + sum(variable.size for variable in self.variables.values()))
 
     def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
-        return ((self._answer(answer.values), answer.solver) for answer in self._solved)
+        bound = self.lower_bound(None)
+        for answer in self._solved:
+            value = self.objective(x := self._answer(answer.values))
+            if value >= bound - 1e-7 * self.scale(value):  # below it, the solver's residual paid
+                yield x, answer.solver

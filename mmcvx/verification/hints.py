@@ -139,7 +139,8 @@ def explain(cases: Sequence[Case]) -> tuple[str, list[Case]]:
             if findings[0].cause == IGNORED:  # the datum may be a constraint's
                 findings[:0] = islice(symptoms.broken_constraint(cases[0]), 1)
             return _sentence(findings), cases
-    zeros = [case for case in failures if case.x is not None and not case.informative]
+    wrong = [case for case in failures if case.report.verdict in ("suboptimal", "infeasible")]
+    zeros = [case for case in wrong if not case.informative]
     if len(zeros) > len(telling):
         return "The answer is all zeros, and the optimum is not.", zeros
     return "", []
