@@ -158,6 +158,8 @@ FIGURES = [
             *MODEL,
             EXACT,
             PERFECT,
+            "MAP-ADMM is not retuned for shorter pilots, and at high SNR 60 iterations leave it "
+            "unfinished. Other settings may come nearer to the paper's figures there.",
             "T-SBL uses MacKay's update, which has the fixed points of its EM rule.",
         ],
     ),
