@@ -40,8 +40,8 @@ class Problem(ABC):
     local: ClassVar[bool] = False
     #: How `lower_bound` is proved, for reports.
     certificate: str = "dual certificate in NumPy"
-    #: What a repaired answer may still violate.
-    slack: float = 1e-9
+    #: Whether `repair` meets every constraint. If not, a violation within the tolerance must do.
+    repairable: bool = True
     #: −1 if the user posed the negative of `objective`, to be maximised.
     sign: int = 1
 

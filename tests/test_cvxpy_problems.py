@@ -95,6 +95,13 @@ def test_water_filling_with_two_variables():
     assert "a part named t" in mmcvx.check(program, {"p": [1, 0, 0]}).message
 
 
+def test_a_violation_within_the_tolerance_passes():
+    x = cp.Variable(2, name="x")
+    program = cp.Problem(cp.Minimize(cp.sum_squares(x)), [cp.sum(x) == 2])
+    assert verdict(program, [1 + 2e-7, 1]) == "optimal"
+    assert verdict(program, [1 + 2e-5, 1]) == "infeasible"
+
+
 def test_a_tiny_violation_that_buys_much_is_not_optimal():
     x = cp.Variable(2, name="x")
     program = cp.Problem(cp.Minimize(x[1] + x[0]), [cp.norm(x) <= 1, x[0] >= 1])

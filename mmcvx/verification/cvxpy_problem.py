@@ -24,8 +24,6 @@ from mmcvx.verification.expressions import (
     value_of,
 )
 
-SLACK = 1e-8  # no repair is known for a general constraint, so a conic solver's residual must do
-
 
 class CvxpyProblem(Problem):
     """A snapshot of the user's problem, as a minimisation. Answers go by variable name.
@@ -37,7 +35,7 @@ class CvxpyProblem(Problem):
 
     name = "cvxpy"
     certificate = "the conic solver's dual bound, with its residuals recomputed"
-    slack = SLACK
+    repairable = False
 
     def __init__(self, program: cp.Problem) -> None:
         require_dcp(program)
@@ -102,15 +100,15 @@ class CvxpyProblem(Problem):
             )
         solved = []
         for answer in conic_answers(cp.Problem(self.program.objective, self.program.constraints)):
-            solved.append(answer)
             x = self._answer(answer.values)
             value = self.objective(x)
+            solved.append((np.nan_to_num(abs(value - answer.bound), nan=np.inf), answer))
             close = np.isfinite(value) and abs(value - answer.bound) <= 1e-8 * self._scale(
                 answer, value
             )
-            if close and max(self._violations(x, answer).values(), default=0) <= SLACK:
+            if close and max(self._violations(x, answer).values(), default=0) <= 1e-8:
                 return [answer]
-        return sorted(solved, key=lambda answer: -answer.bound)
+        return [answer for _, answer in sorted(solved, key=lambda pair: pair[0])]
 
     def objective(self, x: Any, /) -> float:
         self._assign(self.as_answer(x))

@@ -65,7 +65,7 @@ class Uncertified(Problem):
         from mmcvx.verification.cvxpy_problem import CvxpyProblem
 
         self.problem, self.conic = problem, CvxpyProblem(problem.to_cvxpy())
-        self.certificate, self.slack = self.conic.certificate, self.conic.slack
+        self.certificate, self.repairable = self.conic.certificate, False
         owner = type(problem).__name__
         if self.conic.sign < 0:
             raise InputError(f"{owner}.to_cvxpy: expected a minimisation, got Maximize")

@@ -35,7 +35,8 @@ class Truth:
             x = problem.repair(problem.as_answer(x))
         except InputError:
             return self
-        if not all(amount <= problem.slack for amount in problem.violations(x).values()):
+        slack = 1e-9 if problem.repairable else 1e-8
+        if not all(amount <= slack for amount in problem.violations(x).values()):
             return self
         return self.merged(Truth(x, problem.objective(x), problem.lower_bound(x), solver))
 

@@ -34,7 +34,7 @@ def _grade(problem: Problem, x: Answer, tol: float, cvxpy: bool) -> Report:
     value = float(np.nan_to_num(problem.objective(x), nan=np.inf, posinf=np.inf, neginf=-np.inf))
     own = Truth().improved(problem, x, "the answer")
     # A tiny violation can buy a much lower objective, so the repaired point must pass as well.
-    worst = max(value, own.objective)
+    worst = value if own.x is None else max(value, own.objective)
 
     known, evidence = _references(problem, own, tol, cvxpy)
     residual, stepped = np.nan, Truth()
@@ -76,7 +76,7 @@ def _grade(problem: Problem, x: Answer, tol: float, cvxpy: bool) -> Report:
     if (bought := (floor - value) / scale) > tol:
         message = f'breaking "{constraint}" by {violation:.1e} lowers the objective by {bought:.1e}'
         return conclude(Verdict.INFEASIBLE, message)
-    if own.x is None and np.isfinite(value):
+    if own.x is None and np.isfinite(value) and problem.repairable:
         return conclude(Verdict.INCONCLUSIVE, "no exactly feasible point was found near it")
     if gap <= tol:
         return conclude(Verdict.OPTIMAL, f"within {report.gap:.1e} of the lower bound")
