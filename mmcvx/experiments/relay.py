@@ -202,7 +202,7 @@ def _efficiency_claims(run: Sweep) -> list[Claim]:
             "Full-connected, the efficiency rises steeply with the RF chains",
             "a large rise (here: at every step, and by half in all)",
             ", ".join(f"{value:.3f}" for value in full) + " bit/s/Hz/W",
-            verdict([*np.diff(full) > 0, full[-1] >= 1.5 * full[0]], partly=full[-1] > full[0]),
+            verdict([*(np.diff(full) > 0), full[-1] >= 1.5 * full[0]], partly=full[-1] > full[0]),
         ),
         Claim(
             "Sub-connected, the efficiency hardly changes with the RF chains",
@@ -254,7 +254,11 @@ FIGURES = [
         BY_CHAINS,
         partial(_plots, metrics=RATES, names=MAIN),
         _chain_claims,
-        [*CHOSEN, "M, Ls and SNR of Fig. 9, and 1 to 8 chains. Fully analog keeps two beams.", ONE_CHAIN],
+        [
+            *CHOSEN,
+            "M, Ls and SNR of Fig. 9, and 1 to 8 chains. Fully analog keeps two beams.",
+            ONE_CHAIN,
+        ],
     ),
     Figure(
         "relay:fig9",
