@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mmcvx.solvers.table import solve
     from mmcvx.verification.grader import check
     from mmcvx.verification.report import Report, Verdict
+    from mmcvx.verification.reweighted import check_reweighted
     from mmcvx.verification.suite import Suite, verify
     from mmcvx.verification.testing import solver_test
     from mmcvx.verification.truth import Truth, ground_truth
@@ -28,6 +29,7 @@ __all__ = [
     "Truth",
     "Verdict",
     "check",
+    "check_reweighted",
     "cite",
     "equation",
     "errata",
@@ -53,6 +55,7 @@ _HOMES = {
     "solvers.table": ("solve",),
     "verification.grader": ("check",),
     "verification.report": ("Report", "Verdict"),
+    "verification.reweighted": ("check_reweighted",),
     "verification.suite": ("Suite", "verify"),
     "verification.testing": ("solver_test",),
     "verification.truth": ("Truth", "ground_truth"),

@@ -148,6 +148,7 @@ def test_keys_are_well_formed():
         keys = [result.key for result in catalogue._of_paper(paper)]
         assert all(re.fullmatch(rf"{paper}:(fig|table)[1-9]\d*", key) for key in keys)
         assert len(set(keys)) == len(keys)
+    assert len(catalogue.figures()) == 28
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from importlib import import_module
-from importlib.util import find_spec
 
 from mmcvx.experiments.figure import Figure
 from mmcvx.problems.errors import InputError
@@ -11,8 +10,7 @@ PAPERS = ("ml", "aml", "juice", "km", "relay")
 
 
 def _of_paper(paper: str) -> list[Figure]:
-    module = f"mmcvx.experiments.{paper}"
-    return list(import_module(module).FIGURES) if find_spec(module) else []
+    return list(import_module(f"mmcvx.experiments.{paper}").FIGURES)
 
 
 def figures(names: Iterable[str] = ()) -> list[Figure]:
