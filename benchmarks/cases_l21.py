@@ -119,7 +119,7 @@ L21_FORMS = [
 ]
 SPARROW_FORMS = [*through_cvxpy("SDP", printed), *through_cvxpy("dual", sparrow_dual)]
 SDP_FORMS = through_cvxpy("in lags", in_lags)
-FISTA = Field("ours", [Rival("FISTA with restart", restarted, [1e-4, 1e-5, 1e-6, 1e-7, 1e-8])], 10)
+FISTA = Field("ours", [Rival("FISTA with restart", restarted)], 10)
 
 CASES = []
 for size in (16, 128, 100), (20, 200, 20), (100, 2000, 64):

@@ -41,7 +41,10 @@ def cells(timing: Timing) -> str:
 
 def run(case: Case, patience: float) -> None:
     problem = case.make()
-    ours = race(problem, Rival("mmcvx", public_call, [case.tol, case.tol / 100]), case.tol, 120)
+    contender = Rival("mmcvx", public_call)
+    if not case.fields:  # with nobody to be equal to, one run at the full tolerance will do
+        contender = contender._replace(settings=[case.tol, case.tol / 100])
+    ours = race(problem, contender, case.tol, 120)
     start = f"| `{case.problem}` | {case.size} | {cells(ours)} |"
     if not case.fields:
         print(f"{start} | | | | |", flush=True)

@@ -4,47 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.linalg import (
-    ROUNDING,
-    TINY,
     Array,
     Seed,
     adjoint,
     compress,
     gaussian,
-    inner,
     range_basis,
     row_norms,
     squared_norm,
 )
+from mmcvx.problems.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
 from mmcvx.problems.sparrow import Sparrow
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-# Below this share of ‖aᵢ‖‖Y‖, the test ‖aᵢᴴΘ‖ ≤ wᵢ drowns in the rounding of Θ.
-NEGLIGIBLE_WEIGHT = 1e-12
 
-
-def residual_bound(Theta: Array, Y: Array, correlations: Array, weights: Array) -> float:
-    """The best of Re⟨tΘ,Y⟩ − ½‖tΘ‖² over t ≥ 0 with t·correlations ≤ weights."""
-    gain, energy = inner(Theta, Y), squared_norm(Theta)
-    if gain <= 0 or energy == 0:
-        return 0.0
-    t = gain / energy
-    if (over := t * correlations > weights).any():
-        t = float((weights[over] / correlations[over]).min())
-    return t * gain - t * t * energy / 2
-
-
-class L21(Problem):
+class L21(RowSparse):
     """Minimise ½‖AX − Y‖² + Σ wᵢ‖Xᵢ‖ over X (n×T), whose rows are Xᵢ.
 
     A is m×n, Y is m×T, and `weights` is one non-negative number or n of them.
@@ -59,10 +42,6 @@ class L21(Problem):
         self.A = validate.matrix("A", A)
         self.Y = validate.matrix("Y", Y, len(self.A), why="as many rows as A")
         self.weights = validate.weights("weights", weights, self.A.shape[1])
-
-    @property
-    def parts(self) -> dict[str, Part]:
-        return {"X": Part((self.A.shape[1], self.Y.shape[1]))}
 
     def forward(self, X: Array) -> Array:
         return self.A @ X
@@ -87,7 +66,7 @@ class L21(Problem):
     def _free_range(self) -> Array:
         return range_basis(self.A[:, self.free])
 
-    def _off_free(self, R: Array) -> Array:
+    def _unexplained(self, R: Array) -> Array:
         """R without what the free columns explain. A second pass clears the first's rounding."""
         for _ in range(2 if self.free.any() else 0):
             R = R - self._free_range @ (adjoint(self._free_range) @ R)
@@ -100,31 +79,13 @@ class L21(Problem):
         residual = self.Y - self.A[:, rows] @ X[rows]
         return squared_norm(residual) / 2 + float(self.weights[rows] @ row_norms(X[rows])), residual
 
-    def _bound(self, residual: Array) -> float:
-        Theta = self._off_free(residual)
-        correlations = np.where(self.free, 0, row_norms(self.backward(Theta)))
-        return residual_bound(Theta, self._off_free(self.Y), correlations, self.weights)
-
-    def objective(self, X: Any, /) -> float:
-        return self._fit(self.as_answer(X))[0]
-
-    def lower_bound(self, X: Array, /) -> float:
-        return self._bound(self._fit(X)[1])
-
-    def scale(self, optimum: float, /) -> float:
-        return max(optimum, ROUNDING * squared_norm(self.Y) / 2, TINY)
-
-    def progress(self, X: Array, /) -> tuple[float, float]:
-        value, residual = self._fit(X)
-        return value, max(value - self._bound(residual), 0) / self.scale(value)
-
     @cached_property
     def reduced(self) -> tuple[Array, Array]:
         """(A, Y) of the same problem with unit weights and the free rows fitted away."""
         if not self.free.any():
             return self.A / self.weights, self.Y
         kept = ~self.free
-        return self._off_free(self.A[:, kept]) / self.weights[kept], self._off_free(self.Y)
+        return self._unexplained(self.A[:, kept]) / self.weights[kept], self._unexplained(self.Y)
 
     def expand(self, Z: Array) -> Array:
         """X from an answer Z to the `reduced` problem."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.base import Part, Problem
-from mmcvx.problems.l21 import L21, residual_bound
+from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import (
     TINY,
     Array,
@@ -22,6 +22,7 @@ from mmcvx.problems.linalg import (
     row_norms,
     squared_norm,
 )
+from mmcvx.problems.row_sparse import residual_bound
 from mmcvx.problems.spectra import (
     Spectra,
     apply_each,

@@ -4,19 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.errors import InputError
-from mmcvx.problems.l21 import NEGLIGIBLE_WEIGHT, residual_bound
 from mmcvx.problems.linalg import (
     EPS,
-    ROUNDING,
-    TINY,
     Array,
     Seed,
     adjoint,
@@ -24,13 +20,14 @@ from mmcvx.problems.linalg import (
     row_norms,
     squared_norm,
 )
+from mmcvx.problems.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
 from mmcvx.problems.varying_operator import Stack, VaryingOperator, require_consistent
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 
-class VaryingL21(Problem):
+class VaryingL21(RowSparse):
     """Minimise ½ Σₜ‖Aₜxₜ − yₜ‖² + Σ wᵢ‖Xᵢ‖ over X (n×T), with columns xₜ and rows Xᵢ.
 
     A is T×m×n (m×n×T where only that fits) or a `VaryingOperator`, Y is m×T, and `weights` is one
@@ -53,10 +50,6 @@ class VaryingL21(Problem):
             require_consistent("A", A)
         self.operator = self.A if isinstance(self.A, VaryingOperator) else Stack(self.A)
         self.weights = validate.weights("weights", weights, self.A.shape[2])
-
-    @property
-    def parts(self) -> dict[str, Part]:
-        return {"X": Part((len(self.weights), self.Y.shape[1]))}
 
     def forward(self, X: Array) -> Array:
         return self.operator.forward(X)
@@ -94,28 +87,6 @@ class VaryingL21(Problem):
 
     def _unexplained(self, R: Array) -> Array:
         return self._off_free(R.T[:, :, None])[:, :, 0].T
-
-    def _fit(self, X: Array) -> tuple[float, Array]:
-        residual = self.Y - self.forward(X)
-        return squared_norm(residual) / 2 + float(self.weights @ row_norms(X)), residual
-
-    def _bound(self, residual: Array) -> float:
-        Theta = self._unexplained(residual)
-        correlations = np.where(self.free, 0, row_norms(self.backward(Theta)))
-        return residual_bound(Theta, self._unexplained(self.Y), correlations, self.weights)
-
-    def objective(self, X: Any, /) -> float:
-        return self._fit(self.as_answer(X))[0]
-
-    def lower_bound(self, X: Array, /) -> float:
-        return self._bound(self._fit(X)[1])
-
-    def scale(self, optimum: float, /) -> float:
-        return max(optimum, ROUNDING * squared_norm(self.Y) / 2, TINY)
-
-    def progress(self, X: Array, /) -> tuple[float, float]:
-        value, residual = self._fit(X)
-        return value, max(value - self._bound(residual), 0) / self.scale(value)
 
     @cached_property
     def reduced(self) -> tuple[VaryingOperator, Array, Array]:

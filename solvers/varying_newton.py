@@ -12,25 +12,13 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from mmcvx.problems.l21 import residual_bound
 from mmcvx.problems.linalg import EPS, Array, row_norms, squared_norm
 from mmcvx.problems.varying_l21 import VaryingL21
 from mmcvx.problems.varying_operator import Stack, VaryingOperator
 from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
-from mmcvx.solvers.nonnegative_qp import bounded_step
+from mmcvx.solvers.row_norms import Point, descend
 
-LEAST_DAMPING = 1e-11
 BLOCK = 2**19  # entries of Z held at once
-
-
-class Point(NamedTuple):
-    """φ at d and its rounding error, with the Wₜ and the columns Kₜyₜ."""
-
-    d: Array
-    value: float
-    noise: float
-    W: Array
-    Theta: Array
 
 
 def whiteners(A: VaryingOperator, powers: Array) -> Array:
@@ -75,50 +63,8 @@ class RowNorms(NamedTuple):
             H += Z @ Z.T
         return 2 * H
 
-    def step(self, at: Point, rows: Array, P: Array, damping: float) -> tuple[Point, float] | None:
-        """A step on the working set `rows` that lowers φ, and the damping for the next one."""
-        H, norms, d = self.hessian(at, rows, P), row_norms(P), at.d[rows]
-        curvature = np.maximum(H.diagonal(), EPS * H.diagonal().max()) + (H.diagonal() == 0)
-        gradient = 1 - norms**2
-        # The first try solves 1/‖Pᵢ‖ = 1, which is nearly linear in d where ‖Pᵢ‖² is not.
-        tries = [(np.where(norms > 1, 2 * norms**2 * (1 - norms), gradient), damping)]
-        tries += [
-            (gradient, damping),
-            *((gradient, max(damping, 1e-7) * 30**k) for k in range(1, 12)),
-        ]
-        for target, damping in tries:
-            np.fill_diagonal(H, curvature * (1 + damping))
-            move = bounded_step(H, target, d)
-            if move is None or (slope := gradient @ move) > at.noise:
-                continue
-            for length in 1.0, 0.5, 0.2:
-                trial = np.zeros_like(at.d)
-                trial[rows] = np.maximum(d + length * move, 0)
-                new = self.evaluate(trial)
-                if new and new.value <= at.value + 1e-4 * length * slope + at.noise:
-                    return new, max(damping / 100, LEAST_DAMPING)
-        return None
-
-    def descend(self, d: Array) -> Iterator[tuple[Point, float]]:
-        """Iterates from d, each with an estimate of its relative gap."""
-        point = self.evaluate(d) or self.evaluate(np.zeros_like(d))
-        damping, best, idle = LEAST_DAMPING, np.inf, 0
-        while point and idle < 4:
-            P = self.A.backward(point.Theta) / self.w[:, None]
-            norms, used = row_norms(P), point.d > 0
-            value = squared_norm(point.Theta) / 2 + float(point.d @ norms)
-            bound = residual_bound(point.Theta, self.Y, norms, np.ones_like(norms))
-            gap = 1 - bound / value if value else 0.0
-            yield point, gap - point.noise / (value or 1.0)
-
-            room = used.sum() + max(used.sum(), 2 * len(self.Y), 16)
-            wanted = np.argsort(np.where(used, -np.inf, -norms))[:room]
-            rows = wanted[used[wanted] | (norms[wanted] > 1)]
-            stepped = self.step(point, rows, P[rows], damping) if len(rows) else None
-            if stepped is None:
-                return
-            moving = stepped[0].value < point.value - point.noise or gap < 0.9 * best
-            (point, damping), best, idle = stepped, min(best, gap), 0 if moving else idle + 1
+    def correlate(self, Theta: Array) -> Array:
+        return self.A.backward(Theta) / self.w[:, None]
 
     def coefficients(self, point: Point) -> Array:
         """xₜ = diag(d/w²) AₜᴴKₜyₜ. A second pass removes the error that a large d magnifies."""
@@ -154,7 +100,7 @@ def varying_newton(problem: VaryingL21, **options: Unpack[Options]) -> Result:
             return problem.expand(phi.coefficients(point))
 
         d = np.zeros_like(phi.w) if x0 is None else phi.w * row_norms(x0[~problem.free])
-        for point, gap in phi.descend(d):
+        for point, gap in descend(phi, d, max(2 * len(phi.Y), 16)):
             yield Lazy(partial(answer, point), gap)
 
     return drive(problem, steps, options, max_iter=500)
