@@ -214,5 +214,6 @@ class KM(Problem):
             "wide": cls(rng.integers(0, 9, (3, 5)) / 8, 2),
             "perfect-fit": cls(planted, 2),
             "one-good-pair": cls(one_pair, 3),
+            "many-sweeps": cls(rng.random((5, 14)) ** 2, 4),
             "one-event": cls(rng.random((3, 2)), 1),
         }

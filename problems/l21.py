@@ -59,7 +59,7 @@ class L21(RowSparse):
     @cached_property
     def free(self) -> Array:
         """Which rows of X have no weight to speak of."""
-        lengths = np.linalg.norm(self.A, axis=0)
+        lengths = row_norms(self.A.T)
         return self.weights <= NEGLIGIBLE_WEIGHT * np.sqrt(squared_norm(self.Y)) * lengths
 
     @cached_property
@@ -74,7 +74,7 @@ class L21(RowSparse):
 
     def _fit(self, X: Array) -> tuple[float, Array]:
         """The objective and the residual, from the non-zero rows alone."""
-        used = np.flatnonzero(X.any(axis=1))
+        used = X.any(axis=1).nonzero()[0]
         rows = used if 2 * len(used) < len(X) else slice(None)
         residual = self.Y - self.A[:, rows] @ X[rows]
         return squared_norm(residual) / 2 + float(self.weights[rows] @ row_norms(X[rows])), residual

@@ -46,7 +46,8 @@ class SimplexQP(Problem):
     Q is symmetric, D×D, and positive semidefinite on the directions that keep the sum; negative
     curvature that is only rounding of the data is removed from it. w and θ have D entries.
     Certificate: the least value that the tangent plane at θ takes on a vertex (Frank-Wolfe gap).
-    Scale: how far the optimum lies below the second best vertex, or the next that is not optimal.
+    Scale: how far the optimum lies below the best vertex, or a hundredth of how far it lies below
+    the next that is not optimal, if that is more.
     """
 
     name = "simplex-qp"
@@ -104,7 +105,8 @@ class SimplexQP(Problem):
 
     def scale(self, optimum: float, /) -> float:
         floor = max(CONSTANT_ROUNDING * abs(optimum), TINY)
-        return next((v - optimum for v in self._vertices[1:] if v - optimum > floor), floor)
+        rival = next((v - optimum for v in self._vertices[1:] if v - optimum > floor), floor)
+        return max(self._vertices[0] - optimum, rival / 100, floor)
 
     def progress(self, theta: Array, /) -> tuple[float, float]:
         value, gap = self._value_and_gap(theta)

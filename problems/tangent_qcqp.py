@@ -91,6 +91,7 @@ class TangentQCQP(Problem):
     A is p×n, C is q×n and B is m×n, all real and of any rank. B = [diag cos φ, diag sin φ] is
     recognised, and needs no factorisation.
     Certificate: the minimum of the Lagrangian on Bx = 1, at the multiplier that meets the limit.
+    A column shorter than the rounding error of the longest counts as zero.
     A limit within rounding of the least power on that plane counts as equal to it.
     Scale: the optimum, floored at the rounding error of ‖a‖² and of ‖Ax‖² on the plane.
     """

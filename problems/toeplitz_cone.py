@@ -5,6 +5,7 @@ With V = Lags.real_responses the cone is V diag(x) Vᵀ ⪰ 0, so all arithmetic
 matrix is an entrywise product.
 """
 
+from bisect import bisect
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,17 +13,28 @@ from scipy.linalg import lapack
 
 from mmcvx.problems.linalg import EPS, Array, inner
 
+LENGTHS = [*(0.1 * 0.5 ** np.arange(16, 0, -1)), 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.68, 0.75, 0.82]
+LENGTHS += [0.88, 0.93, 0.97, 0.99, 0.999, 1.02, 1.1]
+
 
 def samples(V: Array, Q: Array) -> Array:
     """vₖᵀQvₖ for each column of V: the adjoint of x ↦ V diag(x) Vᵀ."""
     return np.einsum("ik,ik->k", V, Q @ V)
 
 
-def _reach(L: Array, change: Array) -> float:
-    """One over the longest step along `change` that keeps LLᵀ positive semidefinite."""
-    whitened = lapack.dsygst(change.T, L, lower=1)[0]
-    values = lapack.dsyevx(whitened, compute_v=0, range="I", lower=1, il=1, iu=1, abstol=1e-4)[0]
-    return max(-float(values[0]), 0.0)
+def _longest(S: Array, dS: Array, Q: Array, dQ: Array) -> float:
+    """The longest of `LENGTHS` that keeps both positive definite, or zero.
+
+    A few Cholesky factorisations cost less than the two eigenvalues that would give it exactly.
+    """
+
+    def inside(length: float) -> bool:
+        steps = (X + length * dX for X, dX in ((S, dS), (Q, dQ)))
+        return not any(lapack.dpotrf(X.T, lower=1, clean=0, overwrite_a=1)[1] for X in steps)
+
+    if not inside(LENGTHS[-16]):
+        return next(filter(inside, LENGTHS[-17::-1]), 0.0)
+    return LENGTHS[bisect(LENGTHS, False, len(LENGTHS) - 15, key=lambda a: not inside(a)) - 1]
 
 
 def _factor(H: Array) -> Array | None:
@@ -62,13 +74,13 @@ def follow_path(
             turn = inverse @ dS
             dQ = aim - Q - turn @ Q
             dQ = (dQ + dQ.T) / 2
-            reach = max(_reach(LS, dS), _reach(LQ, dQ))
+            longest = _longest(S, dS, Q, dQ)
             if predicting:
-                length = 1 / max(reach, 1)
+                length = min(longest, 1)
                 shrink = max(inner(S + length * dS, Q + length * dQ) / gap, 0)
                 aim = max(shrink**2, 1e-3) * gap / len(S) * inverse - turn @ dQ
                 pull = samples(V, aim) - gradient
-        length = 1 / max(reach / (0.9 + 0.08 * length), 1)
+        length = min(longest * (0.92 + 0.07 * length), 1)
         if not length > 1e-6:
             return
         x, S, Q = x + length * dx, S + length * dS, Q + length * dQ

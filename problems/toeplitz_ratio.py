@@ -4,6 +4,7 @@ With N = ΘᴴB, this is the number by which Θ must shrink to be feasible for t
 Each bound t comes with tBᴴB − NᴴN + Z ⪰ 0, up to rounding, for a Z that sums to zero on every lag.
 """
 
+import math
 from itertools import islice
 
 import numpy as np
@@ -22,12 +23,21 @@ def _responses(angles: Array, M: int) -> Array:
     return np.cumprod(rows, axis=1)
 
 
+def _evaluate(angles: Array, c: Array) -> Array:
+    """Re Σ cₙ exp(jnu) for each column of c. Splitting n into two digits saves most powers."""
+    base = math.isqrt(len(c) - 1) + 1
+    digits = np.zeros((base * base, c.shape[1]), complex)
+    digits[: len(c)] = c
+    partial = _responses(base * angles, base) @ digits.reshape(base, -1)
+    return (_responses(angles, base)[:, None] @ partial.reshape(len(angles), base, -1))[:, 0].real
+
+
 def _power_series(A: Array, size: int) -> tuple[Array, Array]:
     """‖A a(u)‖² at u = −2πk/size, and c with ‖A a(u)‖² = Re Σ cₙ exp(jnu)."""
-    power = row_norms(scipy.fft.fft(A.T, size, axis=0)) ** 2
-    c = scipy.fft.ifft(power)[: A.shape[1]]
+    M = A.shape[1]
+    c = scipy.fft.ifft(row_norms(scipy.fft.fft(A.T, 2 * M, axis=0)) ** 2)[:M]
     c[1:] *= 2
-    return power, c
+    return scipy.fft.fft(c, size).real, c
 
 
 def _near_nulls(N: Array, B: Array, angles: Array, width: float) -> float:
@@ -56,7 +66,7 @@ def linear_ratio(N: Array, B: Array) -> float:
     size = scipy.fft.next_fast_len(24 * M)
     (top, c_top), (bottom, c_bottom) = _power_series(N, size), _power_series(B, size)
     centres, half, n = -2 * np.pi * np.arange(size) / size, np.pi / size, np.arange(M)
-    seen = bottom > 1e-8 * bottom.max()
+    seen = bottom > 1e-3 * bottom.max()
     t = float((top[seen] / bottom[seen]).max(initial=0))
     dips = (bottom <= np.roll(bottom, 1)) & (bottom < np.roll(bottom, -1))
     t = max(t, _near_nulls(N, B, centres[dips & (bottom < 1e-2 * bottom.max())], 2 * half))
@@ -65,7 +75,7 @@ def linear_ratio(N: Array, B: Array) -> float:
         c = t * c_bottom - c_top
         slack = 4 * (M + 8) * EPS * (t * np.abs(c_bottom).sum() + np.abs(c_top).sum())
         terms = c[:, None] * derivatives
-        sums = _responses(centres, M) @ terms if level else scipy.fft.fft(terms, size, axis=0)
+        sums = _evaluate(centres, terms) if level else scipy.fft.fft(terms, size, axis=0)
         value, slope, bend = sums.real.T
         move = -np.copysign(half, slope)
         inside = bend * half > np.abs(slope)
@@ -74,8 +84,7 @@ def linear_ratio(N: Array, B: Array) -> float:
         if not (unsure := least < -slack).any():
             lowest = bottom.min() - half * (np.abs(c_bottom) @ n)
             return t + (slack / lowest if lowest > 1e-3 * bottom.max() else 0)
-        rows = _responses((centres + move)[unsure], M)
-        gain, weight = (rows @ c_top).real, (rows @ c_bottom).real
+        gain, weight = _evaluate((centres + move)[unsure], np.stack([c_top, c_bottom], 1)).T
         if (over := (t * weight - gain < -slack / 2) & (weight > slack / max(t, EPS))).any():
             t = float((gain[over] / weight[over]).max())
         half /= 6

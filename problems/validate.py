@@ -123,6 +123,8 @@ def weights(name: str, value: Any, size: int) -> Array:
 
 
 def scalar(name: str, value: Any) -> float:
+    if type(value) in (float, int) and (value == 0 or SMALLEST <= abs(value) <= LARGEST):
+        return float(value)  # the usual case, and every solve asks twice
     return float(shaped(name, numbers(name, value, real=True), ()))
 
 

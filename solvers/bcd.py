@@ -138,7 +138,7 @@ def block_sweeps(
         for proposed in _proposals(problem, theta, psi, columns, rng):
             if (moved := improve_columns(problem, theta, psi, proposed)) is not None:
                 break
-        if moved is None and problem.D > binary_search.DIRECT:  # many events leave many unused
+        if moved is None:
             moved = _across_plateau(problem, theta, psi, rng)
         psi = psi if moved is None else moved
         yield {"theta": theta, "psi": psi}, moved is None

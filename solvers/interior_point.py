@@ -9,7 +9,7 @@ from scipy.linalg import get_lapack_funcs
 
 from mmcvx.problems.aml_sdp import AmlSdp
 from mmcvx.problems.gridless_sparrow import GridlessSparrow
-from mmcvx.problems.linalg import Array, adjoint, compress, row_norms, squared_norm
+from mmcvx.problems.linalg import Array, adjoint, compress, inner, row_norms, squared_norm
 from mmcvx.problems.toeplitz_cone import follow_path
 from mmcvx.solvers.driver import Lazy, Options, Result, Steps, drive, require
 from mmcvx.solvers.newton import fit_hessian
@@ -32,7 +32,8 @@ def in_lags(problem: AmlSdp | GridlessSparrow, iterate: LagSteps) -> Steps:
         start = None if S is None else aml.lags.powers(aml.repair(S) / unit)
         # The start may be optimal already, and no iteration reaches an exact zero.
         first = np.zeros(aml.lags.size) if start is None else start
-        hopeful = start is not None or np.trace(aml.C).real <= len(aml.C) ** 2
+        # Zero can be optimal only if S = εI does no better.
+        hopeful = start is not None or inner(aml.B, aml.C @ aml.B) <= squared_norm(aml.B)
         yield Lazy(partial(answer, first), 0.0 if hopeful else np.inf)
         for x, guess in iterate(aml, aml.B / np.sqrt(aml.gain), start):
             yield Lazy(partial(answer, x), guess)

@@ -19,8 +19,11 @@ from mmcvx.solvers.row_norms import Point, descend
 
 
 def fit_hessian(WA: Array, P: Array) -> Array:
-    H = (adjoint(WA) @ WA) * (P.conj() @ P.T)
-    return H.real * 2
+    H = (2 * P.conj()) @ P.T
+    if H.dtype == WA.dtype:
+        H *= adjoint(WA) @ WA
+        return np.ascontiguousarray(H.real)
+    return H.real * (adjoint(WA) @ WA).real
 
 
 class Shared:
@@ -28,7 +31,7 @@ class Shared:
 
     def __init__(self, A: Array, F: Array) -> None:
         # With the atoms as rows, a working set is a few contiguous pieces.
-        self.atoms, self.F, self.identity = adjoint(A).copy(), F, np.eye(len(A), dtype=A.dtype)
+        self.atoms, self.F, self.identity = np.conjugate(A.T, order="C"), F, np.eye(len(A), dtype=A.dtype)
         self.cholesky, self.invert = get_lapack_funcs(("potrf", "trtri"), dtype=A.dtype)
 
     def evaluate(self, d: Array) -> Point | None:
@@ -57,7 +60,7 @@ def _descend(A: Array, F: Array, d: Array) -> Iterator[tuple[Point, float]]:
 
 def coefficients(A: Array, Y: Array, point: Point) -> Array:
     """X = diag(d) AᴴKY. A second pass removes the error that a large d magnifies."""
-    used = np.flatnonzero(point.d)
+    used = point.d.nonzero()[0]
     columns = A[:, used]
     gain = point.d[used, None] * adjoint(point.W @ columns)
     WY = point.W @ Y

@@ -12,19 +12,19 @@ def bounded_step(H: Array, gradient: Array, x: Array) -> Array | None:
     Exchanging all wrong variables at once usually ends in two or three solves. Where it cycles, as
     on nearly equal columns, the Lawson-Hanson method takes over.
     """
-    free = (x > 0) | (gradient < 0)
+    held = (x <= 0) & (gradient >= 0)
     for _ in range(8):
-        step = np.where(free, 0, -x)
-        if len(kept := np.flatnonzero(free)):
-            block = H.take(kept, 0).take(kept, 1)
-            _, solved, failed = lapack.dposv(block.T, -(gradient + H @ step)[kept], overwrite_a=1)
+        step, kept = -x * held, (~held).nonzero()[0]
+        if len(kept):
+            block = H if len(kept) == len(H) else H.take(kept, 0).take(kept, 1)
+            _, solved, failed = lapack.dposv(block.T, (gradient + H @ step)[kept], lower=1)
             if failed:
                 return None
-            step[kept] = solved
-        wrong = np.where(free, x + step < 0, gradient + H @ step < 0)
-        if not wrong.any():
+            step[kept] = -solved
+        wrong = np.where(held, gradient + H @ step, x + step) < 0
+        if not np.count_nonzero(wrong):
             return step
-        free ^= wrong
+        held ^= wrong
     return _lawson_hanson(H, gradient, x)
 
 

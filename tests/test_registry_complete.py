@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from mmcvx.experiments.catalogue import figures
 from mmcvx import registry
 from mmcvx.registry.lookup import UnknownKeyError, record
 from mmcvx.registry.records import PAPERS
@@ -69,10 +70,11 @@ def test_every_key_in_the_source_and_the_manual_exists(root):
     files += [root / "README.md", *(root / "docs").glob("*.md")]
     mentions = {(key, path) for path in files for key in pattern.findall(path.read_text("utf-8"))}
     assert ("aml:alg1", root / "solvers/forward_backward.py") in mentions
-    missing = []
+    missing, results = [], {figure.key for figure in figures()}
     for key, path in sorted(mentions):
         try:
             record(key)
         except UnknownKeyError:
-            missing.append(f"{key} in {path.relative_to(root)}")
+            if key not in results:
+                missing.append(f"{key} in {path.relative_to(root)}")
     assert not missing, "\n".join(missing)
