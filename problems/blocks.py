@@ -10,7 +10,7 @@ import scipy.sparse
 from mmcvx.problems import validate
 from mmcvx.problems.convex_concave import convex_concave
 from mmcvx.problems.lags import Lags
-from mmcvx.problems.linalg import Array
+from mmcvx.problems.linalg import Array, lift
 
 __all__ = [
     "constant",
@@ -32,11 +32,6 @@ def constant(value: Array) -> cp.Expression:
 def real(expression: cp.Expression) -> cp.Expression:
     """The real part. `cp.real` raises in a problem that has nothing complex."""
     return cp.real(expression) if expression.is_complex() else expression
-
-
-def lift(A: Array) -> Array:
-    """The real matrix that maps [Re x; Im x] to [Re Ax; Im Ax]."""
-    return np.block([[A.real, -A.imag], [A.imag, A.real]])
 
 
 def l21_norm(X: cp.Expression, weights: Any = 1.0) -> cp.Expression:

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from mmcvx.problems.linalg import EPS, TINY, Array, inner
 
-WARM_UP = 60  # the most gradient steps, after which a few Newton steps finish
+WARM_UP = 60  # gradient steps before Newton takes over; twice as many where they are cheap
 
 
 def unit_rows(V: Array) -> Array:
@@ -23,10 +24,19 @@ def random_factor(n: int, rng: np.random.Generator) -> Array:
     return unit_rows(rng.standard_normal((n, min(n, int(np.sqrt(2 * n)) + 2))))
 
 
+def _is_sparse(A: Array) -> bool:
+    return len(A) > 150 and np.count_nonzero(A) < A.size / 12
+
+
 def gradient_factors(A: Array, V: Array) -> Iterator[Array]:
     """Projected gradient steps with restarted momentum, each row with its own step size."""
     curvature = np.abs(A).sum(axis=1)  # diag(curvature) ⪰ A, so a plain step never climbs
-    step = np.eye(len(A)) - A / np.maximum(1.01 * curvature, TINY)[:, None]
+    gain = 1 / np.maximum(1.01 * curvature, np.sqrt(TINY))
+    if _is_sparse(A):
+        step = sparse.eye_array(len(A)) - sparse.diags_array(gain) @ sparse.csr_array(A)
+        step = step.tocsr()
+    else:
+        step = np.eye(len(A)) - A * gain[:, None]
     Z, age = V, 0
     while True:
         yield V
@@ -44,7 +54,8 @@ def newton_factors(A: Array, V: Array, *, warm: bool = False) -> Iterator[tuple[
     follows S's least eigenvalue to zero.
     """
     if not warm:
-        V = next(islice(gradient_factors(A, V), min(len(A), WARM_UP), None))
+        steps = 2 * WARM_UP if _is_sparse(A) else min(len(A), WARM_UP)
+        V = next(islice(gradient_factors(A, V), steps, None))
     n, AV = len(A), A @ V
     floor = 8 * n * EPS * np.abs(A).max()
     while True:

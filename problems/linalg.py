@@ -22,6 +22,11 @@ def hermitian_part(A: Array) -> Array:
     return (A + adjoint(A)) / 2
 
 
+def lift(A: Array) -> Array:
+    """The real matrix that maps [Re x; Im x] to [Re Ax; Im Ax]."""
+    return np.block([[A.real, -A.imag], [A.imag, A.real]])
+
+
 def inner(A: Array, B: Array) -> float:
     """The real inner product Re tr(AᴴB)."""
     return float(np.vdot(A, B).real)
@@ -35,10 +40,11 @@ def row_norms(X: Array) -> Array:
     return np.sqrt(np.vecdot(X, X).real)
 
 
-def shrink_rows(X: Array, amounts: Array | float) -> Array:
+def shrink_rows(X: Array, amounts: Array | float, out: Array | None = None) -> Array:
     """Shorten each row by its amount, to zero at most: the proximal map of the l2,1 norm."""
     norms = row_norms(X)
-    return X * (np.maximum(norms - amounts, 0) / np.maximum(norms, TINY))[:, None]
+    gains = np.maximum(norms - amounts, 0) / np.maximum(norms, TINY)
+    return np.multiply(X, gains[:, None], out=out)
 
 
 def project_psd(A: Array) -> Array:

@@ -13,7 +13,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.ball import shrink_to
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.errors import InputError
-from mmcvx.problems.linalg import TINY, Array, Seed, adjoint, gaussian, psd_factor
+from mmcvx.problems.linalg import TINY, Array, Seed, adjoint, gaussian, lift, psd_factor
 from mmcvx.problems.relay_digital import RelayDigital
 from mmcvx.problems.relay_link import Link, Stage
 from mmcvx.problems.tangent_qcqp import TangentQCQP
@@ -214,7 +214,7 @@ class Relay(Problem):
         A, a, C = self.vectorised(x, part)
         phases = np.angle(self.entries(x[part] if at is None else at))
         B = np.hstack([np.diag(np.cos(phases)), np.diag(np.sin(phases))])
-        A, C = (np.block([[X.real, -X.imag], [X.imag, X.real]]) for X in (A, C))
+        A, C = lift(A), lift(C)
         return TangentQCQP(A, np.concatenate([a.real, a.imag]), C, B, self.power)
 
     def from_tangent(self, answer: Array) -> Array:

@@ -4,6 +4,7 @@ Each function returns a copy. A vector may come as a row, a column or flat, and 
 A matrix is never transposed.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,12 @@ def numbers(
     name: str, value: Any, *, real: bool = False, missing: bool = False, ranged: bool = True
 ) -> Array:
     """Finite numbers of any shape. `missing` lets NaN through; `ranged` refuses extreme units."""
-    if hasattr(value, "toarray"):
+    if type(value) is np.ndarray:
+        pass
+    elif hasattr(value, "toarray"):
         require_size(name, value.shape)
         value = value.toarray()
-    if np.ma.is_masked(value):
+    elif np.ma.is_masked(value):
         value = np.where(value.mask, np.nan, value.data)
     try:
         given = np.asarray(value)
@@ -52,8 +55,8 @@ def numbers(
     require_size(name, given.shape)
     array = np.array(given, dtype=complex if given.dtype.kind == "c" else float, order="C")
     parts = array.reshape(-1).view(float)
-    peak = max(parts.max(), -parts.min())
-    if not np.isfinite(peak):
+    peak = float(np.abs(parts).max() if parts.size < 4096 else max(parts.max(), -parts.min()))
+    if not math.isfinite(peak):
         bad = np.isinf(array) if missing else ~np.isfinite(array)
         if bad.any():
             raise InputError(f"{name}: expected finite numbers, got {array[bad][0]}{_at(bad)}")
@@ -62,7 +65,7 @@ def numbers(
             f"{name}: expected its largest entry between {SMALLEST:g} and {LARGEST:g}, "
             f"got {peak:.3g}. Change its units."
         )
-    if array.dtype.kind == "c" and (real or not array.imag.any()):
+    if array.dtype.kind == "c" and (real or not (parts[1] or parts[1::2].any())):
         if (bad := np.abs(array.imag) > ROUNDING * peak).any():
             raise InputError(f"{name}: expected real numbers, got {array[bad][0]}{_at(bad)}")
         return array.real.copy()
@@ -71,6 +74,8 @@ def numbers(
 
 def shaped(name: str, array: Array, shape: tuple[int | None, ...], why: str = "") -> Array:
     """`array` in `shape`, where None is any size. Only a vector or a scalar is ever reshaped."""
+    if array.shape == shape:
+        return array
     if array.ndim == len(shape) and all(
         n in (None, k) for n, k in zip(shape, array.shape, strict=True)
     ):

@@ -114,8 +114,11 @@ def _hessian(values: Array, vectors: Array) -> Array:
         return np.eye(len(up)) - _hessian(-values, vectors)
     P, N = vectors[:, up], vectors[:, ~up]
     H = (P @ P.T) ** 2
-    for value, p in zip(values[up], P.T, strict=True):
-        mixed = p[:, None] * N * np.sqrt(2 * value / (value - values[~up]))
+    gains = np.sqrt(2 * values[up, None] / (values[up, None] - values[~up]))
+    width = max(2**16 // N.size, 1) if N.size else 1  # positive eigenvalues taken at once
+    for k in range(0, P.shape[1], width):
+        mixed = P[:, k : k + width, None] * (N[:, None] * gains[k : k + width])
+        mixed = mixed.reshape(len(H), -1)
         H += mixed @ mixed.T
     return H
 

@@ -16,8 +16,8 @@ from mmcvx.solvers.driver import Options, Result, drive, require
 def proximal_step(problem: L21 | VaryingL21, X: Array, step: float = 1.0) -> Array:
     """A gradient step on the fit, of `step` over its Lipschitz constant, then row shrinkage."""
     size = step / (problem.lipschitz or 1.0)
-    gradient_step = problem.backward(size * (problem.Y - problem.forward(X)))
-    return shrink_rows(X + gradient_step, size * problem.weights)
+    moved = X + problem.backward(size * (problem.Y - problem.forward(X)))
+    return shrink_rows(moved, size * problem.weights, out=moved)
 
 
 def fbs(

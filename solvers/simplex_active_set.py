@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from mmcvx.problems.linalg import TINY, Array
 from mmcvx.problems.simplex_qp import SimplexQP, onto_simplex
 from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.nonnegative_qp import bounded_step
 
 
 def active_set(problem: SimplexQP, **options: Unpack[Options]) -> Result:
@@ -35,6 +36,10 @@ def _start(H: Array) -> Array:
     size = float(H.diagonal().max() - H.min())
     G = H + 10 * size
     G.flat[:: len(H) + 1] += 1e-11 * size
+    if len(H) > 50:  # Lawson-Hanson admits one vertex at a time
+        x = bounded_step(G, -np.ones(len(H)), np.zeros(len(H)))
+        if x is not None and x.any():
+            return x / x.sum()
     R, failed = lapack.dpotrf(G)
     if not failed:
         x = nnls(R, lapack.dtrtrs(R, np.ones(len(H)), trans=1)[0], maxiter=50 * len(H))[0]
