@@ -124,7 +124,7 @@ FISTA = Field("ours", [Rival("FISTA with restart", restarted)], 10)
 CASES = []
 for size in (16, 128, 100), (20, 200, 20), (100, 2000, 64):
     label, small = "×".join(map(str, size)), size[1] <= 200
-    cvxpy = [Field("CVXPY", L21_FORMS, 50)] if small else [Field("CVXPY", L21_FORMS[:1], 10)]
+    cvxpy = [Field("CVXPY", L21_FORMS, 50)] if small else []  # too large to compile
     CASES += [
         Case("l21", f"{label} complex", partial(sparse_rows, *size), [FISTA, *cvxpy], 1e-8),
         Case(

@@ -25,7 +25,7 @@ def random_factor(n: int, rng: np.random.Generator) -> Array:
 
 
 def _is_sparse(A: Array) -> bool:
-    return len(A) > 150 and np.count_nonzero(A) < A.size / 12
+    return len(A) > 150 and int(np.count_nonzero(A)) < A.size / 12
 
 
 def gradient_factors(A: Array, V: Array) -> Iterator[Array]:

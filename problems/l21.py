@@ -74,7 +74,7 @@ class L21(RowSparse):
 
     def _fit(self, X: Array) -> tuple[float, Array]:
         """The objective and the residual, from the non-zero rows alone."""
-        used = X.any(axis=1).nonzero()[0]
+        used = np.nonzero(X.any(axis=1))[0]
         rows = used if 2 * len(used) < len(X) else slice(None)
         residual = self.Y - self.A[:, rows] @ X[rows]
         return squared_norm(residual) / 2 + float(self.weights[rows] @ row_norms(X[rows])), residual

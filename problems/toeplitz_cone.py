@@ -78,7 +78,9 @@ def follow_path(
             if predicting:
                 length = min(longest, 1)
                 shrink = max(inner(S + length * dS, Q + length * dQ) / gap, 0)
-                aim = max(shrink**2, 1e-3) * gap / len(S) * inverse - turn @ dQ
+                # The gap must not close before the function settles, or S jams at the boundary.
+                unsettled = min(float(dx @ curvature @ dx) / gap, 1)
+                aim = max(shrink**2, unsettled, 1e-3) * gap / len(S) * inverse - turn @ dQ
                 pull = samples(V, aim) - gradient
         length = min(longest * (0.92 + 0.07 * length), 1)
         if not length > 1e-6:

@@ -1,5 +1,6 @@
 """An answer under investigation, and the test that every hypothesis about it must pass."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,8 @@ from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.linalg import Array
 from mmcvx.verification.report import Report
 from mmcvx.verification.truth import from_cvxpy, from_default, too_large
+
+PATIENCE = 30  # seconds of trying altered problems, which can be slow without a certificate
 
 #: What a hypothesis says that the solver really did: solve this problem, and get this answer.
 Claim = tuple[Problem, Answer]
@@ -75,8 +78,14 @@ class Case:
         own = report.stationarity if self.problem.local else report.suboptimality
         return float(np.clip(np.nanmax([own, report.violation]) / 1000, 1e-11, 1e-4))
 
+    @cached_property
+    def _deadline(self) -> float:
+        return time.monotonic() + PATIENCE
+
     def misfit(self, change: Change, x: Answer = None) -> float:
         """A quick, pessimistic measure of how far a hypothesis is from true."""
+        if time.monotonic() > self._deadline:
+            raise TimeoutError
         with quietly():
             problem, x = change(self.problem, self.x if x is None else x)
             x = problem.as_answer(x)

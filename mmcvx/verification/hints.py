@@ -5,6 +5,7 @@ search. With several instances, one must hold on most of the failures and agree 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 
@@ -87,7 +88,7 @@ def _symptom(test: Callable[[Case], Iterable[Finding]], failures: Sequence[Case]
     for k, case in enumerate(failures):
         if k == SEARCHED and not support:
             break
-        with quietly():
+        with quietly(), suppress(TimeoutError):
             for finding in test(case):
                 support.setdefault(finding, []).append(case)
     return support
@@ -101,10 +102,11 @@ def _own(case: Case) -> Iterator[Finding]:
 
 
 def _searches(failures: Sequence[Case], passes: Sequence[Case]) -> Iterator[Support]:
-    yield _mixups(failures, passes)
-    yield _factors(failures, passes)
+    with suppress(TimeoutError):
+        yield _mixups(failures, passes)
+        yield _factors(failures, passes)
+        yield _symptom(_own, failures)
     for test in (
-        _own,
         symptoms.wrong_shrinkage,
         symptoms.no_imaginary_part,
         symptoms.blown_up,
