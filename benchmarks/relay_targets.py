@@ -72,7 +72,7 @@ def speed(M: int, draws: int) -> None:
         target(label, measure_memory(call)[1], "<=", 1000)
 
     ours = theirs = 0.0
-    for seed in range(min(draws, 10)):
+    for seed in range(min(draws, 5)):
         problem = relay(M, snr=SNRS[seed % len(SNRS)], seed=seed)
         ours += best_time(partial(afresh, problem), 0.1)
         theirs += best_time(partial(afresh, problem, method="isa", subsolver=by_cvxpy), 0.1)

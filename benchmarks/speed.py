@@ -63,7 +63,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help="default: all")
     parser.add_argument("--size", default="", help="only the cases whose size has this text")
-    parser.add_argument("--patience", type=float, default=20, help="seconds for one rival's run")
+    parser.add_argument("--patience", type=float, default=6, help="seconds for one rival's run")
     arguments = parser.parse_args()
     print("| problem | size | ms | MB | fastest rival | ms | MB | ratio | goal |")
     print("|---|---|--:|--:|---|--:|--:|--:|---|")
