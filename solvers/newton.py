@@ -31,7 +31,8 @@ class Shared:
 
     def __init__(self, A: Array, F: Array) -> None:
         # With the atoms as rows, a working set is a few contiguous pieces.
-        self.atoms, self.F, self.identity = np.conjugate(A.T, order="C"), F, np.eye(len(A), dtype=A.dtype)
+        self.atoms = np.conjugate(A.T, order="C")
+        self.F, self.identity = F, np.eye(len(A), dtype=A.dtype)
         self.cholesky, self.invert = get_lapack_funcs(("potrf", "trtri"), dtype=A.dtype)
 
     def evaluate(self, d: Array) -> Point | None:

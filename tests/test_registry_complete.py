@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from mmcvx.experiments.catalogue import figures
 from mmcvx import registry
+from mmcvx.experiments.catalogue import figures
 from mmcvx.registry.lookup import UnknownKeyError, record
 from mmcvx.registry.records import PAPERS
 from mmcvx.solvers.table import PROBLEMS
