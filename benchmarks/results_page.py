@@ -18,7 +18,7 @@ SCALE, WIDEST, COLOURS = 0.6, 1200, 256
 INTRODUCTION = """\
 # The papers' results
 
-Of {count} results, {tally}.
+{count} results: {tally}.
 
 We had the papers' text but not their plots, so each claim below is one that the text makes, and
 its verdict is computed from our trials. A result is reproduced if all its claims are, and not
@@ -88,7 +88,7 @@ def section(summary: Summary) -> list[str]:
 def page(summaries: list[Summary]) -> str:
     counts = Counter(summary["verdict"] for summary in summaries)
     yes, partly, no = (counts[verdict] for verdict in VERDICTS)
-    tally = f"{yes} are reproduced, {partly} partly and {no} not"
+    tally = f"{yes} reproduced, {partly} partly reproduced and {no} not reproduced"
     index = [
         [
             f"[{s['key']}](#{s['key'].replace(':', '')})",

@@ -27,7 +27,7 @@ class Status(StrEnum):
     @property
     def message(self) -> str:
         return {
-            "converged": "the gap is within the tolerance",
+            "converged": "the gap, or if non-convex the stationarity residual, is within tolerance",
             "max_iter": "out of iterations; raise max_iter, or use the default method",
             "stalled": "no step makes progress; loosen tol, or try another method or start",
             "diverged": "the iterates left the finite numbers; try the default method",

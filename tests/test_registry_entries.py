@@ -276,3 +276,8 @@ def test_latex_compiles(paper, tmp_path):
     command = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert run.returncode == 0, run.stdout.rpartition("ENTRY")[2]
+
+
+def test_a_problem_has_the_errata_of_its_equations():
+    assert set(registry.errata("ml:9")) <= set(registry.errata("power-ml")) < set(registry.errata())
+    assert registry.errata("power-ml")

@@ -226,3 +226,10 @@ def test_export_overwrites_nothing_of_the_users(run, folder):
     mmcvx.files.write(folder / "real.mat", {"measured": np.ones(3)})
     assert run("export", "l21", ".").returncode == 2
     assert "measured" in mmcvx.files.read(folder / "real.mat")
+
+
+def test_missing_answers_are_blamed_on_the_answers(run, folder):
+    assert "answers: expected a folder" in run("check", "l21", ".", "answers").stderr
+    command = program(folder, "import numpy; numpy.savez(sys.argv[2], Z=1, W=2)")
+    done = run("verify", "l21", "one.npz", "--command", command, "--format", "npz")
+    assert "Save the answer as X" in done.stdout

@@ -49,7 +49,9 @@ def check(
     from mmcvx.problems.validate import positive
 
     positive("--tol", tol)
-    if len(sources) == 2 and all(Path(source).is_dir() for source in sources):
+    if len(sources) == 2 and Path(sources[0]).is_dir():
+        if not Path(sources[1]).is_dir():
+            raise mmcvx.InputError(f"{sources[1]}: expected a folder of answers, found none")
         if no_cvxpy:
             raise mmcvx.InputError("--no-cvxpy: folders of answers are always compared with CVXPY")
         check_folder(problem_name, Path(sources[0]), Path(sources[1]), tol, as_json)

@@ -283,6 +283,8 @@ FIGURES = [
             "SNR = −10 dB and δ = 12 dB; from 0 dB up nearly every probability is zero.",
             "SDRwR re-solves one compiled CVXPY program by SCS, and Dual+GD takes all columns "
             "at once. The paper's times are MATLAB's.",
+            f"DMO is stopped after {trials.DMO_SECONDS} s, so its times and ratios at D = 16 are "
+            "lower bounds.",
         ],
     ),
     Figure(

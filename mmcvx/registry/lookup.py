@@ -86,16 +86,18 @@ def equation(key: str) -> Entry:
 
 
 def errata(*keys: str, kind: str | None = None) -> list[Erratum]:
-    """Every erratum, or those of the given papers, entries and erratum keys.
+    """Every erratum, or those of the given papers, entries, problems and erratum keys.
 
     `kind` keeps only "error", "typo" or "choice".
     """
     if kind not in (None, *ERRATA_KINDS):
         raise InputError(f"kind: expected one of {', '.join(ERRATA_KINDS)}, got {kind!r}")
     found: list[Erratum] = []
-    for item in map(record, keys or PAPERS):
+    for item in map(record_or_code, keys or PAPERS):
         if isinstance(item, Source):
             found += read(item.key).errata
+        elif isinstance(item, list):
+            found += [erratum for entry in item for erratum in entry.errata]
         else:
             found += item.errata if isinstance(item, Entry) else [item]
     return [erratum for erratum in dict.fromkeys(found) if kind in (None, erratum.kind)]

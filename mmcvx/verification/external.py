@@ -46,6 +46,8 @@ def read_answer(problem: Problem, path: Path) -> Outcome:
         return Outcome(files.load_answer(problem, path))
     except InputError as error:
         said = str(error).replace(f"{path.parent}{os.sep}", "")
+        said, lacking, _ = said.partition(". Give it as")  # advice for the command line
+        said += lacking and f". Save the answer as {', '.join(problem.parts)}"
         return Outcome(error=f"the answer could not be read: {said}")
 
 
