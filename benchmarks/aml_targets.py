@@ -9,10 +9,10 @@ from harness import best_time, measure_memory, target
 
 import mmcvx
 from mmcvx.experiments import sweep
-from mmcvx.experiments.aml_batch import aml_trial
-from mmcvx.experiments.aml_tracking import recovery, tracking_trial
+from mmcvx.experiments.papers.aml.batch import aml_trial
+from mmcvx.experiments.papers.aml.tracking import recovery, tracking_trial
 from mmcvx.problems.linalg import gaussian
-from mmcvx.solvers.forward_backward import proximal_step
+from mmcvx.solvers.rowsparse.forward_backward import proximal_step
 
 
 def accuracy() -> None:

@@ -10,7 +10,7 @@ from scipy.sparse import block_diag
 
 from mmcvx.problems import blocks
 from mmcvx.problems.linalg import adjoint
-from mmcvx.problems.spectra import apply_each
+from mmcvx.problems.terms.spectra import apply_each
 from mmcvx.systems.juice import simulate
 from mmcvx.systems.juice.convex import MAP_ADMM, Units
 

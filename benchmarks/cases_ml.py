@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from harness import Case, Field, Rival, Run
 
-from mmcvx.problems.power_fit import PowerFit
+from mmcvx.problems.families.power_fit import PowerFit
 from mmcvx.problems.power_glm import PowerGLM
 from mmcvx.problems.power_ml import PowerML
 from mmcvx.systems import ml

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import mmcvx
 from mmcvx.problems import Problem
-from mmcvx.problems.conic import attempts
+from mmcvx.problems.forms.conic import attempts
 
 Run = Callable[[float], Any]  # from an accuracy setting to an answer
 

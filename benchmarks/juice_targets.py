@@ -10,8 +10,8 @@ import numpy as np
 from harness import best_time, measure_memory, target
 from juice_tuning import srr_by_threshold
 
-from mmcvx.solvers.map_admm import MapSplitting
-from mmcvx.solvers.reweighted import AdmmPasses, reweighted
+from mmcvx.solvers.rowsparse.map_admm import MapSplitting
+from mmcvx.solvers.rowsparse.reweighted import AdmmPasses, reweighted
 from mmcvx.systems import juice
 from mmcvx.systems.juice.blind import BlindSearch
 from mmcvx.systems.juice.convex import MAP_ADMM, Units

@@ -9,9 +9,9 @@ from typing import Any
 
 from PIL import Image
 
-from mmcvx.experiments.catalogue import PAPERS
-from mmcvx.experiments.figure import VERDICTS
-from mmcvx.experiments.publish import SUMMARY_FORMAT, SUMMARY_VERSION, trial_counts
+from mmcvx.experiments.papers.catalogue import PAPERS
+from mmcvx.experiments.papers.figure import VERDICTS
+from mmcvx.experiments.papers.publish import SUMMARY_FORMAT, SUMMARY_VERSION, trial_counts
 
 Summary = dict[str, Any]
 SCALE, WIDEST, COLOURS = 0.6, 1200, 256

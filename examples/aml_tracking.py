@@ -10,7 +10,6 @@ import numpy as np
 from ray_traced import CARRIER, Rays, load
 
 from mmcvx import InputError
-from mmcvx.problems.linalg import Array, adjoint, gaussian
 from mmcvx.systems import aml, arrays
 
 ANTENNAS, CHAINS = 64, 16  # a half-wavelength linear array along the y axis
@@ -34,7 +33,7 @@ def simulated_walk(steps: int = 60) -> list[Rays]:
     return walk
 
 
-def track(walk: list[Rays], rng: np.random.Generator) -> tuple[Array, Array, Array]:
+def track(walk: list[Rays], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The grid's angles, the power profile after each step, and each step's Γ."""
     tracker, profiles, quality = aml.Tracker(ANTENNAS, NOISE, WINDOW, iterations=3), [], []
     for rays in walk:
@@ -42,16 +41,17 @@ def track(walk: list[Rays], rng: np.random.Generator) -> tuple[Array, Array, Arr
         # Each pilot has its own frequency, so the delays give the paths fresh phases.
         offsets = rng.uniform(-BAND / 2, BAND / 2, SKETCHES)
         channels = paths @ np.exp(-2j * np.pi * np.outer(rays.delays, offsets))
-        received = channels + NOISE**0.5 * gaussian(rng, ANTENNAS, SKETCHES)
+        real, imag = rng.standard_normal((2, ANTENNAS, SKETCHES))
+        received = channels + (NOISE / 2) ** 0.5 * (real + 1j * imag)
         sampling = aml.antenna_selection(ANTENNAS, CHAINS, SKETCHES, rng)
         for y, B in zip(received.T, sampling, strict=True):
             found = tracker.update(B @ y, B)
         profiles.append(found.powers)
-        quality.append(aml.gamma(paths @ adjoint(paths), found.covariance))
+        quality.append(aml.gamma(paths @ paths.conj().T, found.covariance))
     return tracker.grid.angles, np.transpose(profiles), np.array(quality)
 
 
-def plot(file: str, angles: Array, profiles: Array, strongest: Array) -> None:
+def plot(file: str, angles: np.ndarray, profiles: np.ndarray, strongest: np.ndarray) -> None:
     import matplotlib.pyplot as plt
 
     figure, axes = plt.subplots(figsize=(8, 4.5), layout="constrained")

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 import mmcvx.files
-from mmcvx.problems.linalg import Array, adjoint
 from mmcvx.systems import ml
 from mmcvx.systems.arrays import ula
 
@@ -21,15 +20,15 @@ ANTENNAS, SPACING = 36, 0.57
 class Campaign(NamedTuple):
     """Beams in columns; readings in dB, a row for each position of the transmitter."""
 
-    sweep: Array
-    probes: Array
-    probe_db: Array
-    sweep_db: Array
-    best: Array
+    sweep: np.ndarray
+    probes: np.ndarray
+    probe_db: np.ndarray
+    sweep_db: np.ndarray
+    best: np.ndarray
 
 
 def measured(folder: Path) -> Campaign:
-    def table(name: str) -> Array:
+    def table(name: str) -> np.ndarray:
         (array,) = mmcvx.files.read(folder / f"{name}.csv", note=lambda text: None).values()
         return array
 
@@ -49,7 +48,7 @@ def simulated(count: int = 64) -> Campaign:
     return Campaign(sweep, probes, db[:, :36], db[:, 36:], db[:, 36:].argmax(axis=1))
 
 
-def choices(campaign: Campaign, every: int = 1) -> dict[str, Array]:
+def choices(campaign: Campaign, every: int = 1) -> dict[str, np.ndarray]:
     """For each method, the beam of the sweep that it picks from each row of probe readings."""
     sweep, probes = campaign.sweep, campaign.probes
     methods = {
@@ -62,13 +61,13 @@ def choices(campaign: Campaign, every: int = 1) -> dict[str, Array]:
     }
     return {
         name: np.array(
-            [np.abs(adjoint(sweep) @ method(db)).argmax() for db in campaign.probe_db[::every]]
+            [np.abs(sweep.conj().T @ method(db)).argmax() for db in campaign.probe_db[::every]]
         )
         for name, method in methods.items()
     }
 
 
-def plot(campaign: Campaign, picked: dict[str, Array], every: int, path: Path) -> None:
+def plot(campaign: Campaign, picked: dict[str, np.ndarray], every: int, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
@@ -76,7 +75,7 @@ def plot(campaign: Campaign, picked: dict[str, Array], every: int, path: Path) -
     found = ml.estimate(
         campaign.probes, campaign.probe_db[row], db=True, shape=ANTENNAS, spacing=SPACING
     )
-    gains = np.diag(adjoint(campaign.sweep) @ found.covariance @ campaign.sweep).real
+    gains = np.diag(campaign.sweep.conj().T @ found.covariance @ campaign.sweep).real
     left.plot(campaign.sweep_db[row], ".", color="grey", label="read by sweeping all 64 beams")
     left.plot(10 * np.log10(gains + found.noise), label="predicted from 36 probes")
     left.set(xlabel="Beam", ylabel="Power (dB)", title=f"Position {row}")

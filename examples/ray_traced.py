@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcvx import InputError
-from mmcvx.problems.linalg import Array
 
 CARRIER = 60e9  # Hz
 
@@ -20,13 +19,13 @@ CARRIER = 60e9  # Hz
 class Rays(NamedTuple):
     """The p paths of one link at one time. Directions are p×3 unit vectors (x, y, z), z up."""
 
-    gains: Array  # complex amplitudes at the carrier, with the phase of the delay
-    delays: Array  # seconds
-    departures: Array  # from the transmitter, along the path
-    arrivals: Array  # from the receiver, back along the path
+    gains: np.ndarray  # complex amplitudes at the carrier, with the phase of the delay
+    delays: np.ndarray  # seconds
+    departures: np.ndarray  # from the transmitter, along the path
+    arrivals: np.ndarray  # from the receiver, back along the path
 
 
-def directions(azimuths: Array, zeniths: Array) -> Array:
+def directions(azimuths: np.ndarray, zeniths: np.ndarray) -> np.ndarray:
     """Unit vectors from angles in degrees."""
     azimuths, zeniths = np.radians(azimuths), np.radians(zeniths)
     across = np.sin(zeniths)
@@ -34,7 +33,7 @@ def directions(azimuths: Array, zeniths: Array) -> Array:
 
 
 def _rays(link: dict, time: int) -> Rays:
-    def field(name: str) -> Array:
+    def field(name: str) -> np.ndarray:
         return np.atleast_1d(np.asarray(link[name][time], dtype=float))
 
     phases = field("Phase") - 2 * np.pi * CARRIER * field("Delay")

@@ -12,7 +12,6 @@ import numpy as np
 import ray_traced
 
 import mmcvx
-from mmcvx.problems.linalg import Array
 from mmcvx.systems import relay
 from mmcvx.systems.arrays import response
 
@@ -30,19 +29,19 @@ SCHEMES = {
 }
 
 
-def channel(links: dict, sender: int, receiver: int) -> Array:
+def channel(links: dict, sender: int, receiver: int) -> np.ndarray:
     """Between half-wavelength linear arrays along the room's y axis."""
     if (sender, receiver) not in links:
         raise mmcvx.InputError(f"data: expected a link from node {sender} to node {receiver}")
     rays = links[sender, receiver][0]
 
-    def array(node: int, directions: Array) -> Array:
+    def array(node: int, directions: np.ndarray) -> np.ndarray:
         return response(np.outer(np.arange(ANTENNAS[node]), [0, 0.5, 0]), directions)
 
     return (array(receiver, rays.arrivals) * rays.gains) @ array(sender, rays.departures).T
 
 
-def designs(H: Array, G: Array, dbm: float) -> dict[str, relay.Design]:
+def designs(H: np.ndarray, G: np.ndarray, dbm: float) -> dict[str, relay.Design]:
     noise, power = 10 ** (NOISE_DBM / 10 - 3), 10 ** (dbm / 10 - 3)  # watts
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mmcvx.ConvergenceWarning)  # the table shows each status
@@ -52,7 +51,7 @@ def designs(H: Array, G: Array, dbm: float) -> dict[str, relay.Design]:
         }
 
 
-def plot(H: Array, G: Array, file: str) -> None:
+def plot(H: np.ndarray, G: np.ndarray, file: str) -> None:
     import matplotlib.pyplot as plt
 
     levels = np.arange(-20, 21, 10)

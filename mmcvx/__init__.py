@@ -7,15 +7,15 @@ if TYPE_CHECKING:
     from mmcvx import experiments, files, problems, registry, solvers, systems
     from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
     from mmcvx.registry import cite, equation, errata
+    from mmcvx.solvers.dispatch import solve
     from mmcvx.solvers.driver import Result, Status
-    from mmcvx.solvers.path import solve_path
-    from mmcvx.solvers.table import solve
-    from mmcvx.verification.grader import check
+    from mmcvx.solvers.rowsparse.path import solve_path
+    from mmcvx.verification.grading.grader import check
+    from mmcvx.verification.grading.truth import Truth, ground_truth
     from mmcvx.verification.report import Report, Verdict
-    from mmcvx.verification.reweighted import check_reweighted
-    from mmcvx.verification.suite import Suite, verify
-    from mmcvx.verification.testing import solver_test
-    from mmcvx.verification.truth import Truth, ground_truth
+    from mmcvx.verification.runners.reweighted import check_reweighted
+    from mmcvx.verification.runners.suite import Suite, verify
+    from mmcvx.verification.runners.testing import solver_test
 
 __version__ = "0.1.0"
 __all__ = [
@@ -51,14 +51,14 @@ _HOMES = {
     "problems.errors": ("ConvergenceWarning", "InputError", "NoOptimumError"),
     "registry": ("cite", "equation", "errata"),
     "solvers.driver": ("Result", "Status"),
-    "solvers.path": ("solve_path",),
-    "solvers.table": ("solve",),
-    "verification.grader": ("check",),
+    "solvers.rowsparse.path": ("solve_path",),
+    "solvers.dispatch": ("solve",),
+    "verification.grading.grader": ("check",),
     "verification.report": ("Report", "Verdict"),
-    "verification.reweighted": ("check_reweighted",),
-    "verification.suite": ("Suite", "verify"),
-    "verification.testing": ("solver_test",),
-    "verification.truth": ("Truth", "ground_truth"),
+    "verification.runners.reweighted": ("check_reweighted",),
+    "verification.runners.suite": ("Suite", "verify"),
+    "verification.runners.testing": ("solver_test",),
+    "verification.grading.truth": ("Truth", "ground_truth"),
 }
 _PACKAGES = ("experiments", "files", "problems", "registry", "solvers", "systems")
 

@@ -15,8 +15,8 @@ from mmcvx.problems.sdr import SDR
 from mmcvx.problems.simplex_qp import SimplexQP
 from mmcvx.problems.sparrow import Sparrow
 from mmcvx.problems.tangent_qcqp import TangentQCQP
+from mmcvx.problems.terms.varying_operator import VaryingOperator
 from mmcvx.problems.varying_l21 import VaryingL21
-from mmcvx.problems.varying_operator import VaryingOperator
 
 __all__ = [
     "KM",

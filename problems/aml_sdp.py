@@ -11,32 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.banks.aml_sdp import instances
 from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.certificates.row_sparse import scaled_bound
+from mmcvx.problems.certificates.toeplitz_ratio import linear_ratio, planar_ratio
 from mmcvx.problems.errors import InputError
-from mmcvx.problems.lags import Lags
 from mmcvx.problems.linalg import (
     ROUNDING,
     TINY,
     Array,
     Seed,
     adjoint,
-    gaussian,
     hermitian_part,
     inner,
     psd_factor,
     squared_norm,
 )
-from mmcvx.problems.sparrow import sample_covariance, scaled_bound
-from mmcvx.problems.toeplitz_ratio import linear_ratio, planar_ratio
+from mmcvx.problems.terms.lags import Lags
 
 if TYPE_CHECKING:
     import cvxpy as cp
-
-
-def plane_waves(rng: np.random.Generator, shape: tuple[int, ...], count: int) -> Array:
-    """For the banks: responses of a linear or rectangular array to random directions."""
-    places = np.indices(shape).reshape(len(shape), -1).T
-    return np.exp(1j * places @ rng.uniform(-np.pi, np.pi, (len(shape), count)))
 
 
 def _array_shape(shape: ArrayLike, M: int) -> tuple[int, ...]:
@@ -58,6 +52,7 @@ class AmlSdp(Problem):
 
     name = "aml-sdp"
     equations = ("aml:5", "aml:20")
+    validates = True
 
     def __init__(self, B: ArrayLike, C: ArrayLike, shape: ArrayLike | None = None) -> None:
         self.B = validate.matrix("B", B)
@@ -142,46 +137,15 @@ class AmlSdp(Problem):
 
     def compact_cvxpy(self) -> tuple[cp.Problem, cp.Expression]:
         """The problem in its lags alone and scaled to order one, and S as an expression of it."""
-        import cvxpy as cp
+        from mmcvx.problems.forms.aml_sdp import compact
 
-        from mmcvx.problems import blocks
-
-        size = max(float(np.linalg.norm(self.factor, 2)), 1.0)
-        B = self.B / np.sqrt(self.gain)
-        S = blocks.toeplitz_variable(self.lags.shape, real=self.is_real)
-        seen = blocks.constant(B) @ S @ blocks.constant(adjoint(B))
-        fit, schur = blocks.inverse_trace(seen + np.eye(len(B)) / size, self.factor / size)
-        program = cp.Problem(cp.Minimize(blocks.real(cp.trace(seen)) + fit), [schur, S >> 0])
-        return program, S * (size / self.gain)
+        return compact(self)
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
-        from mmcvx.problems.conic import attempts
+        from mmcvx.problems.forms.aml_sdp import answers
 
-        program, S = self.compact_cvxpy()
-        for solver in attempts(program, ("SCS", "CLARABEL")):
-            yield S.value, solver
+        return answers(self)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, AmlSdp]:
-        rng = np.random.default_rng(rng)
-
-        def draw(B: Array, T: int = 12, shape: tuple[int, int] | None = None) -> AmlSdp:
-            waves = 2 * plane_waves(rng, shape or (B.shape[1],), 2)
-            return cls(B, sample_covariance(rng, B @ waves, T, noise=1.0), shape)
-
-        base = draw(gaussian(rng, 4, 6) / 2)
-        B, C = base.B, base.C
-        return {
-            "complex": base,
-            "real": cls(B.real, C.real),
-            "selection": draw(np.eye(7)[[0, 1, 4, 6]]),
-            "hidden-lags": draw(np.eye(7)[[0, 2, 6]]),
-            "one-snapshot": draw(gaussian(rng, 3, 5), T=1),
-            "rank-deficient": draw(gaussian(rng, 4, 3) @ gaussian(rng, 3, 5) / 3),
-            "row-weights": draw(B * np.array([[2], [1], [0], [0.5]])),
-            "rectangular": draw(gaussian(rng, 4, 6) / 2, shape=(2, 3)),
-            "zero-solution": cls(B, 0.8 * C / np.linalg.norm(C, 2)),
-            "strong-signal": cls(B, C * 1e4),
-            "scaled-1e-8": cls(B * 1e-8, C),
-            "scaled-1e8": cls(B * 1e8, C),
-        }
+        return instances(cls, np.random.default_rng(rng))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -44,13 +44,25 @@ class Problem(ABC):
     repairable: bool = True
     #: −1 if the user posed the negative of `objective`, to be maximised.
     sign: int = 1
+    #: The data in which NaN means "not measured", so that a file may leave those cells empty.
+    gaps: ClassVar[tuple[str, ...]] = ()
+    #: True if `__init__` copies each array and takes a vector as a column too, as `validate` does.
+    #: A subclass with an `__init__` of its own must declare it again.
+    validates: ClassVar[bool] = False
+    #: Set it beside a new `objective` or `to_cvxpy` to say that the inherited certificate and
+    #: constraints still hold for them.
+    keeps_checks: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls) and "validates" not in vars(cls):
+            cls.validates = False
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dict__:
             raise AttributeError(f"problems are immutable; use problem.replace({name}=...)")
         if isinstance(value, np.ndarray):
-            # Our own classes copy as they validate. A user's may hold the caller's array.
-            value = value.view() if type(self).__module__.startswith("mmcvx.") else value.copy()
+            value = value.view() if self.validates else value.copy()  # it may be the caller's
             value.flags.writeable = False
         self.__dict__[name] = value
 
@@ -146,6 +158,22 @@ class Problem(ABC):
             return value, self.stationarity(x)
         return value, max(value - self.lower_bound(x), 0) / self.scale(value)
 
+    # Hints
+
+    def explain(self, x: Answer, passes: Callable[[Answer], bool]) -> list[str]:
+        """Causes that this problem can confirm for a failed answer `x`, each as a sentence.
+
+        `passes` says whether a changed answer is right.
+        """
+        return []
+
+    def row_penalty(self, x: Answer, /) -> tuple[Array, Array] | None:
+        """For a smooth term plus Σ wᵢ‖Xᵢ‖: the weights, and minus that term's gradient at `x`.
+
+        With them, hints can name a wrong shrinkage. Any other problem returns None.
+        """
+        return None
+
     # CVXPY
 
     @abstractmethod
@@ -162,7 +190,7 @@ class Problem(ABC):
         They may come from any equivalent form, scaled to order one: the caller grades them on this
         problem, and stops asking once one is certified. A `local` problem gives one for each start.
         """
-        from mmcvx.problems.conic import attempts
+        from mmcvx.problems.forms.conic import attempts
 
         program = self.to_cvxpy()
         for solver in attempts(program):
@@ -171,3 +199,14 @@ class Problem(ABC):
     def cvxpy_steps(self, x: Answer, /) -> Iterator[Answer]:
         """For a `local` problem: CVXPY's answer to each convex subproblem built at `x`."""
         return iter(())
+
+
+def follows(kind: type[Problem], check: str, *definitions: str) -> bool:
+    """Whether a check was written for these definitions, not inherited from before they changed."""
+    for base in kind.__mro__:
+        own = vars(base)
+        if check in own:
+            return base is not Problem
+        if own.keys() & definitions and not own.get("keeps_checks"):
+            break
+    return False

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse
 
 from mmcvx.problems import validate
-from mmcvx.problems.convex_concave import convex_concave
-from mmcvx.problems.lags import Lags
+from mmcvx.problems.forms.convex_concave import convex_concave
 from mmcvx.problems.linalg import Array, lift
+from mmcvx.problems.terms.lags import Lags
 
 __all__ = [
     "constant",

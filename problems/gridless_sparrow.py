@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.aml_sdp import AmlSdp, plane_waves
+from mmcvx.problems.aml_sdp import AmlSdp
+from mmcvx.problems.banks.gridless_sparrow import instances
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.linalg import Array, Seed, psd_factor
-from mmcvx.problems.sparrow import sample_covariance
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -29,6 +29,7 @@ class GridlessSparrow(Problem):
 
     name = "sparrow-gridless"
     equations = ("sparrow:gridless",)
+    validates = True
 
     def __init__(self, C: ArrayLike, lam: float) -> None:
         self.C = validate.covariance("C", C)
@@ -78,19 +79,4 @@ class GridlessSparrow(Problem):
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, GridlessSparrow]:
-        rng = np.random.default_rng(rng)
-
-        def draw(m: int, T: int, noise: float = 0.3) -> Array:
-            return sample_covariance(rng, plane_waves(rng, (m,), 2), T, noise)
-
-        C = draw(5, 12)
-        return {
-            "complex": cls(C, 0.9),
-            "real": cls(draw(6, 10).real, 0.8),
-            "one-snapshot": cls(draw(6, 1), 0.7),
-            "rank-deficient": cls(draw(6, 8, noise=0), 0.5),
-            "small-weight": cls(draw(4, 20), 1e-2),
-            "zero-solution": cls(C, 1.1 * np.sqrt(5 * np.linalg.norm(C, 2))),
-            "scaled-1e-8": cls(C * 1e-16, 0.9e-8),
-            "scaled-1e8": cls(C * 1e16, 0.9e8),
-        }
+        return instances(cls, np.random.default_rng(rng))

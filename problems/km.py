@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmcvx.problems import binary_search, validate
+from mmcvx.problems import validate
+from mmcvx.problems.banks.km import instances
 from mmcvx.problems.base import Answer, Part, Problem
-from mmcvx.problems.bqp import BinaryQP, binary_violation, merged
+from mmcvx.problems.certificates.km import block_gain
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.iterations import enumeration
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import EPS, ROUNDING, Array, Seed, squared_norm
-from mmcvx.problems.simplex_qp import onto_simplex, simplex_violations
+from mmcvx.problems.terms.binary import binary_violation, merged
+from mmcvx.problems.terms.simplex import onto_simplex, simplex_violations
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -39,6 +42,8 @@ class KM(Problem):
 
     name = "km"
     equations = ("km:8",)
+    validates = True
+    gaps = ("P",)
     local = True
     certificate = "both blocks solved exactly in NumPy"
 
@@ -112,35 +117,13 @@ class KM(Problem):
         """
         key = theta.tobytes()
         if (found := self._searched.get(key)) is None:
-            found = binary_search.minimise(merged(*self.column_problems(theta)))
+            found = enumeration.minimise(merged(*self.column_problems(theta)))
             self._searched.clear()
             self._searched[key] = found
         return found[0].copy(), found[1].copy()
 
-    def _row_floor(self, theta: Array, psi: Array) -> float:
-        """A lower bound over all `theta` for this `psi`, from the tangent planes at this one."""
-        residual = self.residual(theta, psi)
-        slopes = 2 * residual @ psi
-        gaps = np.vecdot(slopes, theta) - slopes.min(axis=1)
-        return float(np.maximum(np.vecdot(residual, residual) - gaps, 0).sum())
-
-    def _column_gain(self, theta: Array, psi: Array) -> float:
-        """An upper bound on what any `psi` gains for this `theta`, exact within the limit."""
-        best, exact = self.best_psi(theta)
-        now, floors = (np.square(self.residual(theta, each)).sum(axis=0) for each in (psi, best))
-        for r in np.flatnonzero(~exact):
-            S, v = self.column_problems(theta)
-            bound = BinaryQP(S[r], v[r]).relaxed[1] + squared_norm(self.filled[:, r])
-            floors[r] = max(bound, 0)
-        return float(np.maximum(now - floors, 0).sum())
-
     def stationarity(self, x: Answer, /) -> float:
-        theta, psi = x["theta"], x["psi"]
-        value = squared_norm(self.residual(theta, psi))
-        scale, floor = self.scale(value), self._row_floor(theta, psi)
-        if value - floor > 1e-10 * scale:  # the tangent planes are tight only at the minimiser
-            floor = max(floor, self._row_floor(self.best_theta(psi), psi))
-        return max(value - floor, self._column_gain(theta, psi)) / scale
+        return block_gain(self, x["theta"], x["psi"])
 
     def progress(self, x: Answer, /) -> tuple[float, float]:
         return squared_norm(self.residual(**x)), self.stationarity(x)
@@ -164,56 +147,16 @@ class KM(Problem):
         """Some twenty sweeps, each with an integer program for every column."""
         return float(20 * self.P.shape[1] * (500 + self.D**2 * 2 ** min(self.D / 2, 100)))
 
-    def _cvxpy_theta(self, psi: Array) -> Array | None:
-        import cvxpy as cp
-
-        from mmcvx.problems.conic import attempts
-
-        theta = cp.Variable(self.parts["theta"].shape, nonneg=True)
-        # The norm, not its square, so that a perfect fit is found to the solver's accuracy.
-        fit = cp.norm((theta @ psi.T - self.filled)[self.sounded])
-        program = cp.Problem(cp.Minimize(fit), [cp.sum(theta, axis=1) == 1])
-        return onto_simplex(theta.value) if any(attempts(program)) else None
-
-    def _cvxpy_psi(self, theta: Array, psi: Array) -> Array:
-        psi, (S, v) = psi.copy(), self.column_problems(theta)
-        errors = np.square(self.residual(theta, psi)).sum(axis=0)
-        least = 1e-10 * self.scale(errors.sum())
-        for r in np.flatnonzero(errors > least):
-            column = BinaryQP(S[r].round(30), v[r].round(30))  # no entry too small to accept
-            for answer, _ in column.cvxpy_answers():
-                found = column.repair(answer)
-                if column.objective(found) < column.objective(psi[r]) - least:
-                    psi[r] = found
-        return psi
-
     def cvxpy_steps(self, x: Answer, /) -> Iterator[Answer]:
-        if (theta := self._cvxpy_theta(x["psi"])) is not None:
-            yield x | {"theta": theta}
-        yield x | {"psi": self._cvxpy_psi(**x)}
+        from mmcvx.problems.forms.km import steps
+
+        return steps(self, x)
 
     def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
-        rng = np.random.default_rng(0)
-        for _ in range(2):
-            psi = rng.integers(0, 2, self.parts["psi"].shape).astype(float)
-            while (theta := self._cvxpy_theta(psi)) is not None:
-                previous, psi = psi, self._cvxpy_psi(theta, psi)
-                if (psi == previous).all():
-                    yield {"theta": theta, "psi": psi}, "CLARABEL and HIGHS, block by block"
-                    break
+        from mmcvx.problems.forms.km import answers
+
+        return answers(self)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, KM]:
-        rng = np.random.default_rng(rng)
-        gaps = rng.uniform(0.05, 0.95, (6, 4))
-        gaps[[0, 1, 3, 4, 5], [1, 3, 0, 2, 1]] = np.nan
-        planted = rng.dirichlet(np.ones(2), 4) @ np.array([[1.0, 0, 1], [0, 1, 1]])
-        one_pair = np.array([[0, np.nan, 0], [np.nan, 1, 0], [0, 0, np.nan]])
-        return {
-            "unsounded-pairs": cls(gaps, 3),
-            "wide": cls(rng.integers(0, 9, (3, 5)) / 8, 2),
-            "perfect-fit": cls(planted, 2),
-            "one-good-pair": cls(one_pair, 3),
-            "many-sweeps": cls(rng.random((5, 14)) ** 2, 4),
-            "one-event": cls(rng.random((3, 2)), 1),
-        }
+        return instances(cls, np.random.default_rng(rng))

@@ -10,18 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.banks.l21 import instances
+from mmcvx.problems.families.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
 from mmcvx.problems.linalg import (
     Array,
     Seed,
     adjoint,
-    compress,
-    gaussian,
     range_basis,
     row_norms,
     squared_norm,
 )
-from mmcvx.problems.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
-from mmcvx.problems.sparrow import Sparrow
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -37,6 +35,8 @@ class L21(RowSparse):
 
     name = "l21"
     equations = ("aml:7", "juice:7", "juice:9")
+    validates = True
+    keeps_checks = True
 
     def __init__(self, A: ArrayLike, Y: ArrayLike, weights: ArrayLike) -> None:
         self.A = validate.matrix("A", A)
@@ -66,7 +66,7 @@ class L21(RowSparse):
     def _free_range(self) -> Array:
         return range_basis(self.A[:, self.free])
 
-    def _unexplained(self, R: Array) -> Array:
+    def unexplained(self, R: Array) -> Array:
         """R without what the free columns explain. A second pass clears the first's rounding."""
         for _ in range(2 if self.free.any() else 0):
             R = R - self._free_range @ (adjoint(self._free_range) @ R)
@@ -85,7 +85,7 @@ class L21(RowSparse):
         if not self.free.any():
             return self.A / self.weights, self.Y
         kept = ~self.free
-        return self._unexplained(self.A[:, kept]) / self.weights[kept], self._unexplained(self.Y)
+        return self.unexplained(self.A[:, kept]) / self.weights[kept], self.unexplained(self.Y)
 
     def expand(self, Z: Array) -> Array:
         """X from an answer Z to the `reduced` problem."""
@@ -113,63 +113,10 @@ class L21(RowSparse):
         return lifted * self.A.size * min(self.Y.shape)
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
-        (m, n), T = self.A.shape, self.Y.shape[1]
-        # SPARROW's size does not grow with the snapshots; the cone program is the more accurate.
-        if n * min(m, T) > 1000 and m <= 2 * T and not self.free.all():
-            yield from self._through_sparrow()
-        yield from self._through_cones()
+        from mmcvx.problems.forms.l21 import answers
 
-    def _through_sparrow(self) -> Iterator[tuple[Array, str]]:
-        A, Y = self.reduced
-        sparrow = Sparrow(A, Y @ adjoint(Y), 1.0)
-        for d, solver in sparrow.cvxpy_answers():
-            d = sparrow.repair(d)
-            Theta = np.linalg.solve(sparrow.covariance(d), Y)
-            yield self.expand(d[:, None] * (adjoint(A) @ Theta)), solver
-
-    def _through_cones(self) -> Iterator[tuple[Array, str]]:
-        from mmcvx.problems.conic import attempts
-
-        F = compress(self.Y)
-        lengths = np.linalg.norm(self.A, axis=0)
-        lengths[lengths == 0] = 1
-        size = np.sqrt(squared_norm(F)) or 1.0
-        # Any weight above ‖aᵢ‖‖Y‖ keeps its row at zero, so a huge one can be capped.
-        weights = np.where(self.free, 0, np.minimum(self.weights / (lengths * size), 2))
-        program = L21(self.A / lengths, F / size, weights).to_cvxpy()
-        for solver in attempts(program):
-            X = program.var_dict["X"].value * size / lengths[:, None]
-            yield X if F is self.Y else X @ np.linalg.lstsq(F, self.Y)[0], solver
+        return answers(self, L21)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, L21]:
-        rng = np.random.default_rng(rng)
-
-        def draw(m: int, n: int, T: int, share: float = 0.2, real: bool = False) -> L21:
-            A = gaussian(rng, m, n, real=real)
-            Y = A[:, [0, 1, -1]] @ gaussian(rng, 3, T, real=real) + 0.3 * gaussian(
-                rng, m, T, real=real
-            )
-            return cls(A, Y, share * row_norms(adjoint(A) @ Y).max())
-
-        base = draw(6, 11, 3)
-        A, Y, w = base.A, base.Y, base.weights
-        uneven = w * rng.uniform(0.3, 2, len(w))
-        return {
-            "complex": base,
-            "real": draw(7, 12, 4, real=True),
-            "real-dictionary": base.replace(A=A.real),
-            "tall": draw(9, 5, 2),
-            "square": draw(5, 5, 5),
-            "one-snapshot": draw(6, 10, 1),
-            "many-snapshots": draw(4, 9, 13),
-            "rank-deficient": base.replace(A=A[:, :4] @ gaussian(rng, 4, 11) / 2),
-            "row-weights": base.replace(weights=uneven),
-            "zero-weights": base.replace(weights=uneven * (np.arange(len(w)) % 5 != 1)),
-            "small-weights": draw(8, 6, 3, share=1e-3),
-            "zero-solution": draw(5, 8, 3, share=1.2),
-            "scaled-1e-8": cls(A, Y * 1e-8, w * 1e-8),
-            "scaled-1e8": cls(A, Y * 1e8, w * 1e8),
-            "dictionary-1e-8": cls(A * 1e-8, Y, w * 1e-8),
-            "dictionary-1e8": cls(A * 1e8, Y, w * 1e8),
-        }
+        return instances(cls, np.random.default_rng(rng))

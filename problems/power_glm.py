@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcvx.problems.banks.power_fit import glm_instances
 from mmcvx.problems.base import Part
+from mmcvx.problems.families.power_fit import PowerFit, beams
 from mmcvx.problems.limits import require_size
-from mmcvx.problems.linalg import ROUNDING, Array, Seed, adjoint, gaussian, row_norms
-from mmcvx.problems.power_cones import Cone, Orthant
-from mmcvx.problems.power_fit import PowerFit, beams
+from mmcvx.problems.linalg import ROUNDING, Array, Seed, adjoint, row_norms
+from mmcvx.problems.terms.power_cones import Cone, Orthant
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -30,6 +31,7 @@ class PowerGLM(PowerFit):
 
     name = "power-glm"
     equations = ("ml:23",)
+    validates = True
 
     def __init__(
         self,
@@ -93,7 +95,7 @@ class PowerGLM(PowerFit):
     def repair(self, q: Array, /) -> Array:
         return np.maximum(q, 0)
 
-    def _variable(self, cone: Cone, name: str) -> tuple[cp.Expression, cp.Constraint]:
+    def cone_variable(self, cone: Cone, name: str) -> tuple[cp.Expression, cp.Constraint]:
         import cvxpy as cp
 
         q = cp.Variable(cone.order, name=name)
@@ -104,10 +106,4 @@ class PowerGLM(PowerFit):
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, Self]:
-        rng = np.random.default_rng(rng)
-        bank = super().bank(rng)
-        base = bank["complex"]
-        return bank | {
-            "atoms": base.replace(atoms=gaussian(rng, 3, 14) / 2),
-            "identity-needed": base.replace(atoms=gaussian(rng, 3, 1), y=base.y + 9 * base.noise),
-        }
+        return glm_instances(cls, np.random.default_rng(rng))

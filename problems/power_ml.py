@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmcvx.problems.base import Part
+from mmcvx.problems.families.power_fit import PowerFit
 from mmcvx.problems.linalg import (
     EPS,
     ROUNDING,
@@ -17,8 +18,7 @@ from mmcvx.problems.linalg import (
     project_psd,
     row_norms,
 )
-from mmcvx.problems.power_cones import Cone, Semidefinite
-from mmcvx.problems.power_fit import PowerFit
+from mmcvx.problems.terms.power_cones import Cone, Semidefinite
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -73,7 +73,7 @@ class PowerML(PowerFit):
         # Projecting would add as much rounding error as it removes.
         return Q if values[0] >= -len(Q) * EPS * values[-1] else project_psd(Q)
 
-    def _variable(self, cone: Cone, name: str) -> tuple[cp.Expression, cp.Constraint]:
+    def cone_variable(self, cone: Cone, name: str) -> tuple[cp.Expression, cp.Constraint]:
         import cvxpy as cp
 
         from mmcvx.problems.blocks import hermitian_variable

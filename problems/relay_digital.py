@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.ball import Ball, shrink_to
+from mmcvx.problems.banks.relay_digital import instances
 from mmcvx.problems.base import Part, Problem
-from mmcvx.problems.linalg import Array, Seed, adjoint, gaussian, range_basis, squared_norm
-from mmcvx.problems.relay_link import Link, Stage
+from mmcvx.problems.linalg import Array, Seed, adjoint, range_basis
+from mmcvx.problems.terms.ball import Ball, shrink_to
+from mmcvx.problems.terms.relay_link import Link, Stage
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -30,6 +31,7 @@ class RelayDigital(Problem):
 
     name = "relay-digital"
     equations = ("relay:P1", "relay:12")
+    validates = True
     certificate = "Lagrangian dual bound in NumPy"
 
     def __init__(
@@ -113,52 +115,10 @@ class RelayDigital(Problem):
         return 4 * self.F1.shape[1] ** 2 * (self.H.shape[1] + 1)
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
-        import cvxpy as cp
+        from mmcvx.problems.forms.relay_digital import answers
 
-        from mmcvx.problems.blocks import constant
-        from mmcvx.problems.conic import attempts
-
-        A, b, power, expand, _ = self.ball
-        shape = A.shape[1], b.shape[1]
-        if not (A.any() and b.any()):
-            yield expand(np.zeros(shape)), "no solver, as W has no effect"
-            return
-        size = np.sqrt(squared_norm(b))
-        unit = min(np.sqrt(power), size / np.sqrt(squared_norm(A)))
-        Z = cp.Variable(shape, complex=np.iscomplexobj(A) or np.iscomplexobj(b))
-        error = constant(b / size) - constant(A * (unit / size)) @ Z
-        within = cp.norm(Z * (unit / np.sqrt(power)), "fro") <= 1
-        # The norm resolves an optimum near zero, which its square cannot.
-        for fit in cp.sum_squares(error), cp.norm(error, "fro"):
-            for solver in attempts(cp.Problem(cp.Minimize(fit), [within]), accuracy=1e-12):
-                yield expand(unit * Z.value), solver
+        return answers(self)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, RelayDigital]:
-        rng = np.random.default_rng(rng)
-
-        def draw(M: int, K: int, Ls: int, share: float = 0.2, real: bool = False) -> RelayDigital:
-            """The limit is `share` of the power that the relay would like."""
-            H, G, F1, F2 = (gaussian(rng, M, n, real=real) for n in (Ls, Ls, K, K))
-            free = cls(H, G, F1, F2, 0.7, 1e30)
-            return free.replace(power=share * free.transmitted(free.stage.W))
-
-        base = draw(7, 3, 2)
-        H, G, noise, power = base.H, base.G, base.noise, base.power
-        blocks = np.kron(np.eye(3), np.ones((2, 1)))
-        F1, F2 = blocks * np.exp(2j * np.pi * rng.random((2, 6, 3)))
-        return {
-            "binding": base,
-            "slack": draw(7, 2, 2, share=3),
-            "slack-spare-chains": draw(7, 4, 2, share=3),
-            "few-chains": draw(6, 2, 3),
-            "one-stream": draw(5, 2, 1),
-            "real": draw(6, 3, 2, real=True),
-            "sub-connected": cls(H[:6], G[:6], F1, F2, noise, power),
-            "all-ones": base.replace(F1=np.ones((7, 3)), F2=np.ones((7, 3))),
-            "rank-deficient": base.replace(G=G[:, :1] @ gaussian(rng, 1, 2)),
-            "zero-solution": base.replace(G=0 * G),
-            "scaled-1e-8": base.replace(H=H * 1e-8, noise=noise * 1e-16),
-            "scaled-1e8": base.replace(H=H * 1e8, noise=noise * 1e16),
-            "second-hop-1e-8": base.replace(G=G * 1e-8, power=power * 1e16),
-        }
+        return instances(cls, np.random.default_rng(rng))

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from mmcvx.problems import validate
+from mmcvx.problems.banks.sdr import instances
 from mmcvx.problems.base import Part, Problem
-from mmcvx.problems.elliptope import dual_bound
+from mmcvx.problems.certificates.sdr import gain_bound
 from mmcvx.problems.linalg import (
     EPS,
     ROUNDING,
@@ -31,17 +32,6 @@ if TYPE_CHECKING:
 CONSTANT_ROUNDING = 1e7 * EPS
 
 
-def regularised_dual(A: Array, u: Array, gamma: float) -> tuple[Array, Array, Array, Array]:
-    """h(u) = Σu + γ‖Π₊(C)‖²/2, its gradient, and the eigenpairs of C = −A − diag u.
-
-    A and u may be stacks. −h is the dual function. Reference: km:28, km:29, km:30.
-    """
-    values, vectors = np.linalg.eigh(-A - u[..., None] * np.eye(u.shape[-1]))
-    kept = np.maximum(values, 0)
-    gradient = 1 - gamma * np.vecdot(vectors * vectors, kept[..., None, :])
-    return u.sum(axis=-1) + gamma / 2 * np.vecdot(kept, kept), gradient, values, vectors
-
-
 class SDR(Problem):
     """Minimise ⟨A,X⟩ over real X ⪰ 0 with a unit diagonal, plus ‖X‖²/(2γ) if `gamma` is given.
 
@@ -53,6 +43,7 @@ class SDR(Problem):
 
     name = "sdr"
     equations = ("km:26", "km:27")
+    validates = True
 
     def __init__(self, A: ArrayLike, gamma: float | None = None) -> None:
         self.A = validate.hermitian("A", validate.matrix("A", A, real=True))
@@ -101,20 +92,8 @@ class SDR(Problem):
         np.fill_diagonal(X, 1)
         return X
 
-    def _gain_bound(self, X: Array) -> float:
-        if self.gamma is None:
-            return dual_bound(self.couplings, -np.vecdot(self.couplings, X))
-        off = X - np.eye(len(X))
-        G = self.couplings + off / self.gamma
-        u = -np.vecdot(G, X)
-        tangent = dual_bound(G, u) - squared_norm(off) / (2 * self.gamma)
-        # The dual function at u − 1/γ, expanded so that its terms in n/γ cancel exactly.
-        c = np.linalg.eigvalsh(-self.couplings - np.diag(u))
-        losses = np.where(self.gamma * c > -1, self.gamma * c * c / 2, -c - self._weight / 2)
-        return max(tangent, -float(losses.sum()))
-
     def lower_bound(self, X: Array, /) -> float:
-        return self._at_identity + self._gain_bound(X)
+        return self._at_identity + gain_bound(self, X)
 
     def scale(self, optimum: float, /) -> float:
         size = float(np.abs(self.A.diagonal()).sum()) + self._weight * len(self.A) / 2
@@ -123,7 +102,7 @@ class SDR(Problem):
     def progress(self, X: Array, /) -> tuple[float, float]:
         gain = self._gain(X)
         value = self._at_identity + gain
-        return value, max(gain - self._gain_bound(X), 0) / self.scale(value)
+        return value, max(gain - gain_bound(self, X), 0) / self.scale(value)
 
     def to_cvxpy(self) -> cp.Problem:
         import cvxpy as cp
@@ -138,30 +117,10 @@ class SDR(Problem):
         return len(self.A) ** 3  # SCS takes an eigendecomposition at each of thousands of steps
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
-        from mmcvx.problems.conic import attempts
+        from mmcvx.problems.forms.sdr import answers
 
-        unit = float(np.abs(self.couplings).max()) or self._weight or 1.0
-        program = SDR(self.couplings / unit, self.gamma and self.gamma * unit).to_cvxpy()
-        order = ("CLARABEL", "SCS") if len(self.A) <= 30 else ("SCS", "CLARABEL")
-        for solver in attempts(program, order):
-            yield program.var_dict["X"].value, solver
+        return answers(self, SDR)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, SDR]:
-        rng = np.random.default_rng(rng)
-        A = hermitian_part(rng.standard_normal((9, 9)))
-        signs = rng.choice([-1.0, 1.0], 6)
-        cycle = np.roll(np.eye(5), 1, axis=0)
-        return {
-            "indefinite": cls(A),
-            "regularised": cls(A, 2.0),
-            "heavily-regularised": cls(A[:6, :6], 0.2),
-            "rank-one": cls(-np.outer(signs, signs)),
-            "odd-cycle": cls(cycle + cycle.T),
-            "isolated-node": cls(np.pad(A[:5, :5], (0, 1))),
-            "large-diagonal": cls(A + 100 * np.eye(9)),
-            "scaled-1e-8": cls(A * 1e-8),
-            "scaled-1e8": cls(A * 1e8),
-            "regularised-1e-8": cls(A * 1e-8, 2e8),
-            "regularised-1e8": cls(A * 1e8, 2e-8),
-        }
+        return instances(cls, np.random.default_rng(rng))

@@ -10,34 +10,15 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from mmcvx.problems import validate
+from mmcvx.problems.banks.simplex_qp import instances
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import EPS, ROUNDING, TINY, Array, Seed, project_psd, psd_factor
 from mmcvx.problems.sdr import CONSTANT_ROUNDING
+from mmcvx.problems.terms.simplex import centred, onto_simplex, simplex_violations
 
 if TYPE_CHECKING:
     import cvxpy as cp
-
-
-def simplex_violations(theta: Array) -> dict[str, float]:
-    """How far a vector, or the worst row of a matrix, is from a probability distribution."""
-    return {
-        "theta ≥ 0": max(-float(theta.min()), 0.0),
-        "sum(theta) = 1": float(np.abs(theta.sum(axis=-1) - 1).max()),
-    }
-
-
-def onto_simplex(theta: Array) -> Array:
-    """Each row clipped at zero and scaled to sum to one; uniform if nothing is left of it."""
-    theta = np.maximum(theta, 0)
-    total = theta.sum(axis=-1, keepdims=True)
-    return theta / total if total.all() else onto_simplex(theta + (total == 0))
-
-
-def _centred(Q: Array) -> Array:
-    """Q on the directions that keep the sum."""
-    Q = Q - Q.mean(axis=0)
-    return Q - Q.mean(axis=1, keepdims=True)
 
 
 class SimplexQP(Problem):
@@ -52,6 +33,7 @@ class SimplexQP(Problem):
 
     name = "simplex-qp"
     equations = ("km:9",)
+    validates = True
 
     def __init__(self, Q: ArrayLike, w: ArrayLike) -> None:
         Q = validate.matrix("Q", Q, real=True)
@@ -68,7 +50,7 @@ class SimplexQP(Problem):
 
     @staticmethod
     def _convex(Q: Array) -> Array:
-        curvature = _centred(Q)
+        curvature = centred(Q)
         values = np.linalg.eigvalsh(curvature)
         noise = len(Q) * 4 * EPS * np.abs(Q).max()
         if values[0] >= -noise:
@@ -118,37 +100,15 @@ class SimplexQP(Problem):
         # About the centre c, so that only curvature along the simplex needs a factor.
         D = len(self.w)
         theta, c = cp.Variable(D, name="theta"), np.full(D, 1 / D)
-        value = cp.sum_squares(psd_factor(_centred(self.Q)).T @ theta)
+        value = cp.sum_squares(psd_factor(centred(self.Q)).T @ theta)
         value += 2 * (self.Q @ c - self.w) @ theta - c @ self.Q @ c
         return cp.Problem(cp.Minimize(value), [theta >= 0, cp.sum(theta) == 1])
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
-        from mmcvx.problems.conic import attempts
+        from mmcvx.problems.forms.simplex_qp import answers
 
-        H = self.H / (np.abs(self.H).max() or 1.0)
-        program = SimplexQP(project_psd(_centred(H)), -H.mean(axis=0)).to_cvxpy()
-        for solver in attempts(program, accuracy=1e-12):
-            yield program.var_dict["theta"].value, solver
+        return answers(self, SimplexQP)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, SimplexQP]:
-        rng = np.random.default_rng(rng)
-
-        def fit(F: Array, theta: Array) -> SimplexQP:
-            return cls(F.T @ F, F.T @ (F @ theta + 0.05 * rng.standard_normal(len(F))))
-
-        # Negative entries put the unconstrained minimiser outside the simplex.
-        outside = np.array([0.6, -0.4, 0.5, 0.4, -0.3, 0.5])
-        base = fit(rng.standard_normal((14, 6)), outside)
-        Q, w = base.Q, base.w
-        return {
-            "boundary": base,
-            "interior": fit(rng.standard_normal((12, 4)), np.array([0.1, 0.2, 0.3, 0.4])),
-            "vertex": base.replace(w=w + 3 * np.abs(Q).max() * np.eye(6)[2]),
-            "indicators": fit(rng.integers(0, 2, (9, 6)).astype(float), outside),
-            "rank-deficient": cls(np.cov(rng.standard_normal((7, 3))), 0.2 * rng.random(7)),
-            "linear": cls(np.zeros((4, 4)), rng.standard_normal(4)),
-            "added-constant": base.replace(Q=Q + 100),
-            "scaled-1e-8": cls(Q * 1e-8, w * 1e-8),
-            "scaled-1e8": cls(Q * 1e8, w * 1e8),
-        }
+        return instances(cls, np.random.default_rng(rng))

@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.banks.sparrow import instances
 from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.certificates.row_sparse import scaled_bound
 from mmcvx.problems.linalg import (
     ROUNDING,
     TINY,
     Array,
     Seed,
     adjoint,
-    gaussian,
     inner,
     psd_factor,
     row_norms,
@@ -26,22 +27,6 @@ from mmcvx.problems.linalg import (
 
 if TYPE_CHECKING:
     import cvxpy as cp
-
-
-def scaled_bound(Theta: Array, F: Array, lam: float, peak: float) -> float:
-    """The best of 2Re⟨tΘ,F⟩ − λ‖tΘ‖² over t ≥ 0 with t·peak ≤ 1."""
-    gain, energy = inner(Theta, F), lam * squared_norm(Theta)
-    if gain <= 0 or energy == 0:
-        return 0.0
-    t = 1 / max(energy / gain, peak)
-    return 2 * t * gain - t * t * energy
-
-
-def sample_covariance(rng: np.random.Generator, A: Array, T: int, noise: float = 0.3) -> Array:
-    """For the banks: T noisy snapshots of sources on the columns of A."""
-    real = np.isrealobj(A)
-    Y = A @ gaussian(rng, A.shape[1], T, real=real) + noise * gaussian(rng, len(A), T, real=real)
-    return Y @ adjoint(Y) / T
 
 
 class Sparrow(Problem):
@@ -54,6 +39,7 @@ class Sparrow(Problem):
 
     name = "sparrow"
     equations = ("sparrow:22", "aml:16")
+    validates = True
 
     def __init__(self, A: ArrayLike, C: ArrayLike, lam: float) -> None:
         self.A = validate.matrix("A", A)
@@ -120,36 +106,10 @@ class Sparrow(Problem):
         return (4 if np.iscomplexobj(self.A) else 1) * self.A.size * len(self.A) / 2
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
-        from mmcvx.problems.conic import attempts
+        from mmcvx.problems.forms.sparrow import answers
 
-        length = float(np.linalg.norm(self.A, axis=0).max()) or 1.0
-        # Both diagonal blocks of the cone are about this large at the optimum.
-        size = max(length * np.linalg.norm(self.factor, 2), self.lam)
-        C = self.C * (length / size) ** 2
-        program = Sparrow(self.A / length, C, self.lam / size).to_cvxpy()
-        for solver in attempts(program, ("SCS", "CLARABEL")):
-            yield program.var_dict["s"].value * size / length**2, solver
+        return answers(self, Sparrow)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, Sparrow]:
-        rng = np.random.default_rng(rng)
-
-        def draw(m: int, n: int, T: int, lam: float = 0.7, real: bool = False) -> Sparrow:
-            A = gaussian(rng, m, n, real=real)
-            return cls(A, sample_covariance(rng, A[:, [0, -1]], T), lam)
-
-        base = draw(5, 9, 12)
-        A, C, lam = base.A, base.C, base.lam
-        return {
-            "complex": base,
-            "real": draw(5, 8, 9, real=True),
-            "tall": draw(6, 4, 8),
-            "one-snapshot": draw(5, 8, 1),
-            "rank-deficient": base.replace(A=A[:, :3] @ gaussian(rng, 3, 9) / 2),
-            # Per-row weights fold into the columns; a very small one makes its column very long.
-            "row-weights": base.replace(A=A / np.geomspace(0.05, 3, 9)),
-            "zero-column": base.replace(A=A * (np.arange(9) != 1)),
-            "zero-solution": base.replace(lam=1.2 * row_norms(adjoint(A) @ base.factor).max()),
-            "scaled-1e-8": cls(A, C * 1e-16, lam * 1e-8),
-            "scaled-1e8": cls(A, C * 1e16, lam * 1e8),
-        }
+        return instances(cls, np.random.default_rng(rng))

@@ -10,18 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.banks.varying_l21 import instances
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.families.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
 from mmcvx.problems.linalg import (
     EPS,
     Array,
     Seed,
     adjoint,
-    gaussian,
-    row_norms,
     squared_norm,
 )
-from mmcvx.problems.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
-from mmcvx.problems.varying_operator import Stack, VaryingOperator, require_consistent
+from mmcvx.problems.terms.varying_operator import Stack, VaryingOperator, require_consistent
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -38,6 +37,8 @@ class VaryingL21(RowSparse):
 
     name = "l21-varying"
     equations = ("aml:7", "aml:8")
+    validates = True
+    keeps_checks = True
 
     def __init__(self, A: ArrayLike | VaryingOperator, Y: ArrayLike, weights: ArrayLike) -> None:
         self.Y = validate.matrix("Y", Y)
@@ -85,7 +86,7 @@ class VaryingL21(RowSparse):
             stack = stack - U @ (adjoint(U) @ stack)
         return stack
 
-    def _unexplained(self, R: Array) -> Array:
+    def unexplained(self, R: Array) -> Array:
         return self._off_free(R.T[:, :, None])[:, :, 0].T
 
     @cached_property
@@ -95,7 +96,7 @@ class VaryingL21(RowSparse):
             return self.operator, self.Y, self.weights
         kept = np.flatnonzero(~self.free)
         A = Stack(self._off_free(self.operator.columns(kept)))
-        return A, self._unexplained(self.Y), self.weights[kept]
+        return A, self.unexplained(self.Y), self.weights[kept]
 
     def expand(self, Z: Array) -> Array:
         """X from an answer Z to the `reduced` problem."""
@@ -124,47 +125,10 @@ class VaryingL21(RowSparse):
         return 12 * self.operator.size
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
-        from mmcvx.problems.conic import attempts
+        from mmcvx.problems.forms.varying_l21 import answers
 
-        root = np.sqrt(self.Y.shape[1])
-        lengths = np.where(self.operator.lengths > 0, self.operator.lengths / root, 1)
-        size = np.sqrt(squared_norm(self.Y)) or 1.0
-        # Any weight above ‖Y‖ times its column's longest length keeps a row at zero.
-        weights = np.where(self.free, 0, np.minimum(self.weights / (lengths * size), 2 * root))
-        program = VaryingL21(np.asarray(self.A) / lengths, self.Y / size, weights).to_cvxpy()
-        for solver in attempts(program):
-            yield program.var_dict["X"].value * size / lengths[:, None], solver
+        return answers(self, VaryingL21)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> dict[str, VaryingL21]:
-        rng = np.random.default_rng(rng)
-
-        def observe(A: Array, share: float = 0.2) -> VaryingL21:
-            (T, m, _), real = A.shape, np.isrealobj(A)
-            Y = Stack(A[:, :, :3]).forward(gaussian(rng, 3, T, real=real))
-            Y = Y + 0.3 * gaussian(rng, m, T, real=real)
-            return cls(A, Y, share * row_norms(Stack(A).backward(Y)).max())
-
-        base = observe(gaussian(rng, 3, 5, 9))
-        A, Y, w = np.asarray(base.A), base.Y, base.weights
-        uneven = w * rng.uniform(0.3, 2, len(w))
-        waves = np.exp(2j * np.pi * np.outer(np.arange(6), np.arange(12)) / 12)
-        return {
-            "complex": base,
-            "real": observe(gaussian(rng, 4, 6, 10, real=True)),
-            "real-dictionary": base.replace(A=A.real),
-            "tall": observe(gaussian(rng, 2, 8, 5)),
-            "square": observe(gaussian(rng, 4, 4, 4)),
-            "one-snapshot": observe(gaussian(rng, 1, 6, 10)),
-            "antenna-selection": observe(waves[rng.random((7, 6)).argsort()[:, :3]]),
-            "rank-deficient": base.replace(A=A[:, :, :3] @ gaussian(rng, 3, 9) / 2),
-            "uneven-gains": base.replace(A=A * np.array([2, 0, 0.5])[:, None, None]),
-            "row-weights": base.replace(weights=uneven),
-            "zero-weights": base.replace(weights=uneven * (np.arange(len(w)) % 5 != 1)),
-            "small-weights": observe(gaussian(rng, 3, 8, 5), share=1e-3),
-            "zero-solution": observe(gaussian(rng, 3, 4, 7), share=1.2),
-            "scaled-1e-8": cls(A, Y * 1e-8, w * 1e-8),
-            "scaled-1e8": cls(A, Y * 1e8, w * 1e8),
-            "dictionary-1e-8": cls(A * 1e-8, Y, w * 1e-8),
-            "dictionary-1e8": cls(A * 1e8, Y, w * 1e8),
-        }
+        return instances(cls, np.random.default_rng(rng))

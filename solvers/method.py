@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+from mmcvx.problems.base import Problem
 from mmcvx.solvers.driver import Result
 
 
@@ -14,3 +15,7 @@ class Method(NamedTuple):
     promise: Literal["optimal", "stationary", "feasible"] = "optimal"
     #: Which instances it takes, if not all.
     applies: Callable[[Any], bool] | None = None
+
+
+#: Problems, each with its methods, the default first.
+Methods = dict[type[Problem], list[Method]]

@@ -1,13 +1,13 @@
-"""`mmcvx check`: the verdict on an answer that is in a file."""
+"""`mmcvx check`: the verdict on an answer in a file, or on a folder of them."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mmcvx.cli import common
-from mmcvx.cli.export import check_folder
 from mmcvx.cli.solve import SOURCES, Notes, describe
+from mmcvx.cli.suites import instance_files, show_suite
 
 
 def _split(sources: list[str], data_names: list[str]) -> tuple[list[str], list[str]]:
@@ -25,6 +25,34 @@ def _split(sources: list[str], data_names: list[str]) -> tuple[list[str], list[s
         raise InputError("expected the data and then the answer, as in: check l21 data.mat X.mat")
     data = [source for k, source in enumerate(sources) if k not in chosen]
     return data, [s for k, s in enumerate(sources) if k in chosen or names[k] == STACK_AXIS]
+
+
+def _check_folder(problem_name: str, data: Path, answers: Path, tol: float, as_json: bool) -> None:
+    """Grade each answer file against the instance of the same name. Ends the command."""
+    from mmcvx import InputError, files
+    from mmcvx.verification.runners.external import read_answer
+    from mmcvx.verification.runners.running import Outcome
+    from mmcvx.verification.runners.suite import run_suite
+
+    kind = common.resolve_problem(problem_name)
+    instances = {
+        name: files.load_problem(kind, path) for name, path in instance_files(data).items()
+    }
+    found = instance_files(answers)
+    if not found.keys() & instances.keys():
+        raise InputError(f"{answers}: expected answers named like the instances in {data}")
+
+    def run(name: str, problem: Any) -> Outcome:
+        return (
+            read_answer(problem, found[name]) if name in found else Outcome(error="no answer file")
+        )
+
+    suite = run_suite(run, instances, tol)
+    if as_json:
+        common.say_json({"problem": problem_name} | suite.to_dict())
+    else:
+        show_suite(suite)
+    raise typer.Exit(common.exit_status(report.verdict for report in suite.reports))
 
 
 def check(
@@ -54,7 +82,7 @@ def check(
             raise mmcvx.InputError(f"{sources[1]}: expected a folder of answers, found none")
         if no_cvxpy:
             raise mmcvx.InputError("--no-cvxpy: folders of answers are always compared with CVXPY")
-        check_folder(problem_name, Path(sources[0]), Path(sources[1]), tol, as_json)
+        _check_folder(problem_name, Path(sources[0]), Path(sources[1]), tol, as_json)
     kind, notes = common.resolve_problem(problem_name), Notes()
     required, optional = data_names(kind)
     data, answer = _split(sources, required + optional)

@@ -80,7 +80,7 @@ def resolve_problem(name: str) -> type[Problem]:
     from mmcvx.problems.base import Problem
     from mmcvx.problems.errors import InputError
     from mmcvx.solvers.table import problem_class
-    from mmcvx.verification.loading import load_object
+    from mmcvx.verification.runners.loading import load_object
 
     if ":" not in name:
         return problem_class(name)

@@ -1,4 +1,4 @@
-"""`mmcvx export`, and the grading of the answers that come back."""
+"""`mmcvx export`: a bank as files, for a solver on another machine."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmcvx.cli import common
-from mmcvx.cli.suites import Format, instance_files, show_suite
+from mmcvx.cli.suites import Format
 
 if TYPE_CHECKING:
     from mmcvx.problems.base import Problem
@@ -77,31 +77,3 @@ def export(
     else:
         common.say(f"Save each answer under its instance's name in {folder / 'answers'}. Then:")
     common.say(f"  {common.command_line('check', problem, folder, folder / 'answers')}")
-
-
-def check_folder(problem_name: str, data: Path, answers: Path, tol: float, as_json: bool) -> None:
-    """Grade each answer file against the instance of the same name. Ends the command."""
-    from mmcvx import InputError, files
-    from mmcvx.verification.external import read_answer
-    from mmcvx.verification.running import Outcome
-    from mmcvx.verification.suite import run_suite
-
-    kind = common.resolve_problem(problem_name)
-    instances = {
-        name: files.load_problem(kind, path) for name, path in instance_files(data).items()
-    }
-    found = instance_files(answers)
-    if not found.keys() & instances.keys():
-        raise InputError(f"{answers}: expected answers named like the instances in {data}")
-
-    def run(name: str, problem: Problem) -> Outcome:
-        return (
-            read_answer(problem, found[name]) if name in found else Outcome(error="no answer file")
-        )
-
-    suite = run_suite(run, instances, tol)
-    if as_json:
-        common.say_json({"problem": problem_name} | suite.to_dict())
-    else:
-        show_suite(suite)
-    raise typer.Exit(common.exit_status(report.verdict for report in suite.reports))

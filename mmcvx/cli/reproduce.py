@@ -34,9 +34,9 @@ def reproduce(
 
     Finished trials are kept, so a stopped run resumes. The exit status is 1 if a trial failed.
     """
-    from mmcvx.experiments.catalogue import figures
-    from mmcvx.experiments.publish import publish
-    from mmcvx.experiments.worker import SweepError
+    from mmcvx.experiments.papers.catalogue import figures
+    from mmcvx.experiments.papers.publish import publish
+    from mmcvx.experiments.sweeps.worker import SweepError
 
     summaries, errors = [], {}
     for figure in figures(names or ()):
@@ -64,7 +64,7 @@ def reproduce(
 
 
 def _say(summary: dict[str, Any], out: Path) -> None:
-    from mmcvx.experiments.publish import trial_counts
+    from mmcvx.experiments.papers.publish import trial_counts
 
     common.say(f"{summary['key']}  {summary['title']}: {summary['verdict']}")
     lines = [trial_counts(summary)]

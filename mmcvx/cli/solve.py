@@ -39,7 +39,7 @@ def describe(problem: Problem) -> str:
 
 
 def _require_outputs(data: list[str], output: Path | None, plot: Path | None) -> None:
-    from mmcvx.cli.solve_plot import picture_format
+    from mmcvx.drawing.pictures import picture_format
     from mmcvx.files.atomic import require_writable
     from mmcvx.files.saving import output_format
     from mmcvx.files.sources import files_of
@@ -76,7 +76,7 @@ def solve(
     import mmcvx
     from mmcvx.files import load_problem, save_answer
     from mmcvx.solvers.table import methods
-    from mmcvx.verification.verdicts import TOLERANCE
+    from mmcvx.verification.grading.verdicts import TOLERANCE
 
     kind, notes = common.resolve_problem(problem_name), Notes()
     _require_outputs(data, output, plot)
@@ -98,7 +98,7 @@ def solve(
         report = mmcvx.check(problem, result.x, tol=grade_at, cvxpy=cvxpy, hints=False)
     method = method or methods(problem)[0].name
     if plot:
-        from mmcvx.cli.solve_plot import draw
+        from mmcvx.drawing.result import draw
 
         draw(plot, problem, result, f"{problem.name} by {method}: {report.verdict}")
 

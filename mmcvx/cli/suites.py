@@ -11,7 +11,7 @@ from mmcvx.cli import common
 
 if TYPE_CHECKING:
     from mmcvx.verification.report import Report
-    from mmcvx.verification.suite import Suite
+    from mmcvx.verification.runners.suite import Suite
 
 
 class Format(StrEnum):

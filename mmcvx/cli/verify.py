@@ -14,8 +14,8 @@ from mmcvx.cli.suites import Format, gap, instance_files, milliseconds, show_sui
 
 if TYPE_CHECKING:
     from mmcvx.problems.base import Problem
-    from mmcvx.verification.builtin import Audit
     from mmcvx.verification.report import Report
+    from mmcvx.verification.runners.builtin import Audit
 
 
 class _Instances:
@@ -93,13 +93,14 @@ def verify(
 ) -> None:
     """Grade a solver against CVXPY on a bank of instances. With none, grade the built-in ones."""
     from mmcvx import InputError
+    from mmcvx.drawing.pictures import picture_format
     from mmcvx.files.atomic import require_writable
     from mmcvx.problems import validate
     from mmcvx.solvers.table import PROBLEMS
-    from mmcvx.verification import convergence
-    from mmcvx.verification.external import Command, Worker
-    from mmcvx.verification.running import Outcome
-    from mmcvx.verification.suite import run_suite
+    from mmcvx.verification.runners import convergence
+    from mmcvx.verification.runners.external import Command, Worker
+    from mmcvx.verification.runners.running import Outcome
+    from mmcvx.verification.runners.suite import run_suite
 
     tol, timeout = validate.positive("--tol", tol), validate.positive("--timeout", timeout)
     if solver is not None and command is not None:
@@ -108,7 +109,7 @@ def verify(
         raise InputError(f"PROBLEM: expected one of {', '.join(PROBLEMS)}, got none")
     if plot:
         require_writable(plot, data or ())
-        convergence.picture_format(plot)
+        picture_format(plot)
     banks = [_Instances(name, data or ()) for name in ([problem] if problem else PROBLEMS)]
     options: list[object] = [] if tol == 1e-6 else ["--tol", tol]
     if solver is None and command is None:
@@ -167,7 +168,7 @@ def _built_in(
     banks: Sequence[_Instances], tol: float, failures: Path, options: list[object], as_json: bool
 ) -> int:
     from mmcvx import InputError
-    from mmcvx.verification.builtin import audit
+    from mmcvx.verification.runners.builtin import audit
 
     audits: list[tuple[_Instances, Audit]] = []
     with common.working() as show:

@@ -1,8 +1,8 @@
 """Monte Carlo sweeps that resume, on one machine or a Dask cluster, and the papers' results."""
 
-from mmcvx.experiments.estimates import Estimate
-from mmcvx.experiments.outcome import Sweep
-from mmcvx.experiments.runner import sweep
-from mmcvx.experiments.worker import SweepError
+from mmcvx.experiments.sweeps.estimates import Estimate
+from mmcvx.experiments.sweeps.outcome import Sweep
+from mmcvx.experiments.sweeps.runner import sweep
+from mmcvx.experiments.sweeps.worker import SweepError
 
 __all__ = ["Estimate", "Sweep", "SweepError", "sweep"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmcvx.files.contents import STACK_AXIS, Note, PathLike, plain
-from mmcvx.files.formats import log, naming
+from mmcvx.files.reading import log, naming
 from mmcvx.files.sources import Found, gather
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import InputError
@@ -82,8 +82,7 @@ def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log
     if not (isinstance(kind, type) and issubclass(kind, Problem)):
         raise InputError(f"problem: expected a problem's name or class, got {kind!r:.60}")
     required, optional = data_names(kind)
-    unsounded = any(getattr(base, "name", "") == "km" for base in kind.__mro__)
-    found = gather(sources, required, optional, ["P"] if unsounded else [], note)
+    found = gather(sources, required, optional, list(kind.gaps), note)
     parameters = inspect.signature(kind).parameters
     data = {
         name: _plain_value(array, parameters[name].annotation)

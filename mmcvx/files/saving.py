@@ -10,7 +10,7 @@ import numpy as np
 
 from mmcvx.files.atomic import atomic
 from mmcvx.files.contents import FLAT, FORMAT_VERSION, STACK_AXIS, VERSION_NAME, PathLike
-from mmcvx.files.formats import naming
+from mmcvx.files.reading import naming
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
@@ -88,8 +88,8 @@ def _save(path: PathLike, values: Mapping[str, Any]) -> None:
 def save_problem(path: PathLike, problem: Problem) -> None:
     """Save a problem's data. In a .mat, the k-th matrix of a stack is `A(:,:,k)`."""
     data = problem.data
-    if output_format(path) == ".mat" and not type(problem).__module__.startswith("mmcvx."):
-        # A user's class may not expect a column, and would broadcast it into another problem.
+    if output_format(path) == ".mat" and not problem.validates:
+        # Its class may not expect a column, and would broadcast it into another problem.
         data |= {FLAT + name: 1 for name, value in data.items() if np.ndim(value) == 1}
     _save(path, data)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcvx.files.contents import STACK_AXIS, Contents, Note, PathLike, leaf, plain
-from mmcvx.files.formats import naming, scan
+from mmcvx.files.reading import naming, scan
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
 
+from mmcvx.drawing.pictures import picture_format
 from mmcvx.problems.errors import InputError
 from mmcvx.registry.dependencies import graph
 from mmcvx.registry.records import PAPERS, Entry
@@ -66,8 +67,7 @@ def draw(file: str | Path, G: nx.DiGraph | None = None) -> None:
     from matplotlib.patches import Patch
 
     file = Path(file)
-    if file.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"file: expected a name ending in .png, .svg or .pdf, got {str(file)!r}")
+    picture_format(file)
     G = graph() if G is None else G
     if not G:
         raise InputError("G: expected a graph with at least one entry, got an empty one")

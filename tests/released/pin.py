@@ -21,7 +21,7 @@ import typer
 import mmcvx
 from mmcvx import files
 from mmcvx.cli import app
-from mmcvx.experiments.catalogue import figures
+from mmcvx.experiments.papers.catalogue import figures
 from mmcvx.solvers.table import TABLE
 
 PACKAGES = ["", ".experiments", ".files", ".problems", ".problems.blocks", ".registry", ".solvers"]

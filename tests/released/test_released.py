@@ -15,7 +15,7 @@ import pytest
 
 import mmcvx
 from mmcvx import files
-from mmcvx.experiments.catalogue import figures
+from mmcvx.experiments.papers.catalogue import figures
 from mmcvx.registry.lookup import record
 from mmcvx.solvers.table import PROBLEMS, TABLE
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import ROUNDING, Array, Seed, gaussian, psd_factor
-from mmcvx.problems.varying_operator import Stack
+from mmcvx.problems.terms.varying_operator import Stack
 from mmcvx.systems.aml.sampling import Selection, as_sampling
 from mmcvx.systems.arrays import ula
 

@@ -11,11 +11,11 @@ from mmcvx.problems.aml_sdp import AmlSdp
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import TINY, Array, adjoint, row_norms
+from mmcvx.problems.terms.varying_operator import Stack, VaryingOperator
 from mmcvx.problems.varying_l21 import VaryingL21
-from mmcvx.problems.varying_operator import Stack, VaryingOperator
+from mmcvx.solvers.dispatch import solve
 from mmcvx.solvers.driver import Result
-from mmcvx.solvers.table import solve
-from mmcvx.solvers.varying_newton import whiteners
+from mmcvx.solvers.rowsparse.varying_newton import whiteners
 from mmcvx.systems.aml.grids import FourierGrid, Grid, as_grid
 from mmcvx.systems.aml.sampling import Selection, as_sampling, grid_operator, whiten
 

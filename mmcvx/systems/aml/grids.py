@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
-from mmcvx.problems.lags import Lags
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array, adjoint
-from mmcvx.problems.varying_operator import VaryingOperator
+from mmcvx.problems.terms.lags import Lags
+from mmcvx.problems.terms.varying_operator import VaryingOperator
 from mmcvx.systems.arrays import response
 
 

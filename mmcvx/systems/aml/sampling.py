@@ -10,7 +10,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array, Seed, adjoint
-from mmcvx.problems.varying_operator import Stack, VaryingOperator
+from mmcvx.problems.terms.varying_operator import Stack, VaryingOperator
 from mmcvx.systems.aml.grids import Grid, SelectedGrid, as_grid
 
 

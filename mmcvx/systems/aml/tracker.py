@@ -1,13 +1,16 @@
 """Track the covariance over a sliding window of sketches."""
 
+from itertools import islice, repeat
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.iterations.momentum import accelerated
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array, shrink_rows
-from mmcvx.problems.varying_operator import Stack, VaryingOperator
+from mmcvx.problems.terms.varying_operator import Stack, VaryingOperator
 from mmcvx.systems.aml.estimator import Estimate, grid_powers, visible_weights
 from mmcvx.systems.aml.grids import Grid, SelectedGrid, as_grid
 from mmcvx.systems.aml.sampling import Selection, as_sampling, grid_operator, whiten
@@ -67,12 +70,12 @@ class Tracker:
         A = SelectedGrid(sampled, self.grid) if sampled.ndim == 2 else Stack(sampled)
         weights = visible_weights(np.sqrt(self._energies.sum(axis=1)))
         step, move = 1 / (self._lipschitz.max() or 1.0), self._move[:, held]
-        for _ in range(self.iterations):
-            Z = W + self.momentum * move
-            Z += A.backward(step * (X - A.forward(Z)))
-            following = shrink_rows(Z, step * weights)
-            np.subtract(following, W, out=move)
-            W[:] = following
+
+        def descend(Z: Array) -> Array:
+            return shrink_rows(Z + A.backward(step * (X - A.forward(Z))), step * weights)
+
+        steps = accelerated(descend, W, repeat(self.momentum), move=move)
+        W[:], move[:] = next(islice(steps, self.iterations - 1, None))
         self.estimate = Estimate(self.grid, self.noise * grid_powers(W, weights))
         return self.estimate
 

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from mmcvx.problems import validate
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import TINY, Array, adjoint, row_norms, squared_norm
-from mmcvx.problems.spectra import apply_each
+from mmcvx.problems.terms.spectra import apply_each
 from mmcvx.systems.juice.convex import T_SBL, Tuning, Units
 from mmcvx.systems.juice.inputs import Detection, observation, user_covariances
 

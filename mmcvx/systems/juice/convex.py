@@ -18,8 +18,8 @@ from mmcvx.problems.linalg import Array, adjoint, row_norms, shrink_rows, square
 from mmcvx.problems.map_l21 import MapL21
 from mmcvx.problems.sparrow import Sparrow
 from mmcvx.solvers.driver import Result
-from mmcvx.solvers.newton import newton
-from mmcvx.solvers.reweighted import AdmmPasses, Pass, reweighted
+from mmcvx.solvers.rowsparse.newton import newton
+from mmcvx.solvers.rowsparse.reweighted import AdmmPasses, Pass, reweighted
 from mmcvx.systems.juice.inputs import Detection, observation, user_covariances
 
 PASSES, ITERATIONS = 12, 5  # the paper's l_max and k_max

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
-from mmcvx.problems.spectra import covariance_stack
+from mmcvx.problems.terms.spectra import covariance_stack
 
 
 class Detection(NamedTuple):

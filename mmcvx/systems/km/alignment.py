@@ -9,8 +9,8 @@ from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import Array, Seed
-from mmcvx.solvers.bcd import COLUMNS, bcd, pulled_sweep, random_start
 from mmcvx.solvers.driver import Options
+from mmcvx.solvers.kolmogorov.bcd import COLUMNS, bcd, pulled_sweep, random_start
 from mmcvx.systems.km.rivals import cvxpy_columns, nonnegative_model
 
 METHODS = ("exact", "dmo", "dual-gd", "sdr", "nnm")

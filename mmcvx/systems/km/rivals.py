@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mmcvx.problems.bqp import sign_form
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import TINY, Array
-from mmcvx.solvers.bcd import ColumnSolver
-from mmcvx.solvers.dual_descent import primal_factor
-from mmcvx.solvers.rounding import randomise
+from mmcvx.problems.terms.binary import sign_form
+from mmcvx.solvers.kolmogorov.bcd import ColumnSolver
+from mmcvx.solvers.kolmogorov.dual_descent import primal_factor
+from mmcvx.solvers.kolmogorov.rounding import randomise
 
 SDR_ACCURACY = 1e-4  # SCS's own default; rounding needs no more
 
@@ -16,7 +16,7 @@ def cvxpy_columns(D: int, draws: int = 100) -> ColumnSolver:
     """SDR with randomisation. One parametrised program is compiled, and solved for each column."""
     import cvxpy as cp
 
-    from mmcvx.problems.conic import attempts
+    from mmcvx.problems.forms.conic import attempts
 
     A = cp.Parameter((D + 1, D + 1))
     X = cp.Variable((D + 1, D + 1), symmetric=True)

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.families.power_fit import beams, power_vector
 from mmcvx.problems.linalg import TINY, Array, adjoint, inner, row_norms
-from mmcvx.problems.power_fit import beams, power_vector
 
 
 def best_beam(Q: ArrayLike) -> Array:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.families.power_fit import beams
 from mmcvx.problems.linalg import Array, Seed, adjoint, row_norms
-from mmcvx.problems.power_fit import beams
 from mmcvx.systems.arrays import ura
 
 SHAPE = (4, 4)

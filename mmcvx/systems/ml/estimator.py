@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.families.power_fit import beams
 from mmcvx.problems.linalg import ROUNDING, Array, adjoint, hermitian_part, row_norms
-from mmcvx.problems.power_fit import beams
 from mmcvx.problems.power_glm import PowerGLM
 from mmcvx.problems.power_ml import PowerML
-from mmcvx.solvers.power_ista import ista_iterates
-from mmcvx.solvers.power_newton import power_newton
+from mmcvx.solvers.power.ista import ista_iterates
+from mmcvx.solvers.power.newton import power_newton
 from mmcvx.systems.ml.beams import from_db, unit_readings
 from mmcvx.systems.ml.grids import response_grid
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mmcvx.problems.linalg import TINY, Array, adjoint, inner, squared_norm
-from mmcvx.problems.relay import Matrices, Relay
+from mmcvx.problems.relay import Relay
+from mmcvx.problems.terms.phase_shifters import Matrices
 from mmcvx.systems.relay.ends import fill, pursue
 
 SWEEPS, SETTLED = 200, 1e-4  # the cited iterations stop at this relative gain

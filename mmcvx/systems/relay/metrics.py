@@ -8,7 +8,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.linalg import Array, adjoint, range_basis, squared_norm
 from mmcvx.problems.relay import Relay
 from mmcvx.solvers.driver import Status
-from mmcvx.solvers.secular import closed_form
+from mmcvx.solvers.relay.secular import closed_form
 from mmcvx.systems.relay.channels import wiring
 from mmcvx.systems.relay.ends import mmse_combiner
 

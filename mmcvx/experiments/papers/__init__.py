@@ -1,0 +1,1 @@
+"""The papers' figures and tables, one folder a paper, and how they are published."""

@@ -1,0 +1,1 @@
+"""The results of the `juice` paper. `figures` lists them."""

@@ -1,0 +1,127 @@
+"""The trials of the juice paper's figures. A method scores "<name> srr" and "<name> error"."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mmcvx.problems.linalg import Array, squared_norm
+from mmcvx.solvers.rowsparse.reweighted import AdmmPasses, reweighted
+from mmcvx.systems import juice
+from mmcvx.systems.juice import convex
+from mmcvx.systems.juice.mmse import posterior_mean
+
+Scores = dict[str, Any]
+
+
+def error(scene: juice.Scene, X: Array) -> float:
+    """The numerator of the NASE. Its denominator is stored as "energy"."""
+    return squared_norm((X - scene.X)[scene.active])
+
+
+def scores(scene: juice.Scene, found: dict[str, juice.Detection]) -> Scores:
+    result = {"energy": squared_norm(scene.X)}
+    for name, detection in found.items():
+        result[f"{name} srr"] = juice.srr(scene.active, detection.active)
+        result[f"{name} error"] = error(scene, detection.X)
+    return result
+
+
+def mmse(scene: juice.Scene, users: Array) -> juice.Detection:
+    return juice.Detection(users, posterior_mean(*scene[:4], users))
+
+
+def without_covariances(rng: np.random.Generator, snr: float, length: int) -> Scores:
+    s = juice.simulate(snr, pilot_length=length, rng=rng)
+    found = {"IRW-ADMM": juice.irw_admm(*s[:3], paper_limits=True)}
+    if length == 20:
+        found |= {
+            "ADMM": juice.admm(*s[:3], paper_limits=True),
+            "F-ADM": juice.f_adm(*s[:3]),
+            "SPARROW": juice.sparrow(*s[:3]),
+            "SOMP": juice.somp(*s[:3]),
+            "Oracle LS": juice.Detection(s.active, juice.oracle_ls(*s[:2], s.active)),
+            "detect": juice.detect(*s[:3]),
+        }
+    return scores(s, found)
+
+
+def with_covariances(rng: np.random.Generator, snr: float, length: int) -> Scores:
+    s = juice.simulate(snr, pilot_length=length, rng=rng)
+    found = {"MAP-ADMM": juice.map_admm(*s[:4], paper_limits=True)}
+    if length != 15:
+        found["detect"] = juice.detect(*s[:4])
+    if length == 20:
+        found |= {
+            "IRW-ADMM": juice.irw_admm(*s[:3], paper_limits=True),
+            "T-SBL": juice.t_sbl(*s[:4]),
+            "MAP-ADMM + MMSE": mmse(s, found["MAP-ADMM"].active),
+            "Oracle MMSE": mmse(s, s.active),
+        }
+    return scores(s, found)
+
+
+def course(scene: juice.Scene, name: str, iterations: int) -> Scores:
+    """A method's scores after each iteration, with no early stop."""
+    tuning = {
+        "ADMM": convex.ADMM,
+        "F-ADM": convex.F_ADM,
+        "IRW-ADMM": convex.IRW_ADMM,
+        "MAP-ADMM": convex.MAP_ADMM,
+    }[name]
+    units, seen = convex.Units(*scene[:3], tuning), []
+
+    def watch(X: Array) -> None:
+        seen.append((juice.srr(scene.active, units.detection(X).active), error(scene, X)))
+
+    if name == "F-ADM":
+        juice.f_adm(*scene[:3], iterations=iterations, callback=watch)
+    else:
+        problem = units.map_l21(scene.covariances) if name == "MAP-ADMM" else units.l21()
+        each = iterations if name == "ADMM" else convex.ITERATIONS
+        inner = AdmmPasses(units.rho, iterations=each, callback=watch)
+        reweighted(
+            problem, inner, eps0=units.eps0, beta1=units.beta1, passes=iterations // each, tol=0
+        )
+    rates, errors = np.transpose(seen)
+    return {f"{name} srr": rates, f"{name} error": errors}
+
+
+def convergence(rng: np.random.Generator, length: int, iterations: int, known: bool) -> Scores:
+    s = juice.simulate(16, pilot_length=length, rng=rng)
+    names, others = ["MAP-ADMM"], ["IRW-ADMM"]
+    if not known:
+        names, others = ["IRW-ADMM"], ["ADMM", "F-ADM"]
+    ours = {"detect": juice.detect(*s[:3], s.covariances if known else None)}
+    result = scores(s, ours)
+    for name in names + others * (length == 20):
+        result |= course(s, name, iterations)
+    return result
+
+
+def by_antennas(rng: np.random.Generator, snr: float, antennas: int) -> Scores:
+    s = juice.simulate(snr, antennas=antennas, rng=rng)
+    found = {"MAP-ADMM": juice.map_admm(*s[:4], paper_limits=True)}
+    if snr in (4, 12):
+        found["detect"] = juice.detect(*s[:4])
+    if snr == 12:
+        found["IRW-ADMM"] = juice.irw_admm(*s[:3], paper_limits=True)
+        found["Oracle MMSE"] = mmse(s, s.active)
+    return scores(s, found)
+
+
+def by_training(rng: np.random.Generator, antennas: int, multiples: Sequence[float]) -> Scores:
+    """Errors with covariances from each multiple of M samples, and last with the true ones."""
+    s = juice.simulate(16, antennas=antennas, rng=rng)
+    counts = [round(multiple * antennas) for multiple in multiples]
+    H = juice.gaussian_channels(s.covariances, max(counts), rng)
+    trained = [s._replace(covariances=juice.sample_covariances(H[:, :T])) for T in counts]
+    methods: dict[str, Callable[[juice.Scene], juice.Detection]] = {
+        "MAP-ADMM": lambda s: juice.map_admm(*s[:4], paper_limits=True),
+        "Oracle MMSE": lambda s: mmse(s, s.active),
+        "detect": lambda s: juice.detect(*s[:4]),
+    }
+    return scores(s, {"IRW-ADMM": juice.irw_admm(*s[:3], paper_limits=True)}) | {
+        f"{name} error": [error(s, method(scene).X) for scene in [*trained, s]]
+        for name, method in methods.items()
+    }

@@ -1,0 +1,148 @@
+"""What a sweep returns. Numbers stay on disk, and means read them a block at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmcvx.experiments.sweeps import estimates
+from mmcvx.experiments.sweeps.estimates import Estimate, Stream
+from mmcvx.experiments.sweeps.store import Store
+from mmcvx.experiments.sweeps.worker import SweepError
+from mmcvx.problems import validate
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.linalg import Array
+
+
+class Failure(NamedTuple):
+    """The trials that failed with one kind of error at one point, and the first of them."""
+
+    point: dict[str, Any]
+    trials: int
+    first: int
+    error: str
+    traceback: str
+
+    def __str__(self) -> str:
+        at = f" at {describe(self.point)}" if self.point else ""
+        return f"{self.trials} failed{at}, first trial {self.first}: {self.error}"
+
+
+def describe(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value!r:.60}" for name, value in settings.items())
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, float) and isinstance(b, int | float):
+        return bool(np.isclose(a, b, rtol=1e-12, atol=0))
+    return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else np.all(a == b))
+
+
+def _whole(stream: Stream) -> Array:
+    return np.concatenate([block for (block,) in stream()] or [np.zeros(0)])
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The trials of a sweep.
+
+    A statistic takes the name of what the trials returned, and keywords that pin swept settings.
+    Its axes are the settings left free, in the order of `over`, then those of the value itself.
+    It is NaN at a point where no trial returned the name.
+    """
+
+    over: dict[str, list[Any]]
+    fixed: dict[str, Any]
+    trials: int  # asked for at each point
+    reused: int  # found in the store, over all points
+    failures: list[Failure]
+    _store: Store = field(repr=False)
+    _ids: Array = field(repr=False)  # of the points in the store, one axis for each of `over`
+
+    @property
+    def failed(self) -> int:
+        return sum(failure.trials for failure in self.failures)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """What the trials returned, in alphabetical order."""
+        found = (self._store.names(int(point), self.trials) for point in self._ids.flat)
+        return sorted(set().union(*found))
+
+    @cached_property
+    def warnings(self) -> Counter[str]:
+        """The first warning of each trial that gave one and finished, with how often it came."""
+        found: Counter[str] = Counter()
+        for point in self._ids.flat:
+            found.update(dict(self._store.warnings(int(point), self.trials)))
+        return found
+
+    def samples(self, name: str, /, **point: Any) -> Array:
+        """What each finished trial returned at one point, with the trials on the first axis."""
+        ids = self._select([name], point)
+        if ids.size > 1:
+            free = [axis for axis in self.over if axis not in point]
+            raise InputError(f"samples: expected a value for each of {', '.join(free)}")
+        return _whole(partial(self._stream, ids.item(), [name]))
+
+    def mean(self, name: str, /, **where: Any) -> Estimate:
+        """The mean, which for booleans is a probability."""
+        return self._statistic(estimates.streamed_mean, [name], where)
+
+    def quantile(self, name: str, q: float, /, **where: Any) -> Estimate:
+        """The median at `q` = 0.5."""
+        if not 0 < validate.scalar("q", q) < 1:
+            raise InputError(f"q: expected a number between 0 and 1, got {q}")
+        return self._statistic(lambda stream: estimates.quantile(_whole(stream), q), [name], where)
+
+    def ratio(self, top: str, bottom: str, /, **where: Any) -> Estimate:
+        """One mean over another, as in a normalised mean square error."""
+        return self._statistic(estimates.streamed_ratio, [top, bottom], where)
+
+    def difference(self, first: str, second: str, /, **where: Any) -> Estimate:
+        """`first` less `second`, trial by trial: the sharp way to compare two methods."""
+        return self._statistic(estimates.streamed_difference, [first, second], where)
+
+    def _select(self, names: list[str], where: dict[str, Any]) -> Array:
+        for name in names:
+            if name not in self.names:
+                raise InputError(f"name: expected one of {', '.join(self.names)}, got {name!r}")
+        index: dict[str, Any] = dict.fromkeys(self.over, slice(None))
+        for axis, value in where.items():
+            if axis not in self.over:
+                raise InputError(f"{axis}: expected a swept setting, one of {list(self.over)}")
+            hits = [k for k, known in enumerate(self.over[axis]) if _same(known, value)]
+            if not hits:
+                raise InputError(f"{axis}: expected one of {self.over[axis]}, got {value!r}")
+            index[axis] = hits[0]
+        return np.asarray(self._ids[tuple(index.values())])
+
+    def _stream(self, point: int, names: list[str]) -> Iterator[list[Array]]:
+        """Blocks of the trials that returned all of `names`."""
+        for read in zip(*(self._store.blocks(point, n, self.trials) for n in names), strict=False):
+            if len(both := np.intersect1d(read[0][0], read[-1][0])):
+                yield [values[np.searchsorted(indices, both)] for indices, values in read]
+
+    def _statistic(
+        self, statistic: Callable[[Stream], Estimate], names: list[str], where: dict[str, Any]
+    ) -> Estimate:
+        ids = self._select(names, where)
+        found = {}
+        for index in product(*map(range, ids.shape)):
+            stream = partial(self._stream, int(ids[index]), names)
+            if next(stream(), None):
+                found[index] = statistic(stream)
+        shapes = {np.shape(estimate.value) for estimate in found.values()} or {()}
+        if len(shapes) > 1:
+            raise SweepError(f"{names[0]!r} has shapes {sorted(shapes)}: take one point at a time")
+        shape = ids.shape + shapes.pop()
+        value, low, high = (np.full(shape, np.nan) for _ in range(3))
+        trials = np.zeros(shape, int)
+        for index, at in found.items():
+            value[index], low[index], high[index] = at.value, at.low, at.high
+            trials[index] = at.trials
+        return Estimate(value, low, high, trials)[()]

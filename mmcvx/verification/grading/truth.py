@@ -1,0 +1,112 @@
+"""The best answer and the best bound known for a problem. CVXPY is graded like anyone else."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mmcvx.problems.base import Answer, Problem
+from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.limits import limit
+from mmcvx.solvers.table import methods
+from mmcvx.verification.grading.gradable import gradable
+
+CERTIFIED = 1e-7  # a gap at which no further CVXPY solver is tried
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A feasible answer, its objective, and a proven bound on the optimum.
+
+    For a non-convex problem, `x` is the best of several starts and the bound may be −∞.
+    """
+
+    x: Answer = field(default=None, repr=False)
+    objective: float = np.inf
+    lower_bound: float = -np.inf
+    solver: str = ""
+
+    def improved(self, problem: Problem, x: Answer, solver: str) -> "Truth":
+        """With what a candidate adds, once it has been made feasible and certified in NumPy."""
+        try:
+            x = problem.repair(problem.as_answer(x))
+        except InputError:
+            return self
+        slack = 1e-9 if problem.repairable else 1e-8
+        if not all(amount <= slack for amount in problem.violations(x).values()):
+            return self
+        return self.merged(Truth(x, problem.objective(x), problem.lower_bound(x), solver))
+
+    def merged(self, other: "Truth") -> "Truth":
+        best = other if other.objective < self.objective else self
+        bound = float(np.fmax(self.lower_bound, other.lower_bound))
+        return Truth(best.x, float(best.objective), bound, best.solver)
+
+    def closed(self, problem: Problem, tol: float) -> bool:
+        gap = self.objective - self.lower_bound
+        return bool(np.isfinite(gap) and gap <= tol * problem.scale(self.objective))
+
+
+# Problems are immutable, so each is solved once however many answers are graded.
+_CVXPY: WeakKeyDictionary[Problem, Truth] = WeakKeyDictionary()
+_BUILT_IN: WeakKeyDictionary[Problem, Truth] = WeakKeyDictionary()
+
+
+def too_large(problem: Problem) -> bool:
+    return problem.cvxpy_size() > limit("MMCVX_MAX_CVXPY_SIZE")
+
+
+def from_cvxpy(problem: Problem) -> Truth:
+    if problem not in _CVXPY:
+        truth = Truth()
+        for x, solver in problem.cvxpy_answers():
+            truth = truth.improved(problem, x, solver)
+            if truth.closed(problem, CERTIFIED):
+                break
+        _CVXPY[problem] = truth
+    return _CVXPY[problem]
+
+
+def from_default(problem: Problem, start: Answer = None) -> Truth:
+    """What our own fastest method finds. Its point is certified like any other, never trusted."""
+    if start is None and problem in _BUILT_IN:
+        return _BUILT_IN[problem]
+    truth = Truth()
+    for method in methods(problem)[:1]:
+        with warnings.catch_warnings(), suppress(np.linalg.LinAlgError):
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            truth = truth.improved(problem, method.solve(problem, x0=start).x, method.name)
+    if start is None:
+        _BUILT_IN[problem] = truth
+    return truth
+
+
+def ground_truth(problem: Any) -> Truth:
+    """Solve an mmcvx problem or a DCP `cvxpy.Problem` with CVXPY, and certify the answer.
+
+    Raises `NoOptimumError` for an infeasible or unbounded problem, and `InputError` for one past
+    MMCVX_MAX_CVXPY_SIZE. Warns if the answer could not be certified to 1e-6.
+    """
+    problem = gradable(problem)
+    if too_large(problem):
+        raise InputError(
+            f"problem: too large for CVXPY, with about {problem.cvxpy_size():.2g} non-zeros. "
+            "Use solve and check, which need only the certificate, or raise MMCVX_MAX_CVXPY_SIZE."
+        )
+    truth = from_cvxpy(problem)
+    if truth.x is None:
+        raise RuntimeError(f"no CVXPY solver returned an answer to {problem!r}")
+    if not problem.local and not truth.closed(problem, CERTIFIED):
+        truth = truth.merged(Truth(lower_bound=from_default(problem).lower_bound))
+        if not truth.closed(problem, 1e-6):
+            message = (
+                f"CVXPY's answer, {truth.objective:.9g}, is not certified: "
+                f"the bound is {truth.lower_bound:.9g}"
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    # A copy, so that writing into the answer cannot change later verdicts.
+    x, sign = problem.as_answer(truth.x), problem.sign
+    return Truth(x, sign * truth.objective, sign * truth.lower_bound, truth.solver)

@@ -1,0 +1,126 @@
+"""Hints for a whole suite: what the failing instances share, and what further runs show."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mmcvx.problems.base import Problem
+from mmcvx.verification.hints.case import Case, quietly
+from mmcvx.verification.hints.mixups import CONJUGATE, IMAGINARY, TRANSPOSE, arrays_of
+from mmcvx.verification.hints.search import explain
+from mmcvx.verification.hints.symptoms import CONSTRAINT, DIVERGES, EARLY
+
+#: Runs the solver on another instance and grades it. With True, on a larger budget if it has one.
+Rerun = Callable[[Problem, bool], Case]
+PROBES = 3
+
+
+def _is_complex(problem: Problem) -> bool:
+    return any(np.iscomplexobj(value) for value in problem.data.values())
+
+
+def _in_other_units(one: Problem, other: Problem) -> bool:
+    """Whether each datum is a positive multiple of its counterpart, one of them by far."""
+    if type(one) is not type(other) or one.data.keys() != other.data.keys():
+        return False
+    ratios = []
+    for name, value in one.data.items():
+        a, b = (np.nan_to_num(np.asarray(v)) for v in (value, other.data[name]))
+        if a.shape != b.shape or a.any() != b.any():
+            return False
+        if a.any():
+            ratios.append(np.abs(a).max() / np.abs(b).max())
+            if not np.allclose(a / np.abs(a).max(), b / np.abs(b).max(), rtol=0, atol=1e-9):
+                return False
+    return bool(np.abs(np.log10(ratios)).max(initial=0) > 4.5)
+
+
+def _only_at_some_scales(failures: Sequence[Case], passes: Sequence[Case]) -> str:
+    twins = {
+        case.report.instance: twin.report.instance
+        for case in failures
+        for twin in passes[::-1]
+        if _in_other_units(case.problem, twin.problem)
+    }
+    if 2 * len(twins) < len(failures):
+        return ""
+    only = " only" if len(twins) == len(failures) else ""
+    return (
+        f"It fails{only} at some scales: it passes {next(iter(twins.values()))} but not the same "
+        f"problem in other units ({', '.join(twins)}). Look for an absolute tolerance, step or "
+        "constant."
+    )
+
+
+def _only_on_complex_data(
+    failures: Sequence[Case], passes: Sequence[Case], rerun: Rerun | None
+) -> str:
+    if not all(_is_complex(case.problem) for case in failures):
+        return ""
+    telling = [case for case in passes if case.informative]  # any arithmetic can reach zero
+    real = [case for case in telling if not _is_complex(case.problem)]
+    if len(failures) < 2 * (len(telling) - len(real)):
+        return ""
+    for case in failures[:PROBES] if rerun else ():
+        with quietly():
+            parts = {name: value.real for name, value in arrays_of(case.problem).items()}
+            real += [rerun(case.problem.replace(**parts), False)] if rerun else []
+    if not any(case.informative for case in real) or not all(case.report.passed for case in real):
+        return ""
+    # Real instances can be just a little easier, so the failures must be far worse.
+    errors = [np.fmax(case.report.suboptimality, case.report.violation) for case in failures]
+    if np.median(np.nan_to_num(errors, nan=np.inf)) < 1e3 * max(
+        c.report.suboptimality for c in real
+    ):
+        return ""
+    return "It fails only on complex data: it passes when the data is real."
+
+
+def _passes_with_patience(failures: Sequence[Case], rerun: Rerun) -> bool:
+    graded = [case for case in failures if case.x is not None][:PROBES]
+    return bool(graded) and all(rerun(case.problem, True).report.passed for case in graded)
+
+
+def _behind_zeros(zeros: Sequence[Case], rerun: Rerun) -> str:
+    """An answer of zeros hides its cause, so ask again with weights small enough to show it."""
+    for factor in 1e-1, 1e-2, 1e-3:
+        probes = []
+        for case in zeros[: PROBES + 1]:
+            for name in case.problem.data.keys() & {"weights", "weight", "lam"}:
+                smaller = {name: case.problem.data[name] * factor}
+                probes.append(rerun(case.problem.replace(**smaller), False))
+        if probes and all(case.informative for case in probes):
+            sentence, _ = explain(probes)
+            return sentence and f"{sentence[:-1]} (seen with smaller weights, as yours give zeros)."
+    return ""
+
+
+def diagnose(
+    cases: Sequence[Case], rerun: Rerun | None
+) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
+    """The suite's hints, and for each instance by name the hint that was confirmed on it."""
+    failures = [case for case in cases if not case.report.passed]
+    passes = [case for case in cases if case.report.passed]
+    if not failures:
+        return (), {}
+    # Different formulations share no hypotheses, so each is then examined alone.
+    if len({(type(case.problem), *case.problem.parts) for case in cases}) > 1:
+        own = {case.report.instance: explain([case])[0] for case in failures}
+        named = tuple(f"{name}: {hint}" for name, hint in own.items() if hint)
+        return named, {name: (hint,) for name, hint in own.items() if hint}
+
+    if scales := _only_at_some_scales(failures, passes):
+        return (scales,), {}
+    sentence, explained = explain(cases)
+    zeros = [case for case in failures if case.x is not None and not case.informative]
+    if rerun and 2 * len(zeros) > len(failures) and (hidden := _behind_zeros(zeros, rerun)):
+        sentence, explained = hidden, []
+    if rerun and not sentence and _passes_with_patience(failures, rerun):
+        sentence = f"{EARLY}: it passes once its own iteration limit or tolerance is made stricter."
+    pattern = ""
+    if not sentence or sentence.startswith((CONJUGATE, IMAGINARY, TRANSPOSE, DIVERGES, CONSTRAINT)):
+        pattern = _only_on_complex_data(failures, passes, rerun)
+    if pattern and sentence.startswith(CONSTRAINT):  # it is kept on real data, so not ignored
+        sentence, explained = "", []
+    shared = tuple(filter(None, (sentence, pattern)))
+    return shared, {case.report.instance: (sentence,) for case in explained}

@@ -1,0 +1,39 @@
+"""Our own methods, held to what each promises."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from mmcvx.problems.base import Problem
+from mmcvx.problems.errors import ConvergenceWarning
+from mmcvx.solvers.method import Method
+from mmcvx.solvers.table import methods
+from mmcvx.verification.report import Report, Verdict
+from mmcvx.verification.runners.suite import Suite, verify
+
+_KEEPS = {
+    "optimal": {Verdict.OPTIMAL},
+    "stationary": {Verdict.OPTIMAL, Verdict.STATIONARY},
+    "feasible": set(Verdict) - {Verdict.INFEASIBLE, Verdict.ERROR},
+}
+
+
+class Audit(NamedTuple):
+    method: Method
+    suite: Suite
+
+    @property
+    def broken(self) -> list[Report]:
+        """The reports that fall short of the method's promise."""
+        return [r for r in self.suite.reports if r.verdict not in _KEEPS[self.method.promise]]
+
+
+def audit(instances: Mapping[str, Problem], tol: float) -> Iterator[Audit]:
+    """Each built-in method on the instances that it takes, graded against CVXPY."""
+    offered = {name: methods(problem) for name, problem in instances.items()}
+    for method in dict.fromkeys(method for listed in offered.values() for method in listed):
+        taken = {name: instances[name] for name in instances if method in offered[name]}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict says it
+            suite = verify(method.solve, taken, tol=tol, hints=False)
+        yield Audit(method, suite)

@@ -1,0 +1,108 @@
+"""`check_reweighted`: the verdict on every pass of a reweighted loop."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.l21 import L21
+from mmcvx.problems.linalg import Array
+from mmcvx.problems.map_l21 import MapL21
+from mmcvx.solvers.dispatch import solve
+from mmcvx.solvers.driver import require
+from mmcvx.solvers.rowsparse.reweighted import Pass, log_sum_objective, reweighted
+from mmcvx.verification.grading.grader import check
+from mmcvx.verification.grading.verdicts import TOLERANCE
+from mmcvx.verification.report import Report, Verdict
+
+
+@dataclass(frozen=True)
+class PassReports:
+    """A report for each pass, the log-sum objective after it, and the last usable answer.
+
+    `monotone` says that the log-sum objective never rose by more than the tolerance.
+    """
+
+    reports: tuple[Report, ...]
+    log_sum: tuple[float, ...]
+    monotone: bool
+    x: Array | None
+
+    @property
+    def passed(self) -> bool:
+        return self.monotone and all(self.reports)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        trend = "never rises" if self.monotone else "rises"
+        good = sum(map(bool, self.reports))
+        lines = [f"{good} of {len(self.reports)} passes optimal; the log-sum objective {trend}"]
+        for k, report in enumerate(self.reports):
+            value = f"log-sum {self.log_sum[k]:<16.10g}" if k < len(self.log_sum) else ""
+            lines.append(f"  pass {k + 1:<3}{value}{report.verdict}: {report.message}")
+        hints = dict.fromkeys(hint for report in self.reports for hint in report.hints)
+        return "\n".join(lines + [f"  hint: {hint}" for hint in hints])
+
+    __repr__ = __str__
+
+
+class _UnusableAnswerError(Exception):
+    """No weights can follow from this pass."""
+
+
+def check_reweighted(
+    problem: Pass,
+    solver: Callable[[Any], Any] = solve,
+    *,
+    eps0: float,
+    beta1: ArrayLike | None = None,
+    passes: int = 12,
+    tol: float = TOLERANCE,
+    cvxpy: bool = True,
+) -> PassReports:
+    """Run the reweighted loop with `solver(problem) -> answer` inside, and `check` every pass.
+
+    Each pass is compared with CVXPY at the weights that the solver's own last answer gave.
+    `problem`, `eps0`, `beta1` and `passes` are as in `reweighted`; `tol` and `cvxpy` as in `check`.
+    A solver that raises, or returns no usable answer, ends the loop with the verdict `error`.
+    """
+    require(problem, L21, MapL21)
+    if not callable(solver):
+        raise InputError(f"solver: expected a function of a problem, got {type(solver).__name__}")
+    tol, eps0 = validate.positive("tol", tol), validate.positive("eps0", eps0)
+    size = len(problem.weights)
+    slopes = problem.weights if beta1 is None else validate.weights("beta1", beta1, size)
+    reports: list[Report] = []
+    answers: list[Array] = []
+
+    def graded(current: Pass) -> Array:
+        try:
+            answer = solver(current)
+        except Exception as error:
+            message = f"the solver raised {type(error).__name__}: {error}"
+            reports.append(Report(verdict=Verdict.ERROR, message=message, tolerance=tol))
+            raise _UnusableAnswerError from error
+        answer = getattr(answer, "x", answer)
+        # A fault repeats in every pass, so one diagnosis is enough.
+        reports.append(check(current, answer, tol=tol, cvxpy=cvxpy, hints=all(reports)))
+        if reports[-1].verdict is Verdict.ERROR:
+            raise _UnusableAnswerError
+        answers.append(current.as_answer(answer))
+        return answers[-1]
+
+    with suppress(_UnusableAnswerError):
+        reweighted(problem, graded, eps0=eps0, beta1=slopes, passes=passes)
+    values = tuple(log_sum_objective(problem, X, slopes, eps0) for X in answers)
+    # A pass that is within tol of its optimum can raise the log-sum objective by no more.
+    monotone = all(
+        after - before <= tol * problem.scale(report.best)
+        for (before, after), report in zip(pairwise(values), reports[1:], strict=False)
+    )
+    return PassReports(tuple(reports), values, monotone, answers[-1] if answers else None)

@@ -1,0 +1,1 @@
+"""Proofs in NumPy: lower bounds, and measures of stationarity."""

@@ -1,0 +1,1 @@
+"""What CVXPY is asked: equivalent forms of order one, and the calls to conic solvers."""

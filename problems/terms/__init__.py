@@ -1,0 +1,1 @@
+"""The functions, linear maps and sets that formulations are made of."""

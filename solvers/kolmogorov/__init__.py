@@ -1,0 +1,1 @@
+"""Solvers for `km`, its two blocks and their relaxation."""

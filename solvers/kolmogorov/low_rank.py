@@ -1,0 +1,79 @@
+"""The semidefinite relaxation through a factor X = VVᵀ with about √(2n) columns."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Unpack
+
+import numpy as np
+
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.iterations.elliptope import (
+    gradient_factors,
+    newton_factors,
+    random_factor,
+    unit_rows,
+)
+from mmcvx.problems.linalg import Array, Seed, psd_factor
+from mmcvx.problems.sdr import SDR
+from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+
+
+def nearly_linear(problem: SDR) -> bool:
+    """Whether `gamma` is absent, or so large that the dual would lose half its digits."""
+    return problem.gamma is None or problem.gamma * np.abs(problem.couplings).max() >= 1e8
+
+
+def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:
+    """Solve `sdr` by damped Newton steps on a factor with unit rows.
+
+    Each step costs about 4n³/3 operations, and a few reach the tolerance. It takes a `gamma` only
+    if that is so large that the term can be linearised. Reference: km:26.
+    """
+    require(problem, SDR)
+    if not nearly_linear(problem):
+        raise InputError("problem: expected an SDR with a huge gamma or none; use dual-newton")
+
+    def steps(X: Array | None) -> Iterator[Array | Lazy]:
+        if (X := _first(problem, X)) is not None:
+            yield X
+        A, V, warm = problem.couplings, _start(problem, X, rng), X is not None
+        while True:
+            factors = newton_factors(A, V, warm=warm)
+            for V, gap in islice(factors, None if problem.gamma is None else 8):
+                value = float(problem.A.trace() + np.vdot(A @ V, V))
+                yield Lazy(partial(np.matmul, V, V.T), gap / problem.scale(value))
+            if problem.gamma is None:
+                return
+            A, warm = problem.couplings + (V @ V.T - np.eye(len(V))) / problem.gamma, True
+
+    return drive(problem, steps, options, max_iter=200)
+
+
+def factor_gradient(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:
+    """Solve `sdr` without `gamma` by accelerated projected gradient on a factor with unit rows."""
+    require(problem, SDR)
+    if problem.gamma is not None:
+        raise InputError("problem: expected an SDR without gamma; with it, use dual-gd")
+
+    def steps(X: Array | None) -> Iterator[Array | Lazy]:
+        if (X := _first(problem, X)) is not None:
+            yield X
+        for V in gradient_factors(problem.couplings, _start(problem, X, rng)):
+            yield Lazy(partial(np.matmul, V, V.T), 0.0)
+
+    return drive(problem, steps, options, max_iter=100_000, every=25)
+
+
+def _first(problem: SDR, X: Array | None) -> Array | None:
+    """The user's start, or the identity where every feasible point is optimal."""
+    return X if X is not None or problem.couplings.any() else np.eye(len(problem.A))
+
+
+def _start(problem: SDR, X: Array | None, rng: Seed) -> Array:
+    V = random_factor(len(problem.A), np.random.default_rng(rng))
+    if X is None:
+        return V
+    # The noise matters: no step can raise the rank of the factor.
+    leading = psd_factor(problem.repair(X))[:, -V.shape[1] :]
+    return unit_rows(1e-3 * V + np.pad(leading, ((0, 0), (0, V.shape[1] - leading.shape[1]))))

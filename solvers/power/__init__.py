@@ -1,0 +1,1 @@
+"""Solvers for `power-ml` and `power-glm`."""

@@ -1,0 +1,1 @@
+"""Solvers for `relay` and its convex subproblems."""

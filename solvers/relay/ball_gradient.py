@@ -1,0 +1,39 @@
+"""Accelerated projected gradient for least squares under a power limit."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from mmcvx.problems.iterations.momentum import accelerated, nesterov
+from mmcvx.problems.linalg import Array, adjoint, squared_norm
+from mmcvx.problems.relay_digital import RelayDigital
+from mmcvx.problems.tangent_qcqp import TangentQCQP
+from mmcvx.problems.terms.ball import shrink_to
+from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+
+
+def ball_gradient(problem: RelayDigital | TangentQCQP, **options: Unpack[Options]) -> Result:
+    """Solve `relay-digital` or `tangent-qcqp` by projected gradient steps with momentum.
+
+    It works where the power is a plain norm, so that the projection is a scaling. The momentum is
+    dropped whenever it points uphill, and the objective then converges linearly in practice.
+    """
+    require(problem, RelayDigital, TangentQCQP)
+    A, b, power, expand, reduce = problem.ball
+    step = adjoint(A) / (np.linalg.norm(A, 2) ** 2 if A.any() else 1.0)
+
+    def project(Z: Array) -> Array:
+        return shrink_to(Z, squared_norm(Z), power)
+
+    def descend(Z: Array) -> Array:
+        return project(Z + step @ (b - A @ Z))
+
+    def steps(x0: Array | None) -> Iterator[Lazy]:
+        start = project(np.zeros((A.shape[1], *b.shape[1:])) if x0 is None else reduce(x0))
+        yield Lazy(partial(expand, start), 0.0)
+        for Z, _ in accelerated(descend, start, nesterov(), restart=nesterov):
+            yield Lazy(partial(expand, Z), 0.0)
+
+    return drive(problem, steps, options, max_iter=100_000, every=10)

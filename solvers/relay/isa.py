@@ -1,0 +1,125 @@
+"""Iterative successive approximation: the paper's method for the hybrid relay."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Unpack
+
+import numpy as np
+
+from mmcvx.problems import validate
+from mmcvx.problems.errors import InputError, NoOptimumError
+from mmcvx.problems.linalg import Array
+from mmcvx.problems.relay import Relay
+from mmcvx.problems.relay_digital import RelayDigital
+from mmcvx.problems.tangent_qcqp import TangentQCQP
+from mmcvx.problems.terms.phase_shifters import Matrices
+from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.relay.secular import closed_form
+
+#: From a `relay-digital` or `tangent-qcqp` problem to its answer.
+Subsolver = Callable[[RelayDigital | TangentQCQP], Array]
+
+PATIENCE = 8  # outer iterations without a better feasible design; ISA can cycle for ever
+
+
+class Round(NamedTuple):
+    """The end of an outer iteration. Its analog stages lie on the tangents, not on the circles."""
+
+    x: Matrices
+    objective: float
+
+
+def directly(problem: RelayDigital | TangentQCQP) -> Array:
+    return closed_form(problem, tol=1e-3).x  # rounding may hide the last digits of a tiny optimum
+
+
+def flat_start(problem: Relay) -> Matrices:
+    """All ones, as printed. Chains that share antennas would have rank one, and get DFT beams."""
+    M, K = problem.mask.shape
+    shared = problem.mask.sum(axis=1).max() > 1
+    F = problem.mask * np.exp(2j * np.pi * shared * np.outer(np.arange(M), np.arange(K)) / M)
+    return problem.design(np.array([F, F]))
+
+
+def _feasible(problem: Relay, x: Matrices, subsolver: Subsolver) -> Matrices:
+    x = problem.repair(x)
+    return x | {"W": subsolver(problem.digital_problem(x))}
+
+
+def rounds(
+    problem: Relay,
+    x: Matrices,
+    subsolver: Subsolver = directly,
+    inner_epsilon: float = 1e-4,
+    max_inner: int = 10,
+    project: bool = True,
+) -> Iterator[Round]:
+    """The outer iterations of Algorithm 1 from `x`, without end."""
+
+    def settle(x: Matrices) -> Round:
+        tangents = x
+        for _ in range(max_inner):
+            x = x | {"W": subsolver(problem.digital_problem(x))}
+            values = [problem.link.objective(**x)]
+            for part in "F1", "F2":
+                answer = subsolver(problem.tangent_problem(x, part, tangents[part]))
+                x = x | {part: problem.from_tangent(answer)}
+                values.append(problem.link.objective(**x))
+            if 2 * (max(values) - min(values)) <= inner_epsilon:
+                break
+        return Round(x, values[-1])
+
+    while True:
+        try:
+            x, value = settle(problem.repair(x) if project else x)
+        except NoOptimumError:
+            # The new tangents miss the power limit. Back on the circles, they cannot.
+            x, value = settle(problem.repair(x))
+        yield Round(x, value)
+
+
+def isa(
+    problem: Relay,
+    *,
+    subsolver: Subsolver = directly,
+    epsilon: float = 1e-4,
+    inner_epsilon: float = 1e-4,
+    max_inner: int = 10,
+    project: bool = True,
+    **options: Unpack[Options],
+) -> Result:
+    """Solve `relay` by turns in W, F₁ and F₂, with each unit circle replaced by a tangent.
+
+    `subsolver` answers the convex subproblems; `lambda p: mmcvx.ground_truth(p).x` uses CVXPY.
+    An iteration is an outer one, of at most `max_inner` turns. Its end is projected to unit modulus
+    and gets its own W, and the best such design is the answer, so that is always feasible. It need
+    not be stationary: if the objective settles to `epsilon` first, on the tangents and on the
+    circles, the status is `stalled`.
+
+    Each outer iteration starts from the projected design. `project=False` goes on from the tangents
+    as printed, where full-connected moduli can grow without limit. Reference: relay:alg1.
+    """
+    require(problem, Relay)
+    if not callable(subsolver):
+        raise InputError(f"subsolver: expected a function, got {type(subsolver).__name__}")
+    outer = validate.positive("epsilon", epsilon, or_zero=True)
+    inner = validate.positive("inner_epsilon", inner_epsilon, or_zero=True)
+    turns = validate.integer("max_inner", max_inner)
+
+    def steps(x0: Matrices | None) -> Iterator[Matrices]:
+        best = _feasible(problem, flat_start(problem) if x0 is None else x0, subsolver)
+        yield best
+        least, idle = problem.link.objective(**best), 0
+        before = np.inf, np.inf
+        for end in rounds(problem, best, subsolver, inner, turns, project):
+            x = _feasible(problem, end.x, subsolver)
+            value = problem.link.objective(**x)
+            idle = 0 if value < least - outer else idle + 1
+            if value < least:
+                best, least = x, value
+            yield best
+            change = max(abs(end.objective - before[0]), abs(value - before[1]))
+            if change <= outer or idle >= PATIENCE:
+                return
+            before = end.objective, value
+
+    return drive(problem, steps, options, max_iter=100)

@@ -1,0 +1,54 @@
+"""Solutions along a path of weights, each started from the last."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.l21 import L21
+from mmcvx.problems.linalg import Array, row_norms
+from mmcvx.problems.map_l21 import MapL21
+from mmcvx.problems.varying_l21 import VaryingL21
+from mmcvx.solvers.dispatch import solve
+from mmcvx.solvers.driver import Result, require
+
+
+class Path(NamedTuple):
+    """`results[k]` solves the problem with its weights times `factors[k]`."""
+
+    factors: Array
+    results: tuple[Result, ...]
+
+
+def zeroing_factor(problem: L21 | VaryingL21 | MapL21) -> float:
+    """The least multiple of the weights at which every weighted row of X is zero."""
+    fit = problem.plain if isinstance(problem, MapL21) else problem
+    weighted, residual = problem.weights > 0, problem.Y
+    if not weighted.all():  # the rows without weight are fitted first
+        huge = 2 * np.sqrt(fit.lipschitz) * np.linalg.norm(problem.Y)
+        residual = residual - fit.forward(solve(problem.replace(weights=huge * weighted)).x)
+    pull = row_norms(fit.backward(residual))
+    return float((pull[weighted] / problem.weights[weighted]).max(initial=0))
+
+
+def solve_path(
+    problem: L21 | VaryingL21 | MapL21,
+    factors: ArrayLike | None = None,
+    method: str | None = None,
+    **options: Any,
+) -> Path:
+    """Solve `l21`, `l21-varying` or `l21-map` for many multiples of its weights.
+
+    By default there are 20, evenly spaced on a logarithmic scale from the one that makes X zero
+    down to a hundredth of it. They are solved from the largest down, and returned in your order.
+    """
+    require(problem, L21, VaryingL21, MapL21)
+    if factors is None:
+        factors = (zeroing_factor(problem) or 1.0) * np.geomspace(1, 1e-2, 20)
+    factors = validate.nonnegative("factors", validate.vector("factors", factors))
+    results: dict[int, Result] = {}
+    for k in np.argsort(-factors):
+        results[k] = solve(problem.replace(weights=factors[k] * problem.weights), method, **options)
+        options["x0"] = results[k].x
+    return Path(factors, tuple(results[k] for k in range(len(factors))))

@@ -1,0 +1,1 @@
+"""Solvers for `aml-sdp` and `sparrow-gridless`."""
