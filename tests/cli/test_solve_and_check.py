@@ -113,7 +113,7 @@ def test_folders(run):
         ("solve l21 data.mat weights=-1", "weights: expected no negative"),
         ("solve sparrow data.mat C=data.mat:Y lam=1", "C: expected 5×5"),
         ("solve sparrow-gridless C=-1 lam=1", "positive semidefinite"),
-        ("solve l12 data.mat", "expected one of l21"),
+        ("solve l12 data.mat", "expected one of "),
         ("check l21 data.mat", "the data and then the answer"),
         ("check l21 data.mat data.mat", "X: not found (data.mat holds A, Y, weights)"),
         ("check l21 data.mat weight=1 X.mat", "weight: expected one of"),

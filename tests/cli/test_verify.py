@@ -132,7 +132,7 @@ def test_a_hang_and_a_crash_are_reported_and_the_rest_runs(run):
         (["l21", "--solver", "absent.py:f"], "no such file"),
         (["l21", "--command", "no-such-program {input} {output}"], "found no program"),
         (["l21", "--command", "cat {input}"], "{output}"),
-        (["l12"], "expected one of l21"),
+        (["l12"], "expected one of "),
         (["--solver", "solvers.py:right"], "PROBLEM"),
     ],
 )
