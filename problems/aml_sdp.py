@@ -78,6 +78,10 @@ class AmlSdp(Problem):
         return squared_norm(self.B) / len(self.B) or 1.0
 
     @property
+    def _unit(self) -> float:
+        return 1 / self.gain
+
+    @property
     def is_real(self) -> bool:
         """Whether the data is real. Some optimal S is then real too."""
         return np.isrealobj(self.B) and np.isrealobj(self.C)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from mmcvx.problems import validate
+from mmcvx.problems.certificates.examination import Examination
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import TINY, Array, Seed
 
@@ -52,6 +53,11 @@ class Problem(ABC):
     #: Set it beside a new `objective` or `to_cvxpy` to say that the inherited certificate and
     #: constraints still hold for them.
     keeps_checks: ClassVar[bool] = False
+
+    @property
+    def _unit(self) -> float:
+        """The size at which an answer starts to matter, where the data has one."""
+        return 0.0
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -158,6 +164,17 @@ class Problem(ABC):
             return value, self.stationarity(x)
         return value, max(value - self.lower_bound(x), 0) / self.scale(value)
 
+    @property
+    def _posed(self) -> Problem:
+        """The problem that a solver is given, if this one only wraps it for grading."""
+        return self
+
+    def _prepare(self) -> None:  # noqa: B027
+        """Raise any fault of the problem itself, so that it is not blamed on an answer."""
+
+    def _examine(self, answer: Any, tol: float) -> Examination:
+        return Examination(self, answer, tol)
+
     # Hints
 
     def explain(self, x: Answer, passes: Callable[[Answer], bool]) -> list[str]:
@@ -199,6 +216,10 @@ class Problem(ABC):
     def cvxpy_steps(self, x: Answer, /) -> Iterator[Answer]:
         """For a `local` problem: CVXPY's answer to each convex subproblem built at `x`."""
         return iter(())
+
+    def _rough_answer(self) -> tuple[Answer, str] | None:
+        """A solver's nearest miss, for when none of `cvxpy_answers` is feasible."""
+        return None
 
 
 def follows(kind: type[Problem], check: str, *definitions: str) -> bool:

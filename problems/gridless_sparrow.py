@@ -45,6 +45,10 @@ class GridlessSparrow(Problem):
         m = len(self.C)
         return AmlSdp(np.eye(m), m * self.C / self.lam**2)
 
+    @property
+    def _unit(self) -> float:
+        return self.lam
+
     def objective(self, S: Any, /) -> float:
         return self.aml.objective(self.as_answer(S) / self.lam) * self.lam / len(self.C)
 

@@ -55,7 +55,7 @@ class Sparrow(Problem):
         """Δ with ΔΔᴴ = C."""
         return psd_factor(self.C)
 
-    @cached_property
+    @property
     def _unit(self) -> float:
         """The power at which a source is as strong as the regulariser."""
         return self.lam / (squared_norm(self.A) or 1.0)

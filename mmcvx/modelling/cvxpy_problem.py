@@ -1,207 +1,256 @@
 """Any DCP `cvxpy.Problem`, presented as an mmcvx problem."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.conic_bound import ConicAnswer, conic_answers
-from mmcvx.modelling.expressions import (
-    IMPLIED,
-    brief,
-    dense,
-    excess,
-    magnitude,
-    require_dcp,
-    snapshot,
-    value_of,
-)
+from mmcvx.modelling import moving, wording
+from mmcvx.modelling.conic import proofs
+from mmcvx.modelling.model import FEASIBLE, Measurement, Model
+from mmcvx.modelling.solving import Solution
+from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Part, Problem
+from mmcvx.problems.certificates.examination import BOX, Examination
 from mmcvx.problems.errors import InputError
-from mmcvx.problems.limits import limit
-from mmcvx.problems.linalg import ROUNDING, TINY, Array
+from mmcvx.problems.linalg import TINY, Array
+
+REMEMBERED = 8  # points whose measurements are kept; grading asks about each several times
 
 
 class CvxpyProblem(Problem):
-    """A snapshot of the user's problem, as a minimisation. Answers go by variable name.
+    """A snapshot of the user's problem, as a minimisation.
 
-    Scale: the optimum without the objective's constant term, if that is smaller. Its floor makes
-    the default tolerance the rounding error of the objective's terms, or 1e-10 of them where they
-    cancel to zero.
+    An answer goes by variable or by name. It may leave out scalar epigraph variables, and those in
+    `auxiliary`.
     """
 
     name = "cvxpy"
-    certificate = "the conic solver's dual bound, with its residuals recomputed"
+    certificate = "a conic solver's dual point, corrected in NumPy until it is feasible"
     repairable = False
 
-    def __init__(self, program: cp.Problem) -> None:
-        require_dcp(program)
-        names = [variable.name() for variable in program.variables()]
-        if not names:
-            raise InputError("problem: expected at least one variable, got none")
-        if repeated := sorted({name for name in names if names.count(name) > 1}):
-            raise InputError(f"problem: several variables are named {repeated[0]}")
-        copies: dict[int, Any] = {}
-        goal = snapshot(program.objective.expr, copies)
-        self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
-        constraints = [snapshot(constraint, copies) for constraint in program.constraints]
-        objective = cp.Minimize(goal if self.sign > 0 else -goal)
-        self.program = cp.Problem(objective, constraints + copies.get(IMPLIED, []))
-        self.variables = {v.name(): copies[id(v)] for v in program.variables() if id(v) in copies}
-        #: Toeplitz variables, whose answer is the matrix and not its lags.
-        self.structures = {
-            v.name(): v.toeplitz for v in program.variables() if hasattr(v, "toeplitz")
-        }
+    def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
+        self.model = Model(program)
+        self.sign = self.model.snapshot.sign
+        self.slips = wording.slips(self.model.snapshot.program, len(program.constraints))
+        listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
+        self.auxiliary = set(map(self.model.variables.name, listed))
+        if unknown := self.auxiliary - set(self.parts):
+            known = ", ".join(self.parts)
+            raise InputError(f"auxiliary: expected variables among {known}, got {min(unknown)}")
+        self._measured: dict[bytes, Measurement] = {}
+        self._completed: dict[bytes, dict[str, Array]] = {}
 
     @property
     def data(self) -> dict[str, Any]:
         return {}
 
-    @cached_property
+    @property
     def parts(self) -> dict[str, Part]:
+        return self.model.variables.parts
+
+    @cached_property
+    def solution(self) -> Solution:
+        with np.errstate(all="ignore"):
+            return Solution(self.model)
+
+    # Answers
+
+    def left_in_variables(self) -> dict[str, Any]:
+        """The answer that the user's own variables hold."""
+        variables, originals = self.model.variables, self.model.snapshot.originals
+        held = {name: v.value for name, v in originals.items() if v.value is not None}
+        lags = {
+            name: s.matrix(held[name]) for name, s in variables.structures.items() if name in held
+        }
+        return held | lags
+
+    @cached_property
+    def _optional(self) -> set[str]:
+        scalars = {name: v for name, v in self.model.variables.copies.items() if v.size == 1}
+        epigraphs = {name for name, v in scalars.items() if moving.is_epigraph(self.model, v.id)}
+        return self.auxiliary | epigraphs
+
+    def given(self, x: Any) -> dict[str, Array]:
+        """The parts that an answer gives, checked. Any that it may not leave out is an error."""
+        parts = self.parts
+        if isinstance(x, Mapping):
+            x = {self.model.variables.name(key): value for key, value in x.items()}
+        elif isinstance(x, tuple) and len(x) == len(parts) > 1:
+            x = dict(zip(parts, x, strict=True))
+        elif len(needed := set(parts) - self._optional if len(parts) > 1 else set(parts)) == 1:
+            x = {needed.pop(): x}
+        else:
+            raise InputError(
+                f"answer: expected a mapping with {', '.join(parts)}, got {type(x).__name__}"
+            )
+        missing = [name for name in parts if name not in x]
+        needed = set(missing) - self._optional if 0 < len(missing) < len(parts) else set(missing)
+        if needed:
+            found = ", ".join(x) or "nothing"
+            raise InputError(f"answer: expected a part named {min(needed)}, got {found}")
         return {
-            name: Part(self.structures[name].shape, self.structures[name].real)
-            if name in self.structures
-            else Part(variable.shape, not variable.is_complex())
-            for name, variable in self.variables.items()
+            name: validate.shaped(
+                name, validate.numbers(name, x[name], real=real, ranged=False), shape
+            )
+            for name, (shape, real) in parts.items()
+            if name in x
         }
 
-    def _answer(self, values: dict[int, Array]) -> dict[str, Array]:
-        found = {name: dense(values[variable.id]) for name, variable in self.variables.items()}
-        return found | {name: s.matrix(found[name]) for name, s in self.structures.items()}
+    def as_answer(self, x: Any) -> Answer:
+        answer = self.given(x)
+        if len(answer) < len(self.parts):
+            answer = self._complete(answer)
+        return answer if len(answer) > 1 else answer.popitem()[1]
 
-    def _assign(self, x: Answer) -> dict[str, Array]:
-        """Give each variable the nearest value of its declared kind, and return those."""
-        values: dict[int, Array] = {}
-        for name, value in self.named(x).items():
-            variable, structure = self.variables[name], self.structures.get(name)
-            if self._has_domain and np.isrealobj(value):  # a zero that was rounded to below zero
-                value = np.where((value < 0) & (value > -ROUNDING * np.abs(value).max()), 0, value)
-            nearest = structure.unknowns(value) if structure else dense(variable.project(value))
-            variable.save_value(values.setdefault(variable.id, nearest))
-        return self._answer(values)
+    def _complete(self, given: dict[str, Array]) -> dict[str, Array]:
+        if (key := _key(given)) not in self._completed:
+            variables = self.model.variables
+            with np.errstate(all="ignore"):
+                values = moving.completed(self.solution, variables.values(given))
+            if values is None:
+                missing = ", ".join(name for name in self.parts if name not in given)
+                raise InputError(f"answer: no solver found values for {missing}; give them")
+            _remember(self._completed, key, variables.answer(values) | given)
+        return dict(self._completed[key])
 
-    @cached_property
-    def _has_domain(self) -> bool:
-        parts = [
-            part for c in (self.program.objective, *self.program.constraints) for part in c.args
-        ]
-        return any(part.domain for part in parts)
+    # Grading
 
-    @cached_property
-    def _solved(self) -> list[ConicAnswer]:
-        if self.cvxpy_size() > limit("MMCVX_MAX_CVXPY_SIZE"):
-            raise InputError(
-                f"problem: too large for CVXPY, with about {self.cvxpy_size():.2g} numbers, and it "
-                "has no certificate of its own. Raise MMCVX_MAX_CVXPY_SIZE."
-            )
-        solved = []
-        for answer in conic_answers(cp.Problem(self.program.objective, self.program.constraints)):
-            x = self._answer(answer.values)
-            value = self.objective(x)
-            solved.append((np.nan_to_num(abs(value - answer.bound), nan=np.inf), answer))
-            close = np.isfinite(value) and abs(value - answer.bound) <= 1e-8 * self._scale(
-                answer, value
-            )
-            if close and max(self._violations(x, answer).values(), default=0) <= 1e-8:
-                return [answer]
-        return [answer for _, answer in sorted(solved, key=lambda pair: pair[0])]
+    def measured(self, x: Answer) -> Measurement:
+        values = self.model.variables.values(self.named(x))
+        if (key := _key(values)) not in self._measured:
+            solved = [each.measured for each in self.solution.candidates]
+            reference = self.solution.reference and self.solution.reference.measured
+            known = next((each for each in solved if _key(each.values) == key), None)
+            _remember(self._measured, key, known or Measurement(self.model, values, reference))
+        return self._measured[key]
 
     def objective(self, x: Any, /) -> float:
-        self._assign(self.as_answer(x))
-        value = value_of(self.program.objective.expr)
-        return np.inf if value is None else float(value.real.item())
+        return self.measured(self.as_answer(x)).objective
 
-    def _sizes(self, x: Answer, reference: ConicAnswer | None) -> dict[str, Array]:
-        """What an error in each entry is relative to.
-
-        Neither an inflated answer, nor a solution that is far out in a flat direction, nor a large
-        entry beside small ones may hide a fault, so each size is the least that is reasonable.
-        """
-        sizes = {name: np.abs(value) for name, value in self.named(x).items()}
-        if reference is not None:
-            solution, units = self._answer(reference.values), self._answer(reference.units)
-            for name, given in sizes.items():
-                solved, unit = np.abs(solution[name]), np.abs(units[name])
-                unit = np.where(unit > 0, unit, unit.max())
-                typical = np.minimum(unit, min(solved.max(), given.max()))
-                if (solved <= 1e-7 * unit).all():  # zero: go by the solver's noise in it
-                    typical = np.clip(1e11 * solved.max(), 1e-7 * unit, 1e-3 * unit)
-                sizes[name] = np.maximum(np.clip(solved, 1e-6 * given, given), typical)
-        return {name: np.maximum(size, TINY) for name, size in sizes.items()}
-
-    def _by_id(self, sizes: dict[str, Array]) -> dict[int, Array]:
-        return {
-            v.id: np.full(v.shape, sizes[name].max()) if name in self.structures else sizes[name]
-            for name, v in self.variables.items()
-        }
-
-    def violations(self, x: Answer, /) -> dict[str, float]:
-        return self._violations(x, self._solved[0] if self._solved else None)
-
-    def _violations(self, x: Answer, reference: ConicAnswer | None) -> dict[str, float]:
-        given, sizes, found = self.named(x), self._sizes(x, reference), {}
-        for name, nearest in self._assign(x).items():
-            # Projection on a cone of matrices spreads rounding error over all the entries.
-            whole = any(self.variables[name].attributes[kind] for kind in ("PSD", "NSD"))
-            size = sizes[name].max() if whole else sizes[name]
-            found[f"{name} is of its declared kind"] = (np.abs(given[name] - nearest) / size).max()
-        for label, constraint in self._constraints.items():
-            values = [value_of(part) for part in constraint.args]
-            if any(value is None for value in values):
-                found[label] = np.inf
-                continue
-            with np.errstate(all="ignore"):
-                terms = [dense(magnitude(part, self._by_id(sizes))) for part in constraint.args]
-                apart = isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
-                reach = terms[0] + terms[1] if apart else max(term.max() for term in terms)
-                found[label] = float((excess(constraint) / np.maximum(reach, TINY)).max())
+    def misshapen(self, x: Answer) -> dict[str, float]:
+        """How far each part is from its variable's structure, such as symmetry."""
+        given, measured, variables = self.named(x), self.measured(x), self.model.variables
+        found = {}
+        for name, nearest in variables.answer(measured.values).items():
+            if (excess := np.abs(given[name] - nearest)).any():
+                size = measured.sizes[variables.copies[name].id]
+                if name in variables.structures:
+                    size = size.max()
+                elif size.ndim == 2 and size.shape[0] == size.shape[1]:
+                    size = np.maximum(size, np.sqrt(np.outer(size.diagonal(), size.diagonal())))
+                found[f"{name} is of its declared kind"] = (excess / np.maximum(size, TINY)).max()
         return found
 
-    @cached_property
-    def _constraints(self) -> dict[str, Any]:
-        listed = {f"constraint {k}: {brief(c)}": c for k, c in enumerate(self.program.constraints)}
-        return listed | {brief(c): c for v in self.variables.values() for c in v.domain}
+    def violations(self, x: Answer, /) -> dict[str, float]:
+        breaches = self.measured(x).breaches
+        found = {c.name: breach.amount for c, breach in breaches if breach.amount > FEASIBLE}
+        if slight := [breach.amount for _, breach in breaches if breach.amount <= FEASIBLE]:
+            found["a constraint"] = max(slight)  # names take longer to make than the test
+        return self.misshapen(x) | found
 
     def repair(self, x: Answer, /) -> Answer:
-        return self.as_answer(self._assign(x))
+        variables = self.model.variables
+        return self.as_answer(variables.answer(variables.values(self.named(x))))
 
     def lower_bound(self, x: Answer, /) -> float:
-        bound = 0.0 if self.program.objective.expr.is_nonneg() else -np.inf
-        for answer in self._solved:
-            # If NumPy disagrees at the solver's own point, the conic form is another problem.
-            value = self.objective(self._answer(answer.values))
-            if not value < answer.bound - 1e-6 * self._scale(answer, value):
-                bound = max(bound, answer.bound)
-        return bound
-
-    def _scale(self, answer: ConicAnswer, optimum: float) -> float:
-        x, goal = self._answer(answer.values), self.program.objective.expr
-        sizes, terms = self._by_id(self._sizes(x, answer)), 0.0
-        self._assign(x)
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            terms = float(np.nan_to_num(dense(magnitude(goal, sizes)).item(), posinf=0))
-        size, varying = min(abs(optimum), abs(optimum - answer.offset)), terms - abs(answer.offset)
-        # Where terms cancel to nothing, a conic solver's bound is no closer than this allows.
-        cancelled = size < 1e-9 * varying and not goal.is_nonneg()
-        return max(size, 1e-8 * terms, 1e-4 * varying * cancelled, TINY)
+        return self.solution.bound
 
     def scale(self, optimum: float, /) -> float:
-        return self._scale(self._solved[0], optimum) if self._solved else super().scale(optimum)
+        if self.solution.reference is None:
+            return super().scale(optimum)
+        return self.solution.reference.measured.scale(optimum, self.solution.bound)
+
+    def _prepare(self) -> None:
+        _ = self.solution
+
+    def _examine(self, answer: Any, tol: float) -> "CvxpyExamination":
+        return CvxpyExamination(self, answer, tol)
+
+    # CVXPY
 
     def to_cvxpy(self) -> cp.Problem:
-        return self.program
+        program = self.model.snapshot.program
+        return cp.Problem(program.objective, program.constraints)
 
     def cvxpy_size(self) -> float:
-        held = sum(getattr(c.value, "nnz", c.size) for c in self.program.constants())
-        return float(held + sum(variable.size for variable in self.variables.values()))
+        return self.model.size
 
     def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
-        bound = self.lower_bound(None)
-        for answer in self._solved:
-            value = self.objective(x := self._answer(answer.values))
-            if value >= bound - 1e-7 * self.scale(value):  # below it, the solver's residual paid
-                yield x, answer.solver
+        if best := self.solution.best:
+            yield self.model.variables.answer(best.measured.values), best.proposal.solver
+
+    def _rough_answer(self) -> tuple[Answer, str] | None:
+        if (rough := self.solution.reference) is None:
+            return None
+        return self.model.variables.answer(rough.measured.values), rough.proposal.solver
+
+
+class CvxpyExamination(Examination):
+    problem: CvxpyProblem
+
+    def __init__(self, problem: CvxpyProblem, answer: Any, tol: float) -> None:
+        super().__init__(problem, answer, tol)
+        self.measured, self.solution = problem.measured(self.x), problem.solution
+        if omitted := [name for name in problem.parts if name not in problem.given(answer)]:
+            self.remarks.append(f"solved for {', '.join(omitted)}, which the answer leaves out")
+
+    def sides(self, constraint: str) -> str:
+        return next((b.sides for c, b in self.measured.breaches if c.name == constraint), "")
+
+    def witness(self) -> Answer | None:
+        value, best = self.measured.objective, self.solution.best
+        if best and value > best.measured.objective + self.tol * self.scale(value):
+            return self.x  # it fails as it is
+        if self.measured.violation > self.tol:
+            return None
+        moved = moving.repaired(self.solution, self.measured, self.tol)
+        return moved and self.problem.model.variables.answer(moved.values)
+
+    def rival(self) -> Answer | None:
+        rival = min(self.solution.candidates, key=lambda each: each.pessimistic, default=None)
+        if rival is None or rival is self.solution.best:
+            return None
+        behind = self.measured.objective - rival.pessimistic
+        surely = behind > self.tol * self.scale(rival.pessimistic)
+        return self.problem.model.variables.answer(rival.measured.values) if surely else None
+
+    def scale(self, optimum: float) -> float:
+        """The lesser of the scales at the answer and at a solver's point, so that neither can
+        widen it by lying far out.
+        """
+        scale = self.measured.scale(optimum, self.solution.bound)
+        return min(scale, self.problem.scale(optimum) * 1e3) if self.solution.reference else scale
+
+    def boxed_bound(self, optimum: float) -> float:
+        model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes
+        radii = {key: BOX * np.maximum(sizes[key], np.abs(x).max()) for key, x in values.items()}
+        radius, allowed = model.columns.spread(radii), self.tol * self.scale(optimum)
+        columns, bound = np.flatnonzero(radius), -np.inf
+        for candidate in self.solution.ranked[:3] if len(columns) else ():
+            found = proofs.boxed_bound(
+                model.form, candidate.proposal, columns, radius[columns], allowed / 20
+            )
+            if optimum - (bound := max(bound, found)) <= allowed / 2:
+                break
+        return bound
+
+    def sizes(self) -> dict[str, Array | float]:
+        variables = self.problem.model.variables
+        sizes = variables.answer(self.measured.sizes)
+        return {name: np.abs(size) for name, size in sizes.items()}
+
+
+def _key(arrays: Mapping[Any, Array]) -> bytes:
+    return b"".join(
+        str(name).encode() + (np.asarray(arrays[name], complex) + 0j).tobytes()
+        for name in sorted(arrays)
+    )
+
+
+def _remember(known: dict[bytes, Any], key: bytes, value: Any) -> None:
+    if len(known) >= REMEMBERED:
+        del known[next(iter(known))]
+    known[key] = value

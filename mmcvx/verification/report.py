@@ -22,6 +22,10 @@ class Report:
     `gap` is the objective's distance above the lower bound, and `suboptimality` its distance above
     the best feasible objective known, both relative to the problem's scale. The true distance from
     the optimum lies between the two. `violation` is that of the worst constraint.
+
+    `proven` says that a proof stands behind the verdict: a bound that holds for every feasible
+    point, a better feasible point, or a broken constraint. It is false for a `stationary` pass,
+    and for an `optimal` one that was shown only inside a box.
     """
 
     verdict: Verdict
@@ -38,6 +42,7 @@ class Report:
     hints: tuple[str, ...] = ()
     instance: str = ""  # in a suite: the instance's name, and the solver's time on it
     seconds: float = math.nan
+    proven: bool = False
 
     @property
     def passed(self) -> bool:

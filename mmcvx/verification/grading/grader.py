@@ -5,8 +5,9 @@ from typing import Any
 
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
+from mmcvx.problems.errors import InputError
 from mmcvx.solvers.driver import Result
-from mmcvx.verification.grading.gradable import gradable
+from mmcvx.verification.grading.gradable import gradable, is_cvxpy
 from mmcvx.verification.grading.truth import Truth
 from mmcvx.verification.grading.verdicts import TOLERANCE, grade
 from mmcvx.verification.hints.case import Case
@@ -26,15 +27,57 @@ def in_users_sense(problem: Problem, report: Report) -> Report:
     return replace(report, message=report.message.replace("lower bound", "upper bound"), **flipped)
 
 
-def check(
-    problem: Any, answer: Any, *, tol: float = TOLERANCE, cvxpy: bool = True, hints: bool = True
-) -> Report:
-    """Grade an answer to an mmcvx problem or a DCP `cvxpy.Problem`, recomputing it all in NumPy.
+class _Held:
+    def __repr__(self) -> str:
+        return "<the variables' values>"
 
-    An answer with several parts is a mapping by name. `tol` is relative to the problem's scale.
-    With `cvxpy=False`, certificates alone decide. With `hints=False`, no cause is looked for.
+
+def check(
+    problem: Any,
+    answer: Any = _Held(),  # noqa: B008
+    *,
+    tol: float = TOLERANCE,
+    cvxpy: bool = True,
+    hints: bool = True,
+    auxiliary: Any = (),
+) -> Report:
+    """Grade an answer, recomputing everything in NumPy.
+
+    Parameters
+    ----------
+    problem : Problem or cvxpy.Problem
+        An mmcvx problem, or any DCP problem. Its variables and parameters keep their values.
+    answer : array, mapping, Result or Truth
+        An answer with several parts is a mapping by name, or by CVXPY variable. For a
+        `cvxpy.Problem` it may leave out scalar epigraph variables, and by default it is read from
+        each variable's `.value`.
+    tol : float
+        The tolerance, relative to the problem's scale.
+    cvxpy : bool
+        Whether to compare with CVXPY. If not, certificates alone decide.
+    hints : bool
+        Whether to look for the cause of a failure.
+    auxiliary : list of variables or names
+        Further variables of a `cvxpy.Problem` that the answer may leave out. They are solved for.
+
+    Returns
+    -------
+    Report
+        The verdict and its grounds. It is true only if the answer passed.
+
+    Raises
+    ------
+    InputError
+        If the problem is not one that can be graded, such as one that is not DCP.
+    NoOptimumError
+        If the problem is proved infeasible or unbounded.
     """
-    problem, answer, tol = gradable(problem), unwrapped(answer), validate.positive("tol", tol)
+    posed, tol = problem, validate.positive("tol", tol)
+    problem, answer = gradable(posed, auxiliary), unwrapped(answer)
+    if isinstance(answer, _Held):
+        if not is_cvxpy(posed):
+            raise InputError("answer: expected one; only a cvxpy.Problem holds values of its own")
+        answer = problem.left_in_variables()
     report = grade(problem, answer, tol, cvxpy=cvxpy)
     if hints and not report.passed:
         hint, _ = explain([Case(problem, answer, report)])

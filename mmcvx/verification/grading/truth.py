@@ -98,8 +98,13 @@ def ground_truth(problem: Any) -> Truth:
         )
     truth = from_cvxpy(problem)
     if truth.x is None:
-        raise RuntimeError(f"no CVXPY solver returned an answer to {problem!r}")
-    if not problem.local and not truth.closed(problem, CERTIFIED):
+        if (rough := problem._rough_answer()) is None:
+            raise RuntimeError(f"no CVXPY solver returned an answer to {problem!r}")
+        x = problem.as_answer(rough[0])
+        truth = Truth(x, problem.objective(x), problem.lower_bound(x), rough[1])
+        message = "CVXPY's answer is not certified: it meets the constraints only roughly"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    elif not problem.local and not truth.closed(problem, CERTIFIED):
         truth = truth.merged(Truth(lower_bound=from_default(problem).lower_bound))
         if not truth.closed(problem, 1e-6):
             message = (

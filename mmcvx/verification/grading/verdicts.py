@@ -1,110 +1,188 @@
 """From an answer to its verdict."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mmcvx.problems.base import Answer, Problem
+from mmcvx.problems.base import Problem
+from mmcvx.problems.certificates.examination import BOX, Examination
 from mmcvx.problems.errors import InputError
 from mmcvx.verification.grading.truth import Truth, from_cvxpy, from_default, too_large
 from mmcvx.verification.report import Report, Verdict
 
 TOLERANCE = 1e-6
+VISIBLE = 1e-3  # two objectives that differ by this share of themselves read as different
+ANSWER_ROUNDING = 1e-12  # of an entry's size: the error that any method may leave in it
 
 
 def grade(problem: Problem, answer: Any, tol: float = TOLERANCE, *, cvxpy: bool = True) -> Report:
     """The verdict on an answer, without hints."""
-    try:
-        x = problem.as_answer(answer)
-    except InputError as error:
-        return Report(verdict=Verdict.ERROR, message=str(error), tolerance=tol)
-    if max(np.abs(part).max() for part in problem.named(x).values()) > 1e140:
-        message = "the answer has entries beyond 1e140, too large to evaluate"
-        return Report(verdict=Verdict.ERROR, message=message, tolerance=tol)
     with np.errstate(all="ignore"):  # a wild answer may overflow, and then fails every test
-        return _grade(problem, x, tol, cvxpy)
+        problem._prepare()
+        try:
+            exam = problem._examine(answer, tol)
+        except InputError as error:
+            return Report(verdict=Verdict.ERROR, message=str(error), tolerance=tol)
+        if max(np.abs(part).max() for part in problem.named(exam.x).values()) > 1e140:
+            message = "the answer has entries beyond 1e140, too large to evaluate"
+            return Report(verdict=Verdict.ERROR, message=message, tolerance=tol)
+        return _Grading(exam, cvxpy).report()
 
 
-def _grade(problem: Problem, x: Answer, tol: float, cvxpy: bool) -> Report:
-    violations = {
-        name: float(np.nan_to_num(v, nan=np.inf)) for name, v in problem.violations(x).items()
-    }
-    constraint, violation = max(violations.items(), key=lambda item: item[1], default=("", 0.0))
-    value = float(np.nan_to_num(problem.objective(x), nan=np.inf, posinf=np.inf, neginf=-np.inf))
-    own = Truth().improved(problem, x, "the answer")
-    # A tiny violation can buy a much lower objective, so the repaired point must pass as well.
-    worst = value if own.x is None else max(value, own.objective)
+class _Grading:
+    """All that is known about one answer."""
 
-    known, evidence = _references(problem, own, tol, cvxpy)
-    residual, stepped = np.nan, Truth()
-    if problem.local and violation <= tol and own.x is not None:
-        residual = problem.stationarity(own.x)
-        for step in problem.cvxpy_steps(own.x) if cvxpy and not too_large(problem) else ():
-            stepped = stepped.improved(problem, step, "a CVXPY step")
-        known = known.merged(stepped)
-        if not residual <= tol:
-            known = known.merged(from_default(problem, own.x))
-
-    scale = problem.scale(known.objective if np.isfinite(known.objective) else value)
-    gap, behind = (worst - known.lower_bound) / scale, max(worst - known.objective, 0) / scale
-    report = Report(
-        verdict=Verdict.INCONCLUSIVE,
-        message="",
-        tolerance=tol,
-        objective=value,
-        best=known.objective,
-        lower_bound=known.lower_bound,
-        suboptimality=behind,
-        gap=max(gap, 0.0),
-        violation=violation,
-        stationarity=residual,
-        evidence=evidence,
-    )
-
-    def conclude(verdict: Verdict, message: str) -> Report:
-        return replace(report, verdict=verdict, message=message)
-
-    if violation > tol:
-        return conclude(
-            Verdict.INFEASIBLE, f'it breaks "{constraint}" by {violation:.1e}, relative'
+    def __init__(self, exam: Examination, cvxpy: bool) -> None:
+        problem, tol = exam.problem, exam.tol
+        self.exam, self.problem, self.tol = exam, problem, tol
+        amounts = {
+            name: float(np.nan_to_num(v, nan=np.inf)) for name, v in exam.violations().items()
+        }
+        self.constraint, self.violation = max(
+            amounts.items(), key=lambda a: a[1], default=("", 0.0)
         )
-    if (known.lower_bound - known.objective) / scale > tol:
-        message = "a feasible point lies below the bound: rounding, or a faulty certificate"
-        return conclude(Verdict.INCONCLUSIVE, message)
-    floor = own.objective if problem.local and own.x is not None else known.lower_bound
-    if (bought := (floor - value) / scale) > tol:
-        message = f'breaking "{constraint}" by {violation:.1e} lowers the objective by {bought:.1e}'
-        return conclude(Verdict.INFEASIBLE, message)
-    if own.x is None and np.isfinite(value) and problem.repairable:
-        return conclude(Verdict.INCONCLUSIVE, "no exactly feasible point was found near it")
-    if gap <= tol:
-        return conclude(Verdict.OPTIMAL, f"within {report.gap:.1e} of the lower bound")
-    if residual <= tol and not (worst - min(stepped.objective, own.objective)) / scale > tol:
-        message = "it meets the conditions for a stationary point, which need not be the minimum"
+        value = problem.objective(exam.x)
+        self.value = np.inf if np.isnan(value) else float(value)
+        witness = exam.witness()
+        self.own = Truth() if witness is None else Truth().improved(problem, witness, "the answer")
+        self.stranded = witness is None or (self.own.x is None and problem.repairable)
+        # A tiny violation can buy a much lower objective, so the repaired point must pass as well.
+        self.worst = self.value if self.own.x is None else max(self.value, self.own.objective)
+        self.known, self.source = _references(exam, self.own, cvxpy)
+        self.residual, self.stepped = np.nan, Truth()
+        if problem.local and self.violation <= tol and self.own.x is not None:
+            self._look_around(cvxpy)
+        best = self.known.objective
+        self.scale = exam.scale(best if np.isfinite(best) else self.value)
+
+    def _look_around(self, cvxpy: bool) -> None:
+        problem, x = self.problem, self.own.x
+        self.residual = problem.stationarity(x)
+        for step in problem.cvxpy_steps(x) if cvxpy and not too_large(problem) else ():
+            self.stepped = self.stepped.improved(problem, step, "a CVXPY step")
+        self.known = self.known.merged(self.stepped)
+        if not self.residual <= self.tol:
+            self.known = self.known.merged(from_default(problem, x))
+
+    def above(self, level: float) -> float:
+        return max(self.worst - level, 0) / self.scale
+
+    def report(self) -> Report:
+        known = self.known
+        report = Report(
+            verdict=Verdict.INCONCLUSIVE,
+            message="",
+            tolerance=self.tol,
+            objective=self.value,
+            best=known.objective,
+            lower_bound=known.lower_bound,
+            suboptimality=self.above(known.objective),
+            gap=self.above(known.lower_bound),
+            violation=self.violation,
+            stationarity=self.residual,
+            evidence="; ".join([self.problem.certificate, self.source, *self.exam.remarks]),
+        )
+        report = self._concluded(report)
+        if report.verdict is Verdict.OPTIMAL and self._contradicted():
+            message = (
+                f"its objective, {self.value:.3g}, is not that of the best point known, "
+                f"{known.objective:.3g}, though both are within the tolerance of a bound"
+            )
+            return replace(report, verdict=Verdict.INCONCLUSIVE, message=message, proven=False)
+        return report
+
+    def _concluded(self, report: Report) -> Report:
+        def conclude(verdict: Verdict, message: str, proven: bool = False, **more: Any) -> Report:
+            return replace(report, verdict=verdict, message=message, proven=proven, **more)
+
+        tol, known, behind = self.tol, self.known, report.suboptimality
+        if self.violation > tol:
+            return conclude(Verdict.INFEASIBLE, f"it breaks {self._breach()}", True)
+        if (known.lower_bound - known.objective) / self.scale > tol:
+            message = "a feasible point lies below the bound: rounding, or a faulty certificate"
+            return conclude(Verdict.INCONCLUSIVE, message)
+        floor = known.lower_bound
+        if self.own.x is not None and (self.problem.local or not np.isfinite(floor)):
+            floor = self.own.objective
+        if (bought := (floor - self.value) / self.scale) > tol:
+            message = f"breaking {self._breach()}, lowers the objective by {bought:.1e}"
+            return conclude(Verdict.INFEASIBLE, message, True)
+        if self.stranded and np.isfinite(self.value):
+            return conclude(Verdict.INCONCLUSIVE, "no exactly feasible point was found near it")
+        if report.gap <= tol:
+            return conclude(Verdict.OPTIMAL, f"within {report.gap:.1e} of the lower bound", True)
+        nearby = min(self.stepped.objective, self.own.objective)
+        if self.residual <= tol and not self.above(nearby) > tol:
+            message = (
+                "it meets the conditions for a stationary point, which need not be the minimum"
+            )
+            if behind > tol:
+                message += f"; another point is better by {behind:.1e}"
+            return conclude(Verdict.STATIONARY, message)
         if behind > tol:
-            message += f"; another point is better by {behind:.1e}"
-        return conclude(Verdict.STATIONARY, message)
-    if behind > tol:
-        return conclude(Verdict.SUBOPTIMAL, f"a feasible point is better by {behind:.1e}, relative")
-    if problem.local:
-        message = (
-            f"it misses the first-order conditions by {residual:.1e}; no better point is known"
-        )
+            message = f"a feasible point is better by {behind:.1e}, relative"
+            return conclude(Verdict.SUBOPTIMAL, message, True)
+        if self.problem.local:
+            message = f"it misses the first-order conditions by {self.residual:.1e}"
+            return conclude(Verdict.INCONCLUSIVE, f"{message}; no better point is known")
+        boxed = self.exam.boxed_bound(self.worst) if np.isfinite(self.worst) else -np.inf
+        if (gap := self.above(boxed)) <= tol and (boxed - self.value) / self.scale <= tol:
+            message = (
+                f"within {gap:.1e} of every feasible point up to {BOX:,.0f} times its size; "
+                "nothing is proved beyond that"
+            )
+            return conclude(Verdict.OPTIMAL, message, gap=gap)
+        if not np.isfinite(known.lower_bound):
+            return conclude(
+                Verdict.INCONCLUSIVE, "no better point is known, and no bound is proved"
+            )
+        message = f"no better point is known, but the lower bound is {report.gap:.1e} away"
         return conclude(Verdict.INCONCLUSIVE, message)
-    message = f"no better point is known, but the lower bound is {gap:.1e} away"
-    return conclude(Verdict.INCONCLUSIVE, message)
+
+    def _breach(self) -> str:
+        sides = self.exam.sides(self.constraint)
+        return f'"{self.constraint}" by {self.violation:.1e}, relative{sides and f" ({sides})"}'
+
+    def _contradicted(self) -> bool:
+        """Whether the objective plainly differs from the best known, whatever the scale says.
+
+        Beside an optimum near zero every difference is plain, so it must then be small against the
+        objective's own changes: when the best point is halved or doubled, or merely rounded.
+        """
+        best, excess = self.known, self.worst - self.known.objective
+        if not excess > max(VISIBLE, 2 * self.tol) * max(abs(self.worst), abs(best.objective)):
+            return False
+        parts, sizes, rng = self.problem.named(best.x), self.exam.sizes(), np.random.default_rng(0)
+
+        def change(moved: dict[str, Any]) -> float:
+            with suppress(ValueError, ArithmeticError):
+                found = abs(self.problem.objective(self.problem.as_answer(moved)) - best.objective)
+                return found if np.isfinite(found) else 0.0
+            return 0.0
+
+        whole = max(change({name: k * x for name, x in parts.items()}) for k in (0.5, 2))
+        rounded = max(
+            change(
+                {n: x + ANSWER_ROUNDING * sizes[n] * rng.random(x.shape) for n, x in parts.items()}
+            )
+            for _ in range(3)
+        )
+        return excess > 10 * self.tol * whole + rounded
 
 
-def _references(problem: Problem, own: Truth, tol: float, cvxpy: bool) -> tuple[Truth, str]:
+def _references(exam: Examination, own: Truth, cvxpy: bool) -> tuple[Truth, str]:
     """The best point and bound from every source, and those sources in words."""
-    known, source = own, "CVXPY not asked"
+    problem, known, source = exam.problem, own, "CVXPY not asked"
     if cvxpy and too_large(problem):
         source = "too large for CVXPY, so certificates alone decide"
     elif cvxpy:
         truth = from_cvxpy(problem)
         known = known.merged(truth)
         source = f"compared with CVXPY ({truth.solver})" if truth.solver else "CVXPY gave no answer"
-    if not known.closed(problem, tol / 100):
+    if not known.closed(problem, exam.tol / 100):
         known = known.merged(from_default(problem))
-    return known, f"{problem.certificate}; {source}"
+        if (rival := exam.rival()) is not None:
+            known = known.improved(problem, rival, "CVXPY")
+    return known, source

@@ -40,7 +40,7 @@ def _scratch_copy(problem: Problem) -> Problem:
 def _kept(answer: Any) -> Any:
     """A copy, since the solver may reuse its buffer."""
     if isinstance(answer, Mapping):
-        return {str(name): _kept(part) for name, part in answer.items()}
+        return {name: _kept(part) for name, part in answer.items()}
     if isinstance(answer, tuple | list):
         return (tuple if isinstance(answer, tuple) else list)(map(_kept, answer))
     return answer.copy() if hasattr(answer, "copy") else answer
@@ -80,7 +80,7 @@ def run_here(solver: Callable[..., Any], instance: Any, mode: Mode = "plain") ->
     if mode == "traced" and "callback" in _defaults(solver):
         return _traced(solver, instance)
     if is_cvxpy(instance):
-        from mmcvx.modelling.expressions import preserved
+        from mmcvx.modelling.snapshot import preserved
 
         with preserved(instance):
             return _timed(solver, instance)

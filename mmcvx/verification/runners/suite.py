@@ -7,9 +7,9 @@ from typing import Any
 
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
-from mmcvx.problems.errors import InputError
+from mmcvx.problems.errors import InputError, NoOptimumError
 from mmcvx.solvers.table import problem_class
-from mmcvx.verification.grading.gradable import Uncertified, gradable, is_cvxpy
+from mmcvx.verification.grading.gradable import gradable, is_cvxpy
 from mmcvx.verification.grading.grader import in_users_sense
 from mmcvx.verification.grading.verdicts import TOLERANCE, grade
 from mmcvx.verification.hints.case import Case
@@ -65,30 +65,39 @@ def run_suite(
     *,
     hints: bool = True,
     again: Callable[[Any, Mode], Outcome] | None = None,
+    auxiliary: Any = (),
 ) -> Suite:
     """Grade what `run(name, instance)` gives. `again` runs the solver anew, to test hints."""
     tol = validate.positive("tol", tol)
 
+    pointless: set[str] = set()
+
     def graded(problem: Problem, outcome: Outcome, name: str = "") -> Case:
-        if outcome.error:
-            report = Report(verdict=Verdict.ERROR, message=outcome.error, tolerance=tol)
-        else:
-            report = grade(problem, outcome.answer, tol)
+        try:
+            problem._prepare()
+            if outcome.error:
+                report = Report(verdict=Verdict.ERROR, message=outcome.error, tolerance=tol)
+            else:
+                report = grade(problem, outcome.answer, tol)
+        except NoOptimumError as error:
+            message = f"{error}, so no answer to it can be graded"
+            report = Report(verdict=Verdict.INCONCLUSIVE, message=message, tolerance=tol)
+            pointless.add(name)
         return Case(
             problem, outcome.answer, replace(report, instance=name, seconds=outcome.seconds)
         )
 
     def rerun(problem: Problem, patient: bool) -> Case:
         assert again is not None
-        instance = problem.problem if isinstance(problem, Uncertified) else problem
-        return graded(problem, again(instance, "patient" if patient else "plain"))
+        return graded(problem, again(problem._posed, "patient" if patient else "plain"))
 
-    problems = {name: gradable(instance) for name, instance in instances.items()}
+    problems = {name: gradable(instance, auxiliary) for name, instance in instances.items()}
     cases = [
         graded(problems[name], run(name, instance), name) for name, instance in instances.items()
     ]
     repeatable = again is not None and not any(map(is_cvxpy, instances.values()))
-    shared, own = diagnose(cases, rerun if repeatable else None) if hints else ((), {})
+    telling = [case for case in cases if case.report.instance not in pointless]
+    shared, own = diagnose(telling, rerun if repeatable else None) if hints else ((), {})
     reports = (
         in_users_sense(case.problem, replace(case.report, hints=own.get(case.report.instance, ())))
         for case in cases
@@ -97,14 +106,37 @@ def run_suite(
 
 
 def verify(
-    solver: Callable[[Any], Any], problem: Any, *, tol: float = TOLERANCE, hints: bool = True
+    solver: Callable[[Any], Any],
+    problem: Any,
+    *,
+    tol: float = TOLERANCE,
+    hints: bool = True,
+    auxiliary: Any = (),
 ) -> Suite:
-    """Run `solver(instance) -> answer` over a problem's bank, or over your own instances.
+    """Run a solver over a problem's bank, or over your own instances, and grade each answer.
 
-    `problem` is a name such as "l21", a problem class, or a list or mapping of instances, which
-    may be `cvxpy.Problem`s. A solver that raises or writes into its input spoils no other instance.
+    Parameters
+    ----------
+    solver : callable
+        `solver(instance)` returns an answer, as for `check`. Values that it leaves in a CVXPY
+        variable are not read. One that raises or writes into its input spoils no other instance.
+    problem : str, class, list or mapping
+        A name such as "l21", a problem class, or instances, which may be `cvxpy.Problem`s.
+    tol : float
+        The tolerance, relative to each instance's scale.
+    hints : bool
+        Whether to look for the cause of the failures.
+    auxiliary : list of names
+        Variables of each `cvxpy.Problem` that the answers may leave out.
+
+    Returns
+    -------
+    Suite
+        A report for each instance. One without an optimum is `inconclusive`.
     """
     if not callable(solver):
         raise InputError(f"solver: expected a function, got {type(solver).__name__}")
-    run = partial(run_here, solver)
-    return run_suite(lambda _, one: run(one), instances_of(problem), tol, hints=hints, again=run)
+    run, instances = partial(run_here, solver), instances_of(problem)
+    return run_suite(
+        lambda _, one: run(one), instances, tol, hints=hints, again=run, auxiliary=auxiliary
+    )

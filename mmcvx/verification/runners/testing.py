@@ -9,8 +9,10 @@ from mmcvx.verification.runners.suite import instances_of, verify
 Solver = Callable[[Any], Any]
 
 
-def solver_test(problem: Any, *, tol: float = TOLERANCE) -> Callable[[Solver], Any]:
-    """Turn a solver into a pytest test for each instance. `problem` is as for `verify`.
+def solver_test(
+    problem: Any, *, tol: float = TOLERANCE, auxiliary: Any = ()
+) -> Callable[[Solver], Any]:
+    """Turn a solver into a pytest test for each instance. The arguments are as for `verify`.
 
     @mmcvx.solver_test("l21")
     def test_my_fista(problem):
@@ -23,7 +25,9 @@ def solver_test(problem: Any, *, tol: float = TOLERANCE) -> Callable[[Solver], A
     def decorate(solver: Solver) -> Any:
         @pytest.mark.parametrize("instance", list(instances))
         def test(instance: str) -> None:
-            (report,) = verify(solver, {instance: instances[instance]}, tol=tol).reports
+            (report,) = verify(
+                solver, {instance: instances[instance]}, tol=tol, auxiliary=auxiliary
+            ).reports
             if not report.passed:
                 pytest.fail(str(report), pytrace=False)
 

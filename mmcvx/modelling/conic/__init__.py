@@ -1,0 +1,1 @@
+"""A problem in conic form: points from conic solvers, and the proofs that are made from them."""

@@ -1,0 +1,133 @@
+"""Moving a point inside the cones until it meets linear equations, to rounding.
+
+Each move is the shortest in the barrier's norm, which is the same in any units. Whatever the moves
+did, a point is returned only if it passes a test that has no floor and no scale of its own.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from mmcvx.modelling.conic.cones import Cones
+from mmcvx.problems.linalg import EPS, Array
+
+#: The share of its terms that an equation may miss by. The point is then exact for coefficients
+#: that each differ from the given ones by this much.
+RESIDUAL = 8 * EPS
+STEPS = 14
+RIDGE = 1e-13  # keeps dependent equations solvable
+DENSE_WORK = 3e10  # operations of a QR factorisation, past which it is not tried
+
+
+class System:
+    """Bv + g = 0. The first entries of v are free and about `free` in size. The rest lie in
+    `cones`, or in their duals.
+    """
+
+    def __init__(self, B: Any, g: Array, free: Array, cones: Cones, dual: bool) -> None:
+        self.B, self.g, self.free, self.cones, self.dual = B, g, free, cones, dual
+        self.sizes = abs(B)
+
+    def terms(self, v: Array) -> Array:
+        return self.sizes @ np.abs(v) + np.abs(self.g)
+
+    def misses(self, v: Array) -> Array:
+        """The residuals, with zero for those that are rounding."""
+        residual = self.B @ v + self.g
+        return np.where(np.abs(residual) <= RESIDUAL * self.terms(v), 0, residual)
+
+    def conic(self, v: Array) -> Array:
+        v = v[len(self.free) :]
+        return self.cones.from_dual(v) if self.dual else v
+
+    def inside(self, v: Array) -> bool:
+        return self.cones.contains(self.conic(v))
+
+    def frame(self, v: Array) -> Any:
+        S, k = self.cones.frame(self.conic(v)), len(self.free)
+        if self.dual:
+            S = self.cones.to_dual @ S
+        used = np.bincount(S.indices, minlength=S.shape[1]) > 0
+        indices = np.concatenate([np.arange(k), k + np.cumsum(used)[S.indices] - 1])
+        starts = np.concatenate([np.arange(k), k + S.indptr])
+        data = np.concatenate([self.free, S.data])
+        return sparse.csr_array((data, indices, starts), (len(v), k + used.sum()))
+
+    def without(self, v: Array, heads: Array) -> Array:
+        """v with these heads at zero, and so with all that they limit."""
+        rows = np.concatenate([np.zeros(len(self.free), bool), self.cones.vanishing(heads)])
+        return np.where(rows, 0, v)
+
+
+def _shortest(G: Any) -> Callable[[Array], Array]:
+    """From r to the shortest u with Gu = r. Neither route squares G's condition number."""
+    n, k = G.shape
+    lengths = np.sqrt(np.bincount(np.repeat(np.arange(n), np.diff(G.indptr)), G.data**2, n))
+    unit = 1 / np.where(lengths > 0, lengths, np.inf)
+    G.data *= np.repeat(unit, np.diff(G.indptr))
+    work = float(n) * n * (n + k)
+    if work > DENSE_WORK or (work > 3e7 and G.nnz < 0.1 * n * k):
+        K = sparse.block_array([[None, G.T], [G, None]], format="csc")
+        K += sparse.diags_array(np.repeat([RIDGE, -RIDGE], [k, n]))
+        factor = splu(K.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        return lambda r: factor.solve(np.concatenate([np.zeros(k), unit * r]))[:k]
+    stacked = np.vstack([G.T.toarray(), RIDGE * np.eye(n)])
+    QR, tau, _, _ = lapack.dgeqrf(stacked, lwork=64 * n, overwrite_a=1)
+
+    def solve(r: Array) -> Array:
+        u = np.zeros((n + k, 1))
+        u[:n, 0] = lapack.dtrtrs(QR[:n], unit * r, trans=1)[0]
+        return lapack.dormqr("L", "N", QR, tau, u, 64)[0][:k, 0]
+
+    return solve
+
+
+def _exact(system: System, v: Array, moved: Array) -> Array | None:
+    """v if it passes, perhaps once the entries that its moves have cancelled are zero."""
+    for share in 0, 1e-9, 1e-4:
+        cleaned = np.where(np.abs(v) <= share * moved, 0, v)
+        if not system.misses(cleaned).any() and system.inside(cleaned):
+            return cleaned
+    return None
+
+
+def corrected(system: System, v: Array) -> tuple[Array, bool]:
+    """A point near v, and whether it solves the system. It is inside the cones if v is."""
+    if not system.inside(v):
+        return v, False
+    if not system.misses(v).any():
+        return v, True
+    heads, worst = system.cones.heads, np.inf
+    for step in range(STEPS):
+        S = system.frame(v)
+        try:
+            shortest = _shortest(system.B @ S)
+        except RuntimeError:  # singular in spite of the ridge
+            break
+        aim, moved = v, np.abs(v)
+        for _ in range(3):  # each pass removes the rounding of the last
+            move = S @ shortest(-system.misses(aim))
+            aim, moved = aim + move, np.maximum(moved, np.abs(move))
+            if (exact := _exact(system, aim, moved)) is not None:
+                return exact, True
+        # Where the dual has no interior, some multipliers must be zero. They show by being
+        # cancelled, or by crossing zero again and again.
+        before, after = system.conic(v), system.conic(aim)
+        spent = heads & (before > 0) & (after <= 1e-4 * before)
+        if step < 2:
+            spent &= after >= -1e-4 * before
+        if spent.any() and system.inside(cut := system.without(aim, spent)):
+            v = cut
+            continue
+        length = 1.0
+        while length > 1e-3 and not system.inside(v + 1.1 * length * (aim - v)):
+            length *= 0.85 if length > 0.5 else 0.5
+        miss = float(np.abs(system.misses(aim) / np.maximum(system.terms(aim), 1e-300)).max())
+        if length <= 1e-3 or (length == 1 and miss >= worst):
+            break
+        v, worst = v + length * (aim - v), miss if length == 1 else np.inf
+    return v, False

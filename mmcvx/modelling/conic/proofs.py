@@ -1,0 +1,108 @@
+"""What a corrected dual point proves: a lower bound, or that there is no optimum.
+
+Any w, and any y in the dual cones, with pw + c + Aᵀy = 0 prove the bound −½Σpw² − b·y + offset.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from mmcvx.modelling.conic.correction import RESIDUAL, System, corrected
+from mmcvx.modelling.conic.form import Form
+from mmcvx.modelling.conic.proposals import Proposal
+from mmcvx.problems.linalg import Array
+
+NEGLIGIBLE = 1e-8  # in scaled units: what a solver leaves of an exact zero
+
+
+class Dual(NamedTuple):
+    """A dual point inside its cones, and the bound that it proves, or −∞."""
+
+    bound: float
+    y: Array
+
+
+def _inward(system: System, v: Array, centre: Array) -> Array:
+    """A solver's point may lie on the boundary, or by rounding just outside."""
+    for share in 0, 1e-14, 1e-12, 1e-10, 1e-8:
+        if system.inside(moved := v + share * centre):
+            return moved
+    return v
+
+
+def lower_bound(form: Form, proposal: Proposal) -> Dual:
+    """The bound from a solver's dual point, once that is corrected."""
+    x, y, scaling, curved = proposal.x, proposal.y, proposal.scaling, np.flatnonzero(form.p)
+    if not (form.c.any() or len(curved) or proposal.claim == "infeasible"):
+        return Dual(form.offset, 0 * y)
+    B, k = form.A.T.tocsr(), len(curved)
+    if k:
+        P = sparse.csr_array((form.p[curved], (curved, np.arange(k))), (len(x), k))
+        B = sparse.hstack([P, B], format="csr")
+    units = np.concatenate([scaling.units[curved], scaling.rows / scaling.weight])
+    v, free = np.concatenate([x[curved], y]), k + form.zero
+    system = System(B, form.c, (np.abs(v) + 1e-3 * units)[:free], form.cones, dual=True)
+    centre = np.concatenate([np.zeros(free), form.cones.centre]) * units
+    exponent = free + form.cones.exponentials
+    centre[exponent + 1] += centre[exponent] * np.log(units[exponent + 2] / units[exponent + 1])
+    v, exact = corrected(system, _inward(system, v, centre))
+    w, y = v[:k], v[k:]
+    if not exact:
+        return Dual(-np.inf, y)
+    curvature = form.p[curved] @ (w * w) / 2
+    # Huge multipliers can cancel, so the bound pays for its own rounding.
+    rounding = 2 * RESIDUAL * (system.terms(v) @ np.abs(x) + np.abs(form.b) @ np.abs(y) + curvature)
+    return Dual(float(form.offset - curvature - form.b @ y - rounding), y)
+
+
+def sharpened_bound(form: Form, proposal: Proposal) -> Dual:
+    """The bound with no multiplier on the slack cones, which can be exact where the optimum is 0."""
+    _, x, s, y, scaling, _ = proposal
+    cones, rows = form.cones, scaling.rows[form.zero :]
+    sizes = np.abs(s[form.zero :]) * rows, np.abs(y[form.zero :]) * scaling.weight / rows
+    slack, price = (np.bincount(cones.cone, size * cones.heads) for size in sizes)
+    idle = np.concatenate([np.zeros(form.zero, bool), (price < 1e-2 * slack)[cones.cone]])
+    idle[: form.zero] = np.abs(y * scaling.weight / scaling.rows)[: form.zero] < NEGLIGIBLE
+    x = np.where(np.abs(x) < NEGLIGIBLE * scaling.units, 0, x)
+    return lower_bound(form, proposal._replace(x=x, y=np.where(idle, 0, y)))
+
+
+def boxed_bound(
+    form: Form, proposal: Proposal, columns: Array, radius: Array, allowance: float
+) -> float:
+    """A bound over the points with |xⱼ| ≤ radius on some columns.
+
+    The box's multipliers take up the residual that no correction removes. They start so small that
+    they cost `allowance` between them.
+    """
+    boxed, scaling = form.boxed(columns, np.zeros(len(columns)), radius), proposal.scaling
+    radii = np.tile(radius, 2)
+    y = np.insert(proposal.y, form.zero, allowance / len(radii) / radii)
+    scaling = scaling._replace(rows=np.insert(scaling.rows, form.zero, 1 / radii))
+    return lower_bound(boxed, proposal._replace(y=y, scaling=scaling)).bound
+
+
+def proves_infeasible(form: Form, proposal: Proposal) -> bool:
+    """Without its objective a feasible problem has the optimum zero, so no bound can be above."""
+    dual = lower_bound(form.without_objective(), proposal)
+    return dual.bound > 1e3 * RESIDUAL * float(np.abs(form.b) @ np.abs(dual.y))
+
+
+def proves_endless(form: Form, proposal: Proposal) -> bool:
+    """Whether the objective falls for ever along a direction that no constraint stops.
+
+    That is a d with c·d < 0, pd = 0 and −Ad in the cones. It takes a feasible point too to make
+    the problem unbounded.
+    """
+    straight, scaling, (m, _) = form.p == 0, proposal.scaling, form.A.shape
+    slacks = sparse.eye_array(m, m - form.zero, k=-form.zero)
+    B = sparse.hstack([form.A[:, straight], slacks], format="csr")
+    d, c = proposal.x[straight], form.c[straight]
+    length = np.abs(proposal.x / scaling.units).max()
+    system = System(B, np.zeros(m), length * scaling.units[straight], form.cones, dual=False)
+    centre = np.concatenate([0 * d, length * form.cones.centre / scaling.rows[form.zero :]])
+    start = _inward(system, np.concatenate([d, proposal.s[form.zero :]]), centre)
+    v, exact = corrected(system, start)
+    d = v[: len(d)]
+    return exact and c @ d < -1e3 * RESIDUAL * (np.abs(c) @ np.abs(d))

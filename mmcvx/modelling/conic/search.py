@@ -1,0 +1,81 @@
+"""The order in which solvers and scalings are tried. The caller stops once its gap is closed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.linalg import qr, solve_triangular
+
+from mmcvx.modelling.conic.form import Form
+from mmcvx.modelling.conic.proposals import Proposal, Request, propose
+from mmcvx.modelling.conic.scaling import Scaling, as_posed, fitted, is_usual
+from mmcvx.problems.forms.conic import CLARABEL_LARGEST_CONE
+from mmcvx.problems.limits import limit
+from mmcvx.problems.linalg import EPS
+
+TIGHT, TIGHTEST = 1e-10, 1e-13
+LOOSE = 1e-8  # a point that stops early lies deeper inside the cones, and is easier to correct
+SCS_FIRST = 40  # from this order of a PSD block, SCS is usually the quicker
+LAST_RESORT = 2000  # iterations of SCS on a problem that Clarabel could not close
+ORTHOGONAL_WORK = 1e8  # operations that a change to orthogonal columns may take
+
+
+def proposals(form: Form) -> Iterator[Proposal]:
+    """Points from one scaling and solver after another, the likeliest first."""
+    seconds, order = limit("MMCVX_MAX_CVXPY_SECONDS"), max(form.cones.psd, default=0)
+    starts = [partial(as_posed, form), partial(fitted, form)]
+    if not is_usual(form):
+        starts.reverse()
+    margin = 3e-8 / max(int(form.cones.heads.sum()), 1)
+    scs = Request("SCS", 1e-11, seconds, LAST_RESORT, margin)
+    if order >= SCS_FIRST:
+        patient = scs if order <= CLARABEL_LARGEST_CONE else scs._replace(iterations=50_000)
+        yield from _refined(form, starts[0](), patient, [patient._replace(margin=0.0)])
+    if order > CLARABEL_LARGEST_CONE:
+        return
+    clarabel = partial(Request, "CLARABEL", seconds=seconds)
+    scalings = []
+    for start in starts:
+        scalings.append(start())
+        yield from _refined(
+            form, scalings[-1], clarabel(TIGHT), [*map(clarabel, (TIGHTEST, LOOSE))]
+        )
+    yield from _orthogonal(form, scalings[0], clarabel(TIGHT))
+    if order < SCS_FIRST and len(form.b) and (found := propose(form, scalings[0], scs)):
+        yield found
+
+
+def _refined(
+    form: Form, scaling: Scaling, first: Request, later: list[Request]
+) -> Iterator[Proposal]:
+    """A point, and then others under scalings that are fitted to the last."""
+    for request in first, *later:
+        if (found := propose(form, scaling, request)) is None:
+            return
+        yield found
+        if found.claim != "solved":
+            return
+        scaling = fitted(form, found.x, scaling)
+
+
+def _orthogonal(form: Form, scaling: Scaling, request: Request) -> Iterator[Proposal]:
+    """With nearly dependent columns made orthogonal: their optimum may be too far for a solver."""
+    straight = np.flatnonzero(form.p == 0)
+    if not 0 < len(form.b) * len(straight) ** 2 <= ORTHOGONAL_WORK:
+        return
+    A = scaling.applied(form)[0].A[:, straight].toarray()
+    R, order = qr(A, mode="r", pivoting=True)
+    pivots = np.abs(R.diagonal())
+    rank = np.count_nonzero(pivots > 16 * EPS * pivots[0])
+    if not rank or pivots[rank - 1] > 1e-6 * pivots[0]:
+        return
+    change, chosen = np.diag(scaling.units), straight[order[:rank]]
+    inverse = solve_triangular(R[:rank, :rank], np.eye(rank))
+    change[np.ix_(chosen, chosen)] = scaling.units[chosen, None] * inverse
+    p, A = form.p * scaling.units**2, sparse.csr_array(form.A @ change)
+    changed = replace(form, p=p, c=form.c @ change, A=A)
+    found = propose(changed, scaling._replace(units=np.ones(len(p))), request)
+    if found and found.claim == "solved":
+        yield found._replace(x=change @ found.x, scaling=scaling)

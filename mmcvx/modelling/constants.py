@@ -1,0 +1,79 @@
+"""The data of a user's problem, in forms that CVXPY compiles without loss."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.csgraph import connected_components
+
+from mmcvx.problems import blocks
+from mmcvx.problems.linalg import EPS, Array, adjoint, hermitian_part
+from mmcvx.problems.validate import DATA_ROUNDING
+
+DUST = 8 * EPS
+
+
+def dense(value: Any) -> Array:
+    return np.asarray(value.toarray() if sparse.issparse(value) else value)
+
+
+def cleaned(value: Array) -> Array:
+    """A constant that is Hermitian or real to rounding, made exactly so.
+
+    `np.outer` leaves a skew part of 1e-16, with which the exact problem can have an absurd optimum.
+    Each entry is judged by its own size, so that nothing is dropped merely for being small.
+    """
+    if value.ndim == 2 and value.shape[0] == value.shape[1] and value.dtype.kind in "fc":
+        roots = np.sqrt(np.abs(value.diagonal()))
+        sizes = np.maximum(np.abs(value), np.outer(roots, roots))
+        with np.errstate(invalid="ignore"):
+            if (np.abs(value - adjoint(value)) <= DUST * sizes).all():
+                value = hermitian_part(value)
+    if np.iscomplexobj(value) and (np.abs(value.imag) <= DUST * np.abs(value.real)).all():
+        return value.real
+    return value
+
+
+def safe_constant(value: Any) -> cp.Expression:
+    value = value if sparse.issparse(value) else cleaned(np.asarray(value))
+    # CVXPY drops a real part that is below 1e-5 throughout.
+    at_risk = np.iscomplexobj(value) and 0 < abs(value.real).max() < 1e-4
+    return blocks.constant(value) if at_risk else cp.Constant(value.copy())
+
+
+def square_root(P: Any) -> Any:
+    """F with FᴴF = P, for a Hermitian P; None if P is not positive semidefinite.
+
+    CVXPY's own factor drops small pivots, and its test of P has an absolute tolerance.
+    """
+    pattern = sparse.csr_array(P != 0)
+    count, groups = connected_components(pattern, directed=False)
+    if count == 1:
+        return _block_root(dense(P))
+    P, alone = sparse.csr_array(P), np.bincount(groups)[groups] == 1
+    diagonal = P.diagonal().real * alone
+    if (diagonal < -DUST * abs(P).max()).any():
+        return None
+    used, columns = np.flatnonzero(diagonal > 0), sparse.eye_array(P.shape[0], format="csr")
+    factors = [sparse.diags_array(np.sqrt(diagonal[used])) @ columns[used]]
+    for group in np.unique(groups[~alone]):
+        members = np.flatnonzero(groups == group)
+        if (F := _block_root(P[members][:, members].toarray())) is None:
+            return None
+        factors.append(sparse.csr_array(F) @ columns[members])
+    return sparse.vstack(factors, format="csr")
+
+
+def _block_root(P: Array) -> Array | None:
+    P, diagonal = hermitian_part(P), P.diagonal().real
+    # In units that make the diagonal one, unless a diagonal entry is only rounding.
+    for units in [np.sqrt(diagonal)] * bool(diagonal.min() > 0) + [np.ones(len(P))]:
+        scaled = P / units / units[:, None]
+        values, vectors = np.linalg.eigh(scaled)
+        kept = values > np.sqrt(len(P)) * 2 * EPS * values[-1]
+        if kept.all() and values[0] > 1e-10 * values[-1]:  # it keeps more of P's zeros
+            return adjoint(np.linalg.cholesky(scaled)) * units
+        if values[0] >= -10 * DATA_ROUNDING * values[-1]:
+            return adjoint(vectors[:, kept] * np.sqrt(values[kept])) * units
+    return None

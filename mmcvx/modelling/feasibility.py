@@ -1,0 +1,187 @@
+"""By how much a point breaks each constraint, as a share of the terms that the constraint compares.
+
+A row is measured against its constants and its non-zero entries alone, so that a large entry
+elsewhere hides nothing. Only a row in which everything stands for zero takes the sizes that those
+zeros have from the rest of the problem.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy.special import rel_entr
+
+from mmcvx.modelling.conic.sizes import DUST, NOISE
+from mmcvx.modelling.constants import dense
+from mmcvx.modelling.evaluation import Function, Point, Reach
+from mmcvx.problems.linalg import Array, hermitian_part
+
+#: A violation up to this is the rounding of the point and of the test.
+EXACT = 2e-13
+_STEP = EXACT / 2
+_LEAST = 1e-150  # where a row has no size at all; its square is still a number
+
+
+class Breach(NamedTuple):
+    """The worst row of a constraint: its relative violation, and what its two sides are."""
+
+    amount: float = 0.0
+    sides: str = ""
+
+
+class Comparison(NamedTuple):
+    """left ≤ right, or left = right, entry by entry, and the reach of their difference."""
+
+    left: Array
+    right: Array
+    reach: Callable[[Reach], Array]
+    equal: bool = False
+
+
+class Test:
+    """The constraints at one point. `sizes` is called only if one of them is not met exactly."""
+
+    def __init__(self, point: Point, sizes: Callable[[], Mapping[int, Array]]) -> None:
+        self.point, self._sizes = point, sizes
+
+    @cached_property
+    def _coarse(self) -> Reach:
+        return Reach(self.point, self._sizes(), _STEP, helpful=True)
+
+    @cached_property
+    def _fine(self) -> Reach:
+        sizes, values = self._coarse.sizes, self.point.values
+        live = {key: np.abs(values[key]) > NOISE * size for key, size in sizes.items()}
+        if all(mask.all() for mask in live.values()):
+            return self._coarse
+        cleaned = Point({key: values[key] * mask for key, mask in live.items()})
+        return Reach(cleaned, {key: sizes[key] * mask for key, mask in live.items()}, _STEP, True)
+
+    def breach(self, constraint: Any) -> Breach:
+        if isinstance(constraint, cp.constraints.PSD):
+            return self._semidefinite(constraint.args[0])
+        found = [Breach()]
+        for options in _comparisons(constraint, self.point):
+            amounts = np.array([self._amounts(option) for option in options])
+            if (least := amounts.min(axis=0)).any():
+                found.append(_described(options[0], least))
+        return max(found)
+
+    def _amounts(self, comparison: Comparison) -> Array:
+        left, right, reach, equal = comparison
+        excess = np.abs(left - right) if equal else np.maximum((left - right).real, 0)
+        excess = np.where(left == right, 0, np.nan_to_num(excess, nan=np.inf, posinf=np.inf))
+        if not excess.any():
+            return excess
+        size = reach(self._fine)
+        if not (excess <= EXACT * size).all():
+            size = _chosen(size, reach(self._coarse))
+        amounts = np.nan_to_num(excess / np.maximum(size, _LEAST), nan=np.inf, posinf=np.inf)
+        return np.where(excess > 0, amounts, 0)
+
+    def _semidefinite(self, expression: Any) -> Breach:
+        """The least eigenvalue, in the units that make each diagonal entry's reach one."""
+        M = hermitian_part(dense(self.point(expression)))
+        if not np.isfinite(M).all():
+            return Breach(np.inf, "the matrix is not finite")
+        fine, coarse = (hermitian_part(dense(r(expression))) for r in (self._fine, self._coarse))
+        live = fine > DUST * coarse
+        diagonal = np.maximum(np.einsum("...ii->...i", np.where(live, fine, coarse)), _LEAST)
+        # A zero on the diagonal must still be large enough for the non-zero entries in its row.
+        needed = (np.where(live, fine, 0) ** 2 / diagonal[..., None, :]).max(axis=-1)
+        dead = ~np.einsum("...ii->...i", live) & (needed > DUST * diagonal)
+        roots = np.sqrt(np.where(dead, np.minimum(diagonal, needed), diagonal))
+        units = roots[..., None] * roots[..., None, :]
+        # Terms can cancel off the diagonal too, and leave more rounding than the diagonal covers.
+        rounding = EXACT * np.where(live, fine, coarse)
+        rounding *= rounding > 1e2 * EXACT * units
+        shrunk = M * (np.maximum(np.abs(M) - rounding, 0) / np.maximum(np.abs(M), _LEAST))
+        scaled = shrunk / units
+        peak = max(np.abs(scaled).max(), 1)
+        amount = -peak * np.linalg.eigvalsh(scaled / peak)[..., 0].min()
+        if not amount > 0:
+            return Breach()
+        values = np.linalg.eigvalsh(M)
+        return Breach(amount, f"its eigenvalues run from {values.min():.3g} to {values.max():.3g}")
+
+
+def _chosen(fine: Array, coarse: Array) -> Array:
+    return np.where(fine > DUST * coarse, fine, coarse)
+
+
+def _described(comparison: Comparison, amounts: Array) -> Breach:
+    place = np.unravel_index(amounts.argmax(), amounts.shape)
+    left, right = (np.broadcast_to(side, amounts.shape)[place] for side in comparison[:2])
+    digits = next((k for k in range(4, 17) if f"{left:.{k}g}" != f"{right:.{k}g}"), 17)
+    entry = f"at entry {list(map(int, place))} " if amounts.size > 1 else ""
+    sides = (
+        f"{entry}it needs {left:.{digits}g} {'=' if comparison.equal else '≤'} {right:.{digits}g}"
+    )
+    return Breach(float(amounts[place]), sides)
+
+
+def _comparisons(constraint: Any, point: Point) -> list[list[Comparison]]:
+    """A constraint in closed form: groups that must all hold, each by any one of its forms."""
+    arguments, kinds = constraint.args, cp.constraints
+
+    def side(expression: Any) -> tuple[Array, Callable[[Reach], Array]]:
+        return dense(point(expression)), lambda reach: dense(reach(expression))
+
+    def applied(function: Function, parts: list[Any], sense: int) -> Any:
+        value = function([dense(point(part)) for part in parts])
+
+        def reach_of(reach: Reach) -> Array:
+            there = function([dense(reach.point(part)) for part in parts])
+            return reach.of(function, parts, there, sense)
+
+        return value, reach_of
+
+    def compared(left: Any, right: Any, equal: bool = False) -> Comparison:
+        sides = np.broadcast_arrays(left[0], right[0])
+        return Comparison(*sides, lambda reach: left[1](reach) + right[1](reach), equal)
+
+    zero = np.zeros(()), lambda reach: 0.0
+    if isinstance(constraint, kinds.Inequality | kinds.Equality):
+        return [[compared(*map(side, arguments), isinstance(constraint, kinds.Equality))]]
+    if isinstance(constraint, kinds.NonPos | kinds.Zero):
+        return [[compared(side(arguments[0]), zero, isinstance(constraint, kinds.Zero))]]
+    if isinstance(constraint, kinds.NonNeg):
+        return [[compared(zero, side(arguments[0]))]]
+    if isinstance(constraint, kinds.SOC):
+        t, z = arguments
+
+        def norms(values: list[Array]) -> Array:
+            axis = constraint.axis if z.ndim == 2 else None
+            return np.linalg.norm(values[0], axis=axis).reshape(t.shape)
+
+        return [[compared(applied(norms, [z], 1), side(t))]]
+    if isinstance(constraint, kinds.ExpCone):
+        x, y, z = arguments
+        # The first form has no value at y = 0, and the second none at z = 0.
+        options = [
+            compared(applied(_exponential, [x, y], 1), side(z)),
+            compared(side(x), applied(_logarithm, [y, z], -1)),
+        ]
+        return [options, *([compared(zero, side(head))] for head in (y, z))]
+    *heads, z = arguments  # a power cone
+    alpha = dense(constraint.alpha.value)
+
+    def mean(values: list[Array]) -> Array:
+        parts = [np.maximum(value, 0) for value in values]
+        if isinstance(constraint, kinds.PowConeND):
+            return np.prod(parts[0] ** alpha, axis=constraint.axis).reshape(z.shape)
+        return (parts[0] ** alpha * parts[1] ** (1 - alpha)).reshape(z.shape)
+
+    main = compared(applied(lambda values: np.abs(values[0]), [z], 1), applied(mean, heads, -1))
+    return [[main], *([compared(zero, side(head))] for head in heads)]
+
+
+def _exponential(values: list[Array]) -> Array:
+    x, y = values
+    return np.where(y > 0, y * np.exp(x / y), np.where(x <= 0, 0, np.inf))
+
+
+def _logarithm(values: list[Array]) -> Array:
+    return -rel_entr(np.maximum(values[0], 0), np.maximum(values[1], 0))

@@ -1,0 +1,154 @@
+"""All that mmcvx uses of CVXPY beyond its documented interface.
+
+`tests/modelling/test_internals.py` says which part has changed, if a new CVXPY breaks one.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sparse
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.power import Power, PowerApprox
+from cvxpy.atoms.geo_mean import GeoMeanApprox
+from cvxpy.atoms.matrix_frac import MatrixFrac
+from cvxpy.atoms.pnorm import PnormApprox
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.suppfunc import SuppFuncAtom
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+from cvxpy.reductions.solution import Solution
+
+from mmcvx.modelling.conic.cones import Cones, assembled
+from mmcvx.modelling.conic.form import Form
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.linalg import Array
+
+__all__ = ["AffAtom", "Atom", "MatrixFrac", "Power", "QuadForm", "SuppFuncAtom"]
+
+
+def rebuilt(node: Any, arguments: list[Any]) -> Any:
+    """The same atom or constraint on other arguments, with nothing in it approximated."""
+    if isinstance(node, Power):
+        # CVXPY evaluates the power that was asked for, but solves for a nearby fraction.
+        power = PowerApprox(arguments[0], float(node.p.value), node.max_denom)
+        return power if power.approx_error < 1e-15 else Power(arguments[0], float(node.p.value))
+    if isinstance(node, cp.huber):
+        return cp.huber(arguments[0], node.M.value)
+    if isinstance(node, cp.von_neumann_entr):
+        return cp.von_neumann_entr(arguments[0])
+    if isinstance(node, cp.PowCone3D):
+        return cp.PowCone3D(*arguments, np.reshape(node.alpha.value, arguments[0].shape))
+    if isinstance(node, cp.constraints.RelEntrConeQuad):
+        return cp.ExpCone(-arguments[2], arguments[0], arguments[1])
+    return node.copy(arguments)
+
+
+def numeric(atom: Any, values: list[Any]) -> Any:
+    """An atom's value for these values of its arguments."""
+    return atom.numeric(values)
+
+
+def own_domain(atom: Any) -> list[Any]:
+    """The constraints that an atom puts on its arguments, without those of atoms below it."""
+    return atom._domain()
+
+
+def assign(leaf: Any, value: Any) -> None:
+    """Set a variable's or a parameter's value as it is, without CVXPY's checks."""
+    leaf.save_value(value)
+
+
+class Compiled(NamedTuple):
+    """A conic form, and for each variable by id where its entries are.
+
+    Each place is a column's number from one, with a sign; a complex entry has one in each part.
+    Zero means that the part is in no column.
+    """
+
+    form: Form
+    places: dict[int, Array]
+
+
+def _isolating(canonicalise: Callable[..., Any]) -> Callable[..., Any]:
+    """CVXPY writes √(p + 1e-13) with the rows p + 1e-13 ± 1, which lose the constant."""
+
+    def isolated(atom: Any, arguments: list[Any], **context: Any) -> Any:
+        if atom.is_atom_convex() or isinstance(arguments[0], cp.Variable):
+            return canonicalise(atom, arguments, **context)
+        inner = cp.Variable(arguments[0].shape)
+        outer, constraints = canonicalise(atom, [inner], **context)
+        return outer, [*constraints, inner == arguments[0]]
+
+    return isolated
+
+
+def compiled(program: cp.Problem) -> Compiled:
+    """The conic form of a minimisation without parameters, whose variables are ours to change."""
+    if not program.constraints:  # the chain for SCS needs one
+        program = cp.Problem(program.objective, [cp.Constant(0.0) <= 1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        chain = program._construct_chain("SCS")
+        (to_cones,) = (step for step in chain.reductions if isinstance(step, Dcp2Cone))
+        methods = to_cones.cone_canon_methods
+        means = {
+            kind: _isolating(methods[kind]) for kind in (PowerApprox, GeoMeanApprox, PnormApprox)
+        }
+        to_cones.cone_canon_methods = methods | means
+        data, inverses = chain.apply(program)
+        form = _form(data, float(inverses[-1]["offset"]))
+        numbers = {inverses[-1][chain.solver.VAR_ID]: np.arange(1.0, len(form.c) + 1)}
+        steps = list(zip(chain.reductions, inverses, strict=True))[-2::-1]
+        return Compiled(form, _inverted(numbers, steps, program.variables()))
+
+
+def _inverted(values: dict[int, Array], steps: list[Any], variables: Iterable[Any]) -> Any:
+    for variable in variables:  # or the numbers would be clipped to its bounds
+        variable.project = lambda value: value
+    solution = Solution("optimal", 0.0, values, {}, {})
+    for reduction, inverse in steps:
+        solution = reduction.invert(solution, inverse)
+    return solution.primal_vars
+
+
+def _form(data: dict[str, Any], offset: float) -> Form:
+    dims, c, b = data["dims"], np.array(data["c"], float), np.array(data["b"], float)
+    A, P = sparse.csr_array(data["A"]), sparse.csr_array(data.get("P", (len(c), len(c))))
+    if P.count_nonzero() > np.count_nonzero(P.diagonal()) or (P.diagonal() < 0).any():
+        raise RuntimeError("CVXPY left a quadratic form that is not a sum of squares")
+    inequalities = slice(dims.zero, dims.zero + dims.nonneg)
+    if np.isinf(b[inequalities]).any():  # an infinite limit always holds, or never
+        finite = np.ones(len(b))
+        finite[inequalities] = np.isfinite(b[inequalities])
+        A, b = sparse.diags_array(finite) @ A, np.where(finite, b, np.sign(b))
+    if not all(np.isfinite(part).all() for part in (A.data, b, c, P.data, offset)):
+        raise InputError("problem: expected finite data, got NaN or infinity in a constant")
+    balls = np.array(dims.soc, int)
+    A, b, rotated = _unrotated(A, b, inequalities.stop + np.cumsum(balls) - balls, balls)
+    A.eliminate_zeros()
+    cones = Cones(dims.nonneg, balls, rotated, tuple(dims.psd), dims.exp, np.array(dims.p3d, float))
+    if dims.zero + cones.size != len(b):
+        raise RuntimeError("CVXPY made a cone that mmcvx does not know")
+    return Form(P.diagonal(), c, offset, A, b, dims.zero, cones)
+
+
+def _unrotated(A: Any, b: Array, starts: Array, sizes: Array) -> tuple[Any, Array, Array]:
+    """CVXPY writes ‖z‖² ≤ uv with the rows (u + v)/2 and (u − v)/2. This gives u and v back."""
+    rotated = sizes > 2
+    first = starts[rotated]
+    rotated[rotated] = (np.diff(A.indptr)[first] == np.diff(A.indptr)[first + 1]) & (
+        np.abs(b[first]) == np.abs(b[first + 1])
+    )
+    if rotated.any():
+        first = starts[rotated]
+        rotated[rotated] = abs(abs(A[first]) - abs(A[first + 1])).sum(axis=1) == 0
+    if not rotated.any():
+        return A, b, rotated
+    u, every, ones = starts[rotated], np.arange(len(b)), np.ones(rotated.sum())
+    diagonal = np.ones(len(b))
+    diagonal[u + 1] = -1
+    turn = assembled([(every, every, diagonal), (u, u + 1, ones), (u + 1, u, ones)], (len(b),) * 2)
+    return turn @ A, turn @ b, rotated

@@ -1,0 +1,137 @@
+"""A user's problem with its conic form, and what can be measured at a point without solving."""
+
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling import internals
+from mmcvx.modelling.conic.form import Form
+from mmcvx.modelling.conic.sizes import natural_sizes
+from mmcvx.modelling.evaluation import Point, Reach
+from mmcvx.modelling.feasibility import Breach, Test
+from mmcvx.modelling.snapshot import Condition, Snapshot
+from mmcvx.modelling.variables import Columns, Values, Variables
+from mmcvx.problems.errors import InputError
+from mmcvx.problems.limits import limit
+from mmcvx.problems.linalg import ROUNDING, TINY
+
+FEASIBLE = 1e-9  # the violation of a point that counts as feasible; conic solvers get no closer
+ZERO = 1e-10  # of its terms: how closely an optimum of zero can be told, and must be met
+USUAL_TOLERANCE = 1e-6  # the tolerance at which the floors of the scale are what they say
+SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
+INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
+
+
+class Model:
+    def __init__(self, program: cp.Problem) -> None:
+        self.snapshot = Snapshot(program)
+        self.variables = Variables(self.snapshot.variables, self.snapshot.originals)
+
+    @cached_property
+    def size(self) -> float:
+        """About how many numbers the conic form has."""
+        held = sum(getattr(c.value, "nnz", c.size) for c in self.snapshot.program.constants())
+        return float(held + sum(variable.size for variable in self.variables.copies.values()))
+
+    @cached_property
+    def _compiled(self) -> internals.Compiled:
+        if self.size > limit("MMCVX_MAX_CVXPY_SIZE"):
+            raise InputError(
+                f"problem: too large for CVXPY, with about {self.size:.2g} numbers, and it has no "
+                "certificate of its own. Raise MMCVX_MAX_CVXPY_SIZE."
+            )
+        return internals.compiled(self.snapshot.program)
+
+    @property
+    def form(self) -> Form:
+        return self._compiled.form
+
+    @cached_property
+    def columns(self) -> Columns:
+        copies = list(self.variables.copies.values())
+        return Columns(copies, self._compiled.places, len(self.form.c))
+
+
+class Measurement:
+    """The objective, sizes and violations at a point.
+
+    An answer cannot widen its own tolerances by being huge along a flat direction: no size exceeds
+    that at the `reference`, a solver's point, by more than the answer's rounding needs.
+    """
+
+    def __init__(
+        self, model: Model, values: Values, reference: "Measurement | None" = None
+    ) -> None:
+        self.model, self.values, self.reference = model, values, reference
+        self.point = Point(values)
+
+    @cached_property
+    def objective(self) -> float:
+        with np.errstate(all="ignore"):
+            value = float(np.real(self.point(self.model.snapshot.objective)).item())
+        return np.inf if np.isnan(value) else value
+
+    def _natural(self, objective: float, share: float) -> Values:
+        """An entry that has no size in the problem gets a share of its variable's largest."""
+        columns = self.model.columns
+        largest = {key: share * np.abs(value).max() for key, value in self.values.items()}
+        x, fallback = columns.vector(self.values), columns.spread(largest)
+        sizes = natural_sizes(self.model.form, x, columns.own, objective, fallback)
+        found = columns.gathered(sizes, self.values)
+        return {key: np.where(size > 0, size, largest[key]) for key, size in found.items()}
+
+    def _deflated(self, sizes: Values, limits: Values) -> Values:
+        return {
+            key: np.maximum(np.minimum(size, limits[key]), np.abs(self.values[key]) / INFLATION)
+            for key, size in sizes.items()
+        }
+
+    @cached_property
+    def plain_sizes(self) -> Values:
+        """Sizes that owe nothing to the objective, so that they can judge it."""
+        sizes = self._natural(0.0, ROUNDING / ZERO)
+        return self._deflated(sizes, self.reference.plain_sizes) if self.reference else sizes
+
+    @cached_property
+    def noise(self) -> float:
+        """How far the objective moves when each entry moves by `ZERO` times its size."""
+        reach = Reach(self.point, self.plain_sizes, ZERO, helpful=False)
+        with np.errstate(all="ignore"):
+            terms = float(reach(self.model.snapshot.objective).item()) - abs(self.model.form.offset)
+        return ZERO * max(terms, 0) if np.isfinite(terms) else 0.0
+
+    def _size_of(self, value: float) -> float:
+        """An added constant does not widen a tolerance."""
+        return min(abs(value), abs(value - self.model.form.offset))
+
+    @cached_property
+    def sizes(self) -> Values:
+        size = self._size_of(self.objective)
+        telling = SMALL * self.noise / ZERO < size < np.inf
+        sizes = self._natural(size if telling else 0.0, 1.0)
+        return self._deflated(sizes, self.reference.sizes) if self.reference else sizes
+
+    def scale(self, optimum: float, bound: float) -> float:
+        """The optimum's size, floored at the objective's rounding. It is wider only where the
+        best value and the bound cannot tell the optimum from zero.
+        """
+        offset, noise = self.model.form.offset, self.noise
+        floor = ROUNDING * (noise / ZERO + abs(offset))
+        if any(abs(optimum - zero) <= noise and bound <= zero + floor for zero in (0, offset)):
+            floor = max(floor, noise)
+        return max(self._size_of(optimum), floor / USUAL_TOLERANCE, TINY)
+
+    @cached_property
+    def breaches(self) -> list[tuple[Condition, Breach]]:
+        """The conditions that are not met exactly."""
+        test = Test(self.point, lambda: self.sizes)
+        with np.errstate(all="ignore"):
+            found = [
+                (each, test.breach(each.constraint)) for each in self.model.snapshot.conditions
+            ]
+        return [(condition, breach) for condition, breach in found if breach.amount > 0]
+
+    @property
+    def violation(self) -> float:
+        return max((breach.amount for _, breach in self.breaches), default=0.0)

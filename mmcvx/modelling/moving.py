@@ -1,0 +1,134 @@
+"""Solving for a point near an answer: its repair, and the parts that it leaves out."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.csgraph import connected_components
+
+from mmcvx.modelling.conic import proofs
+from mmcvx.modelling.conic.form import Form
+from mmcvx.modelling.conic.proposals import Request, propose
+from mmcvx.modelling.conic.scaling import with_units
+from mmcvx.modelling.conic.search import SCS_FIRST, TIGHTEST, proposals
+from mmcvx.modelling.model import FEASIBLE, Measurement, Model
+from mmcvx.modelling.solving import CLOSED, Solution
+from mmcvx.modelling.variables import Values
+from mmcvx.problems.limits import limit
+from mmcvx.problems.linalg import Array
+
+MOVE = 1e-3  # the unit of the relative move, between its usual size and that of the other columns
+
+
+def least_moves(solution: Solution, values: Values, sizes: Values) -> Iterator[Values]:
+    """Feasible points whose largest change of an entry, relative to its size, is least.
+
+    Variables that are not in `values` are free.
+    """
+    form, columns, reference = solution.model.form, solution.model.columns, solution.reference
+    if reference is None:
+        return
+    held, size = columns.of(list(values)), columns.spread({key: sizes[key] for key in values})
+    nearest = form.nearest(np.flatnonzero(held), columns.vector(values)[held], size[held])
+    units = np.append(np.where(held & (size > 0), size, reference.proposal.scaling.units), MOVE)
+    request = Request("CLARABEL", TIGHTEST, limit("MMCVX_MAX_CVXPY_SECONDS"))
+    if max(form.cones.psd, default=0) >= SCS_FIRST:
+        request = Request("SCS", 1e-11, request.seconds, iterations=5000)
+    if found := propose(nearest, with_units(nearest, units, 1 / MOVE), request):
+        yield columns.values(found.x[:-1])
+    for found in islice(proposals(nearest), 2):
+        yield columns.values(found.x[:-1])
+
+
+def repaired(solution: Solution, answer: Measurement, tol: float) -> Measurement | None:
+    """A feasible point with every entry within `tol` of the answer's, if one is found."""
+    if answer.violation <= FEASIBLE:
+        return answer
+
+    def candidates() -> Iterator[Values]:
+        if solution.best:
+            yield solution.best.measured.values
+        yield from least_moves(solution, answer.values, answer.sizes)
+
+    for values in candidates():
+        moves = (
+            np.abs(values[key] - x) - tol * answer.sizes[key] for key, x in answer.values.items()
+        )
+        if all((move <= 0).all() for move in moves):
+            measured = Measurement(answer.model, values, answer.reference)
+            if measured.violation <= FEASIBLE:
+                return measured
+    return None
+
+
+def is_epigraph(model: Model, key: int) -> bool:
+    """Whether a variable is one number that only bounds other expressions, for the objective.
+
+    Paying more for it must relax every constraint that it shares with another variable.
+    """
+    form, column = model.form, np.flatnonzero(model.columns.of([key]))
+    if len(column) != 1 or not (cost := form.c[column[0]]) or form.p[column[0]]:
+        return False
+    relief = -np.sign(cost) * form.A[:, column].toarray().ravel()
+    alone = np.diff(form.A.indptr) == 1
+    alone[: form.zero] = alone[form.zero + form.cones.nonneg :] = False
+    relief[alone] = 0
+    # A block such as t·aaᴴ lies on the boundary of its cone.
+    inside = relief[form.zero :] + 1e-9 * np.abs(relief).max(initial=0) * form.cones.centre
+    return bool(relief.any() and not relief[: form.zero].any() and form.cones.contains(inside))
+
+
+def _linked(form: Form, free: Array, wanted: Array) -> tuple[Array, Array]:
+    """The rows and the free columns that the wanted columns meet, directly or through others."""
+    row, column, _ = form.entries
+    cone = np.concatenate([np.arange(form.zero), form.zero + form.cones.cone])
+    n, used = len(free), free[column]
+    edges = np.ones(used.sum()), (column[used], n + cone[row[used]])
+    group = connected_components(sparse.csr_array(edges, (n + len(cone),) * 2), directed=False)[1]
+    reached = np.isin(group, group[:n][wanted])
+    return reached[n + cone], reached[:n]
+
+
+def _best_rest(model: Model, given: Values, missing: list[int]) -> Values | None:
+    """The best values of the missing variables with the others held, or None if none fits."""
+    columns, x = model.columns, model.columns.vector(given)
+    wanted = columns.of(missing)
+    rows, free = _linked(model.form, wanted | ~columns.own, wanted)
+    form, bound, found = model.form.restricted(rows, free, x), -np.inf, []
+    for proposal in proposals(form):
+        if proposal.claim == "infeasible" and proofs.proves_infeasible(form, proposal):
+            break
+        if proposal.claim == "solved":
+            x[free] = proposal.x
+            values = columns.values(x) | given
+            measured = Measurement(model, values)
+            violation = max(
+                (
+                    breach.amount
+                    for condition, breach in measured.breaches
+                    if any(v.id in missing for v in condition.constraint.variables())
+                ),
+                default=0.0,
+            )
+            if violation <= FEASIBLE:
+                found.append((form.value(proposal.x), values))
+                bound = max(bound, proofs.lower_bound(form, proposal).bound)
+                if found[-1][0] - bound <= CLOSED * measured.scale(measured.objective, -np.inf):
+                    break
+    return min(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def completed(solution: Solution, given: Values) -> Values | None:
+    """The given values with the best ones for the other variables; None if no solver answers."""
+    model = solution.model
+    missing = [v.id for v in model.variables.copies.values() if v.id not in given]
+    if best := _best_rest(model, given, missing):
+        return best
+    if solution.reference is None:
+        return None
+    # No values fit exactly. Those of the nearest feasible point show by how much.
+    reference = solution.reference.measured
+    sizes = Measurement(model, reference.values | given, reference).sizes
+    moved = next(least_moves(solution, given, sizes), reference.values)
+    return (_best_rest(model, {key: moved[key] for key in given}, missing) or moved) | given

@@ -1,0 +1,169 @@
+"""A private copy of a user's `cvxpy.Problem`, as a minimisation that CVXPY compiles faithfully."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling import internals
+from mmcvx.modelling.constants import safe_constant, square_root
+from mmcvx.modelling.wording import brief
+from mmcvx.problems.errors import InputError
+
+
+class Condition(NamedTuple):
+    """A constraint that an answer must meet, and the user's own expression that it comes from."""
+
+    constraint: Any
+    role: str
+    source: Any
+
+    @property
+    def name(self) -> str:
+        return self.role.format(brief(self.source))
+
+
+class Snapshot:
+    """The problem with new variables and its parameters' values. Later changes do not reach it."""
+
+    def __init__(self, program: cp.Problem) -> None:
+        originals = [variable for variable in program.variables() if variable.size]
+        if not originals:
+            raise InputError("problem: expected at least one variable, got none")
+        if program.is_mixed_integer():
+            raise InputError("problem: expected a convex problem, got integer or boolean variables")
+        self._copies: dict[int, Any] = {}
+        self._fixed: dict[int, bool] = {}
+        self._implied: list[Condition] = []
+        self._domains: list[Condition] = []
+        self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
+        goal = self._copy(program.objective.expr)
+        self.objective = goal if self.sign > 0 else -goal
+        stated = [
+            Condition(self._copy(constraint), f"constraint {k}: {{}}", constraint)
+            for k, constraint in enumerate(program.constraints)
+        ]
+        binding = [condition.constraint for condition in stated + self._implied]
+        self.program = cp.Problem(cp.Minimize(self.objective), binding)
+        _require_dcp(self.program)
+        #: The user's variables and our copies, by the names that answers use.
+        self.originals = dict(zip(_names(originals), originals, strict=True))
+        self.variables = {name: self._copy(variable) for name, variable in self.originals.items()}
+        declared = [
+            Condition(constraint, "{}, as declared", constraint)
+            for variable in self.variables.values()
+            for constraint in variable.domain
+        ]
+        self.conditions = stated + self._implied + declared + self._domains
+
+    def _is_fixed(self, node: Any) -> bool:
+        if id(node) not in self._fixed:
+            free = isinstance(node, cp.Variable | cp.transforms.indicator | cp.Constraint)
+            self._fixed[id(node)] = not free and all(map(self._is_fixed, node.args))
+        return self._fixed[id(node)]
+
+    def _copy(self, node: Any) -> Any:
+        if id(node) not in self._copies:
+            self._copies[id(node)] = self._new(node)
+        return self._copies[id(node)]
+
+    def _new(self, node: Any) -> Any:
+        if isinstance(node, cp.Variable):
+            bounds = node.attributes["bounds"]
+            bounds = bounds and [_value(b) if isinstance(b, cp.Expression) else b for b in bounds]
+            return cp.Variable(node.shape, name=node.name(), **node.attributes | {"bounds": bounds})
+        if isinstance(node, cp.transforms.indicator):
+            # Its own value allows an absolute error of 1e-3, so its constraints join the others.
+            self._implied += [Condition(self._copy(c), "the indicator of {}", c) for c in node.args]
+            return cp.Constant(0.0)
+        unknown = internals.SuppFuncAtom | cp.constraints.OpRelEntrConeQuad | cp.FiniteSet
+        known = internals.Atom | cp.Constraint | cp.Constant | cp.Parameter
+        if isinstance(node, unknown) or not isinstance(node, known):
+            raise InputError(
+                f"problem: cannot evaluate {type(node).__name__}; write it out in full"
+            )
+        if self._is_fixed(node):
+            return safe_constant(_value(node))
+        if isinstance(node, internals.QuadForm) and self._is_fixed(node.args[1]):
+            return self._squares(node)
+        if isinstance(node, cp.perspective):
+            recession = None if node.f_recession is None else self._copy(node.f_recession)
+            return cp.perspective(self._inside(node.f), self._copy(node.args[0]), recession)
+        arguments = [self._copy(argument) for argument in node.args]
+        if isinstance(node, cp.real | cp.imag | cp.conj) and not arguments[0].is_complex():
+            # CVXPY refuses these in a problem that has nothing complex.
+            return 0 * arguments[0] if isinstance(node, cp.imag) else arguments[0]
+        if isinstance(node, cp.tr_inv) and arguments[0].is_complex():  # CVXPY cannot compile it
+            return self._with_domain(
+                cp.matrix_frac(np.eye(node.args[0].shape[0]), *arguments), node
+            )
+        if isinstance(node, internals.Power) and node.p.value is None:
+            _value(node.p)
+        return self._with_domain(internals.rebuilt(node, arguments), node)
+
+    def _inside(self, function: Any) -> Any:
+        """A function that a perspective evaluates at x/s, so that its domain is not that of x."""
+        known, outer = len(self._domains), self._copies
+        self._copies = {id(variable): self._copy(variable) for variable in function.variables()}
+        copy = self._copy(function)
+        self._copies, self._domains = outer, self._domains[:known]
+        return copy
+
+    def _with_domain(self, copy: Any, node: Any) -> Any:
+        if isinstance(copy, internals.Atom) and not isinstance(copy, internals.AffAtom):
+            needs = internals.own_domain(copy)
+            self._domains += [Condition(need, "the domain of {}", node) for need in needs]
+        return copy
+
+    def _squares(self, form: Any) -> Any:
+        """xᴴPx as a sum of squares."""
+        x, P = self._copy(form.args[0]), _value(form.args[1])
+        P = P if x.is_complex() else P.real
+        for sign in 1, -1:
+            if (F := square_root(sign * P)) is not None:
+                if not F.shape[0]:
+                    return 0 * cp.sum_squares(x)
+                squares = cp.sum_squares(safe_constant(F) @ cp.vec(x, order="F"))
+                return cp.reshape(squares if sign > 0 else -squares, form.shape, order="F")
+        raise InputError(
+            f"problem: expected a DCP problem, but the matrix in {brief(form)} is indefinite"
+        )
+
+
+def _value(node: Any) -> Any:
+    for parameter in node.parameters():
+        if parameter.value is None:
+            raise InputError(f"problem: the parameter {parameter.name()} has no value")
+    return node.value
+
+
+def _names(variables: list[cp.Variable]) -> Iterator[str]:
+    """Their own names, numbered where several share one."""
+    counts, seen = Counter(variable.name() for variable in variables), Counter[str]()
+    for name in (variable.name() for variable in variables):
+        seen[name] += 1
+        yield name if counts[name] == 1 else f"{name}#{seen[name]}"
+
+
+def _require_dcp(program: cp.Problem) -> None:
+    """Refuse a problem that CVXPY cannot show to be convex, naming the smallest part at fault."""
+    for culprit in program.objective, *program.constraints:
+        if not culprit.is_dcp():
+            while faulty := [part for part in culprit.args if not part.is_dcp()]:
+                culprit = faulty[0]
+            raise InputError(f"problem: expected a DCP problem, but {brief(culprit)} is not DCP")
+
+
+@contextmanager
+def preserved(program: cp.Problem) -> Iterator[None]:
+    """Put back the values of the variables and parameters, whatever happens inside."""
+    leaves = [*program.variables(), *program.parameters()]
+    values = [leaf.value.copy() if np.ndim(leaf.value) else leaf.value for leaf in leaves]
+    try:
+        yield
+    finally:
+        for leaf, value in zip(leaves, values, strict=True):
+            internals.assign(leaf, value)

@@ -1,0 +1,115 @@
+"""The best point and the best proof that conic solvers lead to, for a user's problem."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mmcvx.modelling.conic import proofs
+from mmcvx.modelling.conic.proposals import Proposal
+from mmcvx.modelling.conic.search import proposals
+from mmcvx.modelling.model import FEASIBLE, Measurement, Model
+from mmcvx.problems.errors import NoOptimumError
+from mmcvx.problems.linalg import EPS
+
+CLOSED = 1e-8  # the gap at which the search ends
+NEARLY_CLOSED = 2e-7  # enough, once a second scaling has done no better
+HARMLESS = 1e-7  # of the scale: what a point's violations and rounding may be worth
+
+
+class Candidate(NamedTuple):
+    """A solver's point. `price` is what its residuals and rounding are worth at the dual point."""
+
+    proposal: Proposal
+    measured: Measurement
+    price: float
+
+    @property
+    def pessimistic(self) -> float:
+        """An objective that some exactly feasible point should reach."""
+        feasible = self.measured.violation <= 10 * FEASIBLE
+        return self.measured.objective + 10 * self.price if feasible else np.inf
+
+
+class Solution:
+    """Raises `NoOptimumError` if a ray proves that there is none."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.candidates = model, list[Candidate]()
+        self.bound = 0.0 if model.snapshot.objective.is_nonneg() else -np.inf
+        rays = {"infeasible": False, "unbounded": False}
+        for count, proposal in enumerate(proposals(model.form)):
+            if proposal.claim == "infeasible":
+                rays["infeasible"] |= proofs.proves_infeasible(model.form, proposal)
+            elif proposal.claim == "unbounded":
+                rays["unbounded"] |= proofs.proves_endless(model.form, proposal)
+            elif self._closes(proposal, NEARLY_CLOSED if count else CLOSED):
+                return
+            if rays["unbounded"] and self._has_a_feasible_point:
+                raise NoOptimumError("the problem is unbounded")
+        if rays["infeasible"] and not self._has_a_feasible_point:
+            raise NoOptimumError("the problem is infeasible")
+
+    def _closes(self, proposal: Proposal, gap: float) -> bool:
+        form, (_, x, s, y, _, _) = self.model.form, proposal
+        residuals = np.abs(form.b - form.A @ x - s) + EPS * (form.terms(x) + np.abs(form.b))
+        measured = Measurement(self.model, self.model.columns.values(x))
+        self.candidates.append(Candidate(proposal, measured, float(np.abs(y) @ residuals)))
+        for prove in proofs.lower_bound, proofs.sharpened_bound:
+            if not self._within(gap):
+                self.bound = max(self.bound, prove(form, proposal).bound)
+        return self._within(gap)
+
+    def _within(self, gap: float) -> bool:
+        best = self.best
+        return best is not None and best.measured.objective - self.bound <= gap * self._scale(best)
+
+    def _scale(self, candidate: Candidate) -> float:
+        return candidate.measured.scale(candidate.measured.objective, self.bound)
+
+    @property
+    def best(self) -> Candidate | None:
+        """The best point that is feasible, and owes nothing to its residuals."""
+        sound = [
+            candidate
+            for candidate in self.candidates
+            if candidate.pessimistic < np.inf
+            and (self._is_constant or candidate.price <= HARMLESS * self._scale(candidate))
+        ]
+        return min(sound, key=lambda candidate: candidate.measured.objective, default=None)
+
+    @property
+    def _is_constant(self) -> bool:
+        return not (self.model.form.c.any() or self.model.form.p.any())
+
+    @property
+    def ranked(self) -> list[Candidate]:
+        """From the most accurate, by its violation and its own duality gap, to the least."""
+
+        def error(candidate: Candidate) -> float:
+            gap = candidate.price + abs(candidate.proposal.s @ candidate.proposal.y)
+            found = candidate.measured.violation + gap / self._scale(candidate)
+            return found if np.isfinite(found) else np.inf
+
+        return sorted(self.candidates, key=error)
+
+    @cached_property
+    def reference(self) -> Candidate | None:
+        """The point that stands for the optimum, however rough."""
+        return self.best or next(iter(self.ranked), None)
+
+    @property
+    def _has_a_feasible_point(self) -> bool:
+        known = any(candidate.measured.violation <= FEASIBLE for candidate in self.candidates)
+        return known or self._feasible_without_objective
+
+    @cached_property
+    def _feasible_without_objective(self) -> bool:
+        form = self.model.form.without_objective()
+        for proposal in proposals(form):
+            if proposal.claim == "infeasible" and proofs.proves_infeasible(form, proposal):
+                raise NoOptimumError("the problem is infeasible")
+            values = self.model.columns.values(proposal.x)
+            if proposal.claim == "solved" and Measurement(self.model, values).violation <= FEASIBLE:
+                return True
+        return False
