@@ -9,7 +9,7 @@ import numpy as np
 
 from mmcvx.modelling import moving, wording
 from mmcvx.modelling.conic import proofs
-from mmcvx.modelling.model import FEASIBLE, Measurement, Model
+from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, Measurement, Model
 from mmcvx.modelling.solving import Solution
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Part, Problem
@@ -196,6 +196,24 @@ class CvxpyExamination(Examination):
         self.measured, self.solution = problem.measured(self.x), problem.solution
         if omitted := [name for name in problem.parts if name not in problem.given(answer)]:
             self.remarks.append(f"solved for {', '.join(omitted)}, which the answer leaves out")
+        if self.measured.violation <= tol:
+            self.solution.pursue(self._is_decided)
+
+    def _is_decided(self) -> bool:
+        value, bound, best = self.measured.objective, self.solution.bound, self.solution.best
+        least = min(value, best.measured.objective) if best else value
+        allowed = self.tol * self.scale(least)
+        return value - bound <= allowed / 2 or value - least > allowed
+
+    def violations(self) -> dict[str, float]:
+        if self.measured.violation > self.tol and self.solution.best is None:
+            # Constants that are the rounding of some earlier sum can make some entries too
+            # small to solve for. Then the answer can be neither passed nor refuted.
+            model, values = self.problem.model, self.measured.values
+            lenient = Measurement(model, values, dust=DOUBTFUL).violation
+            if lenient <= self.tol:
+                return self.problem.misshapen(self.x) | {"a constraint": lenient}
+        return super().violations()
 
     def sides(self, constraint: str) -> str:
         return next((b.sides for c, b in self.measured.breaches if c.name == constraint), "")
@@ -211,18 +229,14 @@ class CvxpyExamination(Examination):
 
     def rival(self) -> Answer | None:
         rival = min(self.solution.candidates, key=lambda each: each.pessimistic, default=None)
-        if rival is None or rival is self.solution.best:
+        if rival is None:
             return None
         behind = self.measured.objective - rival.pessimistic
         surely = behind > self.tol * self.scale(rival.pessimistic)
         return self.problem.model.variables.answer(rival.measured.values) if surely else None
 
     def scale(self, optimum: float) -> float:
-        """The lesser of the scales at the answer and at a solver's point, so that neither can
-        widen it by lying far out.
-        """
-        scale = self.measured.scale(optimum, self.solution.bound)
-        return min(scale, self.problem.scale(optimum) * 1e3) if self.solution.reference else scale
+        return self.measured.scale(optimum, self.solution.bound)
 
     def boxed_bound(self, optimum: float) -> float:
         model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes

@@ -129,7 +129,7 @@ class Reach:
         return self.of(partial(evaluate, node), node.args, self.point(node), sense)
 
     def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
-        """The reach of a function of expressions. `sense` is 1 to count only falls, −1 only rises."""
+        """The reach of a function of expressions. `sense` 1 counts only falls, −1 only rises."""
         values = [dense(self.point(argument)) for argument in arguments]
         total = np.where(np.isfinite(value), np.abs(value), 0)
         for k, argument in enumerate(arguments):

@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import rel_entr
 
-from mmcvx.modelling.conic.sizes import DUST, NOISE
+from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.constants import dense
 from mmcvx.modelling.evaluation import Function, Point, Reach
 from mmcvx.problems.linalg import Array, hermitian_part
@@ -21,6 +21,7 @@ from mmcvx.problems.linalg import Array, hermitian_part
 #: A violation up to this is the rounding of the point and of the test.
 EXACT = 2e-13
 _STEP = EXACT / 2
+SPREAD = 100  # a non-zero entry is known no better than this many times below its size
 _LEAST = 1e-150  # where a row has no size at all; its square is still a number
 
 
@@ -41,10 +42,13 @@ class Comparison(NamedTuple):
 
 
 class Test:
-    """The constraints at one point. `sizes` is called only if one of them is not met exactly."""
+    """The constraints at one point. `sizes` is called only if one of them is not met exactly.
 
-    def __init__(self, point: Point, sizes: Callable[[], Mapping[int, Array]]) -> None:
-        self.point, self._sizes = point, sizes
+    A constant below the share `dust` of its row's size is taken for a rounded zero.
+    """
+
+    def __init__(self, point: Point, sizes: Callable[[], Mapping[int, Array]], dust: float) -> None:
+        self.point, self._sizes, self.dust = point, sizes, dust
 
     @cached_property
     def _coarse(self) -> Reach:
@@ -54,10 +58,15 @@ class Test:
     def _fine(self) -> Reach:
         sizes, values = self._coarse.sizes, self.point.values
         live = {key: np.abs(values[key]) > NOISE * size for key, size in sizes.items()}
-        if all(mask.all() for mask in live.values()):
-            return self._coarse
-        cleaned = Point({key: values[key] * mask for key, mask in live.items()})
-        return Reach(cleaned, {key: sizes[key] * mask for key, mask in live.items()}, _STEP, True)
+        point = self.point
+        if not all(mask.all() for mask in live.values()):
+            point = Point({key: values[key] * mask for key, mask in live.items()})
+        # Any one entry may change by its size, but a long sum must not add those up.
+        own = {
+            key: np.minimum(np.abs(values[key]) + size / max(size.size, SPREAD), size) * live[key]
+            for key, size in sizes.items()
+        }
+        return Reach(point, own, _STEP, helpful=True)
 
     def breach(self, constraint: Any) -> Breach:
         if isinstance(constraint, cp.constraints.PSD):
@@ -77,7 +86,8 @@ class Test:
             return excess
         size = reach(self._fine)
         if not (excess <= EXACT * size).all():
-            size = _chosen(size, reach(self._coarse))
+            coarse = reach(self._coarse)
+            size = np.where(size > self.dust * coarse, size, coarse)
         amounts = np.nan_to_num(excess / np.maximum(size, _LEAST), nan=np.inf, posinf=np.inf)
         return np.where(excess > 0, amounts, 0)
 
@@ -87,16 +97,16 @@ class Test:
         if not np.isfinite(M).all():
             return Breach(np.inf, "the matrix is not finite")
         fine, coarse = (hermitian_part(dense(r(expression))) for r in (self._fine, self._coarse))
-        live = fine > DUST * coarse
+        live = fine > self.dust * coarse
         diagonal = np.maximum(np.einsum("...ii->...i", np.where(live, fine, coarse)), _LEAST)
         # A zero on the diagonal must still be large enough for the non-zero entries in its row.
         needed = (np.where(live, fine, 0) ** 2 / diagonal[..., None, :]).max(axis=-1)
-        dead = ~np.einsum("...ii->...i", live) & (needed > DUST * diagonal)
+        dead = ~np.einsum("...ii->...i", live) & (needed > self.dust * diagonal)
         roots = np.sqrt(np.where(dead, np.minimum(diagonal, needed), diagonal))
         units = roots[..., None] * roots[..., None, :]
         # Terms can cancel off the diagonal too, and leave more rounding than the diagonal covers.
         rounding = EXACT * np.where(live, fine, coarse)
-        rounding *= rounding > 1e2 * EXACT * units
+        rounding *= (rounding > 1e2 * EXACT * units) & ~np.eye(M.shape[-1], dtype=bool)
         shrunk = M * (np.maximum(np.abs(M) - rounding, 0) / np.maximum(np.abs(M), _LEAST))
         scaled = shrunk / units
         peak = max(np.abs(scaled).max(), 1)
@@ -105,10 +115,6 @@ class Test:
             return Breach()
         values = np.linalg.eigvalsh(M)
         return Breach(amount, f"its eigenvalues run from {values.min():.3g} to {values.max():.3g}")
-
-
-def _chosen(fine: Array, coarse: Array) -> Array:
-    return np.where(fine > DUST * coarse, fine, coarse)
 
 
 def _described(comparison: Comparison, amounts: Array) -> Breach:
@@ -139,12 +145,18 @@ def _comparisons(constraint: Any, point: Point) -> list[list[Comparison]]:
         return value, reach_of
 
     def compared(left: Any, right: Any, equal: bool = False) -> Comparison:
-        sides = np.broadcast_arrays(left[0], right[0])
-        return Comparison(*sides, lambda reach: left[1](reach) + right[1](reach), equal)
+        low, high = np.broadcast_arrays(left[0], right[0])
+        return Comparison(low, high, lambda reach: left[1](reach) + right[1](reach), equal)
 
     zero = np.zeros(()), lambda reach: 0.0
     if isinstance(constraint, kinds.Inequality | kinds.Equality):
-        return [[compared(*map(side, arguments), isinstance(constraint, kinds.Equality))]]
+        return [
+            [
+                compared(
+                    side(arguments[0]), side(arguments[1]), isinstance(constraint, kinds.Equality)
+                )
+            ]
+        ]
     if isinstance(constraint, kinds.NonPos | kinds.Zero):
         return [[compared(side(arguments[0]), zero, isinstance(constraint, kinds.Zero))]]
     if isinstance(constraint, kinds.NonNeg):

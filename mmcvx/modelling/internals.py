@@ -33,8 +33,10 @@ def rebuilt(node: Any, arguments: list[Any]) -> Any:
     """The same atom or constraint on other arguments, with nothing in it approximated."""
     if isinstance(node, Power):
         # CVXPY evaluates the power that was asked for, but solves for a nearby fraction.
-        power = PowerApprox(arguments[0], float(node.p.value), node.max_denom)
-        return power if power.approx_error < 1e-15 else Power(arguments[0], float(node.p.value))
+        p = float(node.p.value)
+        p = int(p) if p.is_integer() else p  # it gives x² a domain if the 2 is a float
+        power = PowerApprox(arguments[0], p, node.max_denom)
+        return power if power.approx_error < 1e-15 else Power(arguments[0], p)
     if isinstance(node, cp.huber):
         return cp.huber(arguments[0], node.M.value)
     if isinstance(node, cp.von_neumann_entr):

@@ -14,11 +14,14 @@ from mmcvx.modelling.snapshot import Condition, Snapshot
 from mmcvx.modelling.variables import Columns, Values, Variables
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import limit
-from mmcvx.problems.linalg import ROUNDING, TINY
+from mmcvx.problems.linalg import EPS, ROUNDING, TINY
 
 FEASIBLE = 1e-9  # the violation of a point that counts as feasible; conic solvers get no closer
+DUST = 8 * EPS  # of its row: a constant this small is a rounded zero
+DOUBTFUL = 1e-10  # and one this small may be, if no solver can meet it
 ZERO = 1e-10  # of its terms: how closely an optimum of zero can be told, and must be met
 USUAL_TOLERANCE = 1e-6  # the tolerance at which the floors of the scale are what they say
+TOLD_APART = 1e-3  # a value and a bound that agree this closely are not two errors of a zero
 SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
 INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
 
@@ -61,10 +64,14 @@ class Measurement:
     """
 
     def __init__(
-        self, model: Model, values: Values, reference: "Measurement | None" = None
+        self,
+        model: Model,
+        values: Values,
+        reference: "Measurement | None" = None,
+        dust: float = DUST,
     ) -> None:
         self.model, self.values, self.reference = model, values, reference
-        self.point = Point(values)
+        self.point, self.dust = Point(values), dust
 
     @cached_property
     def objective(self) -> float:
@@ -77,7 +84,7 @@ class Measurement:
         columns = self.model.columns
         largest = {key: share * np.abs(value).max() for key, value in self.values.items()}
         x, fallback = columns.vector(self.values), columns.spread(largest)
-        sizes = natural_sizes(self.model.form, x, columns.own, objective, fallback)
+        sizes = natural_sizes(self.model.form, x, columns.own, objective, fallback, self.dust)
         found = columns.gathered(sizes, self.values)
         return {key: np.where(size > 0, size, largest[key]) for key, size in found.items()}
 
@@ -93,13 +100,23 @@ class Measurement:
         sizes = self._natural(0.0, ROUNDING / ZERO)
         return self._deflated(sizes, self.reference.plain_sizes) if self.reference else sizes
 
+    def _objective_terms(self, sizes: Values, step: float) -> float:
+        """The objective's reach, without its constant."""
+        with np.errstate(all="ignore"):
+            reach = Reach(self.point, sizes, step, helpful=False)(self.model.snapshot.objective)
+        terms = float(reach.item()) - abs(self.model.form.offset)
+        return max(terms, 0) if np.isfinite(terms) else 0.0
+
     @cached_property
     def noise(self) -> float:
         """How far the objective moves when each entry moves by `ZERO` times its size."""
-        reach = Reach(self.point, self.plain_sizes, ZERO, helpful=False)
-        with np.errstate(all="ignore"):
-            terms = float(reach(self.model.snapshot.objective).item()) - abs(self.model.form.offset)
-        return ZERO * max(terms, 0) if np.isfinite(terms) else 0.0
+        return ZERO * self._objective_terms(self.plain_sizes, ZERO)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The rounding error of the objective, at the point's own entries."""
+        terms = self._objective_terms({k: np.abs(x) for k, x in self.values.items()}, 1e-12)
+        return ROUNDING * (terms + abs(self.model.form.offset))
 
     def _size_of(self, value: float) -> float:
         """An added constant does not widen a tolerance."""
@@ -116,16 +133,19 @@ class Measurement:
         """The optimum's size, floored at the objective's rounding. It is wider only where the
         best value and the bound cannot tell the optimum from zero.
         """
-        offset, noise = self.model.form.offset, self.noise
-        floor = ROUNDING * (noise / ZERO + abs(offset))
-        if any(abs(optimum - zero) <= noise and bound <= zero + floor for zero in (0, offset)):
-            floor = max(floor, noise)
+        floor = self.rounding
+        if self.reference and floor > 1e2 * self.reference.rounding:
+            floor = min(floor, max(1e2 * self.reference.rounding, ROUNDING / ZERO * self.noise))
+        for zero in {0.0, self.model.form.offset}:
+            apart = abs(optimum - bound) < TOLD_APART * abs(optimum - zero)
+            if not apart and bound <= zero + floor and abs(optimum - zero) <= self.noise:
+                floor = max(floor, self.noise)
         return max(self._size_of(optimum), floor / USUAL_TOLERANCE, TINY)
 
     @cached_property
     def breaches(self) -> list[tuple[Condition, Breach]]:
         """The conditions that are not met exactly."""
-        test = Test(self.point, lambda: self.sizes)
+        test = Test(self.point, lambda: self.sizes, self.dust)
         with np.errstate(all="ignore"):
             found = [
                 (each, test.breach(each.constraint)) for each in self.model.snapshot.conditions

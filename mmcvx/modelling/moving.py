@@ -11,13 +11,14 @@ from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proposals import Request, propose
 from mmcvx.modelling.conic.scaling import with_units
-from mmcvx.modelling.conic.search import SCS_FIRST, TIGHTEST, proposals
+from mmcvx.modelling.conic.search import LAST_RESORT, SCS_FIRST, TIGHTEST, proposals
 from mmcvx.modelling.model import FEASIBLE, Measurement, Model
 from mmcvx.modelling.solving import CLOSED, Solution
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.limits import limit
 from mmcvx.problems.linalg import Array
 
+INSET = 1e-7  # more than the residual that a solver leaves on a hard cone
 MOVE = 1e-3  # the unit of the relative move, between its usual size and that of the other columns
 
 
@@ -32,11 +33,13 @@ def least_moves(solution: Solution, values: Values, sizes: Values) -> Iterator[V
     held, size = columns.of(list(values)), columns.spread({key: sizes[key] for key in values})
     nearest = form.nearest(np.flatnonzero(held), columns.vector(values)[held], size[held])
     units = np.append(np.where(held & (size > 0), size, reference.proposal.scaling.units), MOVE)
-    request = Request("CLARABEL", TIGHTEST, limit("MMCVX_MAX_CVXPY_SECONDS"))
-    if max(form.cones.psd, default=0) >= SCS_FIRST:
-        request = Request("SCS", 1e-11, request.seconds, iterations=5000)
-    if found := propose(nearest, with_units(nearest, units, 1 / MOVE), request):
-        yield columns.values(found.x[:-1])
+    seconds, order = limit("MMCVX_MAX_CVXPY_SECONDS"), max(form.cones.psd, default=0)
+    first = Request("CLARABEL", TIGHTEST, seconds)
+    if order >= SCS_FIRST:
+        first = Request("SCS", 1e-11, seconds, LAST_RESORT)
+    for request in first, first._replace(inset=INSET):
+        if found := propose(nearest, with_units(nearest, units, 1 / MOVE), request):
+            yield columns.values(found.x[:-1])
     for found in islice(proposals(nearest), 2):
         yield columns.values(found.x[:-1])
 
@@ -113,7 +116,7 @@ def _best_rest(model: Model, given: Values, missing: list[int]) -> Values | None
             )
             if violation <= FEASIBLE:
                 found.append((form.value(proposal.x), values))
-                bound = max(bound, proofs.lower_bound(form, proposal).bound)
+                bound = max(bound, proofs.lower_bound(form, proposal))
                 if found[-1][0] - bound <= CLOSED * measured.scale(measured.objective, -np.inf):
                     break
     return min(found, key=lambda pair: pair[0])[1] if found else None

@@ -1,5 +1,6 @@
 """The best point and the best proof that conic solvers lead to, for a user's problem."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from mmcvx.modelling.conic.proposals import Proposal
 from mmcvx.modelling.conic.search import proposals
 from mmcvx.modelling.model import FEASIBLE, Measurement, Model
 from mmcvx.problems.errors import NoOptimumError
-from mmcvx.problems.linalg import EPS
+from mmcvx.problems.linalg import EPS, TINY
 
 CLOSED = 1e-8  # the gap at which the search ends
 NEARLY_CLOSED = 2e-7  # enough, once a second scaling has done no better
@@ -37,32 +38,36 @@ class Solution:
     def __init__(self, model: Model) -> None:
         self.model, self.candidates = model, list[Candidate]()
         self.bound = 0.0 if model.snapshot.objective.is_nonneg() else -np.inf
-        rays = {"infeasible": False, "unbounded": False}
-        for count, proposal in enumerate(proposals(model.form)):
-            if proposal.claim == "infeasible":
-                rays["infeasible"] |= proofs.proves_infeasible(model.form, proposal)
-            elif proposal.claim == "unbounded":
-                rays["unbounded"] |= proofs.proves_endless(model.form, proposal)
-            elif self._closes(proposal, NEARLY_CLOSED if count else CLOSED):
-                return
-            if rays["unbounded"] and self._has_a_feasible_point:
-                raise NoOptimumError("the problem is unbounded")
-        if rays["infeasible"] and not self._has_a_feasible_point:
+        self._proposals = proposals(model.form)
+        self._ray = False
+        self.pursue(lambda: self._within(NEARLY_CLOSED if len(self.candidates) > 1 else CLOSED))
+        if self._ray and not self._has_a_feasible_point:
             raise NoOptimumError("the problem is infeasible")
 
-    def _closes(self, proposal: Proposal, gap: float) -> bool:
+    def pursue(self, enough: Callable[[], bool]) -> None:
+        """Try further solvers and scalings until `enough` is known, or none is left."""
+        form = self.model.form
+        while not enough() and (proposal := next(self._proposals, None)):
+            if proposal.claim == "solved":
+                self._add(proposal)
+                for prove in proofs.lower_bound, proofs.sharpened_bound:
+                    if not enough():
+                        self.bound = max(self.bound, prove(form, proposal))
+            elif proposal.claim == "infeasible":
+                self._ray = self._ray or proofs.proves_infeasible(form, proposal)
+            elif proofs.proves_endless(form, proposal) and self._has_a_feasible_point:
+                raise NoOptimumError("the problem is unbounded")
+
+    def _add(self, proposal: Proposal) -> None:
         form, (_, x, s, y, _, _) = self.model.form, proposal
         residuals = np.abs(form.b - form.A @ x - s) + EPS * (form.terms(x) + np.abs(form.b))
         measured = Measurement(self.model, self.model.columns.values(x))
         self.candidates.append(Candidate(proposal, measured, float(np.abs(y) @ residuals)))
-        for prove in proofs.lower_bound, proofs.sharpened_bound:
-            if not self._within(gap):
-                self.bound = max(self.bound, prove(form, proposal).bound)
-        return self._within(gap)
 
     def _within(self, gap: float) -> bool:
-        best = self.best
-        return best is not None and best.measured.objective - self.bound <= gap * self._scale(best)
+        if self.bound == -np.inf or (best := self.best) is None:
+            return False
+        return best.measured.objective - self.bound <= gap * self._scale(best)
 
     def _scale(self, candidate: Candidate) -> float:
         return candidate.measured.scale(candidate.measured.objective, self.bound)
@@ -88,8 +93,9 @@ class Solution:
 
         def error(candidate: Candidate) -> float:
             gap = candidate.price + abs(candidate.proposal.s @ candidate.proposal.y)
-            found = candidate.measured.violation + gap / self._scale(candidate)
-            return found if np.isfinite(found) else np.inf
+            size = abs(candidate.measured.objective) + 1e6 * candidate.measured.noise
+            found = candidate.measured.violation + gap / max(size, TINY)
+            return float(found) if np.isfinite(found) else np.inf
 
         return sorted(self.candidates, key=error)
 

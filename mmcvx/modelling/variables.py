@@ -103,7 +103,7 @@ class Columns:
         return x[1:]
 
     def gathered(self, sizes: Array, values: Values) -> Values:
-        """Sizes of columns as sizes of entries: the lesser of the two parts', or the entry's own."""
+        """Sizes of columns as sizes of entries: the lesser part's, or the entry's own."""
         padded = np.concatenate([[np.inf], np.where(sizes > 0, sizes, np.inf)])
         least = {key: padded[at].min(axis=0) for key, at in self._at.items()}
         return {

@@ -31,7 +31,7 @@ def brief(node: Any) -> str:
 
 
 def _unstructured(expression: Any) -> list[cp.Variable]:
-    """The square variables that are not Hermitian, among an expression's terms or diagonal blocks."""
+    """An expression's square variables that are not declared Hermitian."""
     if isinstance(expression, cp.Variable):
         square = expression.ndim == 2 and expression.shape[0] == expression.shape[1] > 1
         return [expression] if square and not expression.is_hermitian() else []

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 import mmcvx
+from mmcvx.verification.grading.gradable import gradable
 
 DECADES = 8
 
@@ -73,7 +74,9 @@ def exponential(rng):
     if form == 0:
         e = np.exp(x / y)
         s, price = np.array([x, y, y * e]), np.array([-e, e * (x / y - 1), 1]) / (1 + e)
-        return Block(s, price, s + np.eye(3)[2], lambda s: cp.ExpCone(*(k * s[i] for i in range(3))))
+        return Block(
+            s, price, s + np.eye(3)[2], lambda s: cp.ExpCone(*(k * s[i] for i in range(3)))
+        )
 
     def pose(s):
         return k * cp.exp(s[0]) <= k * s[1] if form == 1 else s[0] <= cp.log(k * s[1]) - np.log(k)
@@ -92,7 +95,9 @@ def power(rng):
             return cp.PowCone3D(k * s[0], l * s[1], unit * s[2], a)
         return unit * s[2] <= cp.geo_mean(cp.multiply([k, l], s[:2]), [1, 3])
 
-    return Block(np.array([x, y, g]), np.array([a * g / x, (1 - a) * g / y, -1]), [x, y, g / 2], pose)
+    return Block(
+        np.array([x, y, g]), np.array([a * g / x, (1 - a) * g / y, -1]), [x, y, g / 2], pose
+    )
 
 
 def complementary(rng, n, real):
@@ -211,7 +216,8 @@ def tally(seed):
     case = planted(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        right, *wrong = (mmcvx.check(case.program, x, hints=False) for x in (case.right, *case.wrong))
+        problem = gradable(case.program)  # so that it is compiled and solved once
+        right, *wrong = (mmcvx.check(problem, x, hints=False) for x in (case.right, *case.wrong))
     sign = 1 if isinstance(case.program.objective, cp.Minimize) else -1
     crossing = max(sign * (report.lower_bound - case.optimum) for report in (right, *wrong))
     return Counter(

@@ -92,7 +92,7 @@ def test_water_filling_with_two_variables():
     program = cp.Problem(cp.Maximize(t), [t <= cp.sum(cp.log1p(p / noise)), p >= 0, cp.sum(p) == 1])
     for powers, expected in ([0.7, 0.3, 0], "optimal"), ([0.5, 0.5, 0], "suboptimal"):
         assert verdict(program, {"p": powers, "t": np.log1p(powers / noise).sum()}) == expected
-    assert "a part named t" in mmcvx.check(program, {"p": [1, 0, 0]}).message
+    assert "a part named p" in mmcvx.check(program, {"t": 1}).message
 
 
 def test_a_violation_within_the_tolerance_passes():

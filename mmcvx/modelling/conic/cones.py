@@ -133,9 +133,14 @@ class Cones:
         return tail, head, exponent
 
     @cached_property
+    def head_counts(self) -> Array:
+        """How many heads limit each row."""
+        return np.bincount(self._tail_heads[0], minlength=self.size)
+
+    @cached_property
     def heads(self) -> Array:
         """Which rows are heads."""
-        return np.bincount(self._tail_heads[0], minlength=self.size) == 0
+        return self.head_counts == 0
 
     @cached_property
     def limiting(self) -> Any:
@@ -192,8 +197,8 @@ class Cones:
         with np.errstate(all="ignore"):
             limit = np.where(y > 0, y * np.log(z / y), 0)
         return bool(
-            (norms <= means * (1 - (8 + np.sqrt(self.lengths)) * EPS)).all()
-            and (x + 8 * EPS * (np.abs(x) + y) <= limit).all()
+            (norms <= means * (1 - (2 + np.sqrt(self.lengths)) * EPS)).all()
+            and (x + 4 * EPS * (np.abs(x) + y) <= limit).all()
             and all(_root(unpacked(v[rows], n), 2 * EPS) is not None for rows, n in self.blocks())
         )
 
@@ -240,7 +245,7 @@ class Cones:
 
 
 def _root(Y: Array, margin: float = 0.0) -> Array | None:
-    """L with LLᵀ = Y, less a margin on the diagonal; None unless Y is definite but for zero rows."""
+    """L with LLᵀ = Y, less a margin on the diagonal; None unless Y ≻ 0 but for zero rows."""
     used = Y.diagonal() > 0
     if Y[~used].any():
         return None

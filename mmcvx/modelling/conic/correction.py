@@ -13,12 +13,13 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from mmcvx.modelling.conic.cones import Cones
-from mmcvx.problems.linalg import EPS, Array
+from mmcvx.problems.linalg import EPS, TINY, Array
 
 #: The share of its terms that an equation may miss by. The point is then exact for coefficients
 #: that each differ from the given ones by this much.
-RESIDUAL = 8 * EPS
+RESIDUAL = 32 * EPS
 STEPS = 14
+LENGTHS = (1, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.001)
 RIDGE = 1e-13  # keeps dependent equations solvable
 DENSE_WORK = 3e10  # operations of a QR factorisation, past which it is not tried
 
@@ -35,10 +36,13 @@ class System:
     def terms(self, v: Array) -> Array:
         return self.sizes @ np.abs(v) + np.abs(self.g)
 
-    def misses(self, v: Array) -> Array:
-        """The residuals, with zero for those that are rounding."""
-        residual = self.B @ v + self.g
-        return np.where(np.abs(residual) <= RESIDUAL * self.terms(v), 0, residual)
+    def miss(self, v: Array) -> float:
+        """The largest residual, as a share of its equation's terms."""
+        residuals = np.abs(self.B @ v + self.g)
+        return float((residuals / np.maximum(self.terms(v), TINY)).max(initial=0))
+
+    def solves(self, v: Array) -> bool:
+        return self.miss(v) <= RESIDUAL and self.inside(v)
 
     def conic(self, v: Array) -> Array:
         v = v[len(self.free) :]
@@ -63,11 +67,12 @@ class System:
         return np.where(rows, 0, v)
 
 
-def _shortest(G: Any) -> Callable[[Array], Array]:
+def _shortest(G: Any, terms: Array) -> Callable[[Array], Array]:
     """From r to the shortest u with Gu = r. Neither route squares G's condition number."""
     n, k = G.shape
     lengths = np.sqrt(np.bincount(np.repeat(np.arange(n), np.diff(G.indptr)), G.data**2, n))
-    unit = 1 / np.where(lengths > 0, lengths, np.inf)
+    # Relative to their terms, so that dependent equations share their rounding evenly.
+    unit = 1 / np.where(lengths > 0, np.maximum(terms, 1e-3 * lengths), np.inf)
     G.data *= np.repeat(unit, np.diff(G.indptr))
     work = float(n) * n * (n + k)
     if work > DENSE_WORK or (work > 3e7 and G.nnz < 0.1 * n * k):
@@ -86,34 +91,37 @@ def _shortest(G: Any) -> Callable[[Array], Array]:
     return solve
 
 
-def _exact(system: System, v: Array, moved: Array) -> Array | None:
-    """v if it passes, perhaps once the entries that its moves have cancelled are zero."""
-    for share in 0, 1e-9, 1e-4:
-        cleaned = np.where(np.abs(v) <= share * moved, 0, v)
-        if not system.misses(cleaned).any() and system.inside(cleaned):
+def _exact(system: System, v: Array, aim: Array, moved: Array) -> Array | None:
+    """A solution at `aim`, or within rounding of it on the way from v, if there is one."""
+    for share in 0, 1e-9, 1e-4:  # entries that the moves have cancelled must be exactly zero
+        if system.solves(cleaned := np.where(np.abs(aim) <= share * moved, 0, aim)):
             return cleaned
-    return None
+    # The only solutions may lie on the boundary.
+    short = aim + min(0.8 * RESIDUAL / system.miss(v), 1) * (v - aim)
+    return short if system.solves(short) else None
 
 
 def corrected(system: System, v: Array) -> tuple[Array, bool]:
     """A point near v, and whether it solves the system. It is inside the cones if v is."""
     if not system.inside(v):
         return v, False
-    if not system.misses(v).any():
-        return v, True
     heads, worst = system.cones.heads, np.inf
     for step in range(STEPS):
+        if system.miss(v) <= RESIDUAL:
+            return v, True
         S = system.frame(v)
         try:
-            shortest = _shortest(system.B @ S)
+            shortest = _shortest(system.B @ S, system.terms(v))
         except RuntimeError:  # singular in spite of the ridge
             break
         aim, moved = v, np.abs(v)
         for _ in range(3):  # each pass removes the rounding of the last
-            move = S @ shortest(-system.misses(aim))
+            move = S @ shortest(-(system.B @ aim + system.g))
             aim, moved = aim + move, np.maximum(moved, np.abs(move))
-            if (exact := _exact(system, aim, moved)) is not None:
+            if (exact := _exact(system, v, aim, moved)) is not None:
                 return exact, True
+            if (miss := system.miss(aim)) <= RESIDUAL / 8:
+                break
         # Where the dual has no interior, some multipliers must be zero. They show by being
         # cancelled, or by crossing zero again and again.
         before, after = system.conic(v), system.conic(aim)
@@ -123,11 +131,8 @@ def corrected(system: System, v: Array) -> tuple[Array, bool]:
         if spent.any() and system.inside(cut := system.without(aim, spent)):
             v = cut
             continue
-        length = 1.0
-        while length > 1e-3 and not system.inside(v + 1.1 * length * (aim - v)):
-            length *= 0.85 if length > 0.5 else 0.5
-        miss = float(np.abs(system.misses(aim) / np.maximum(system.terms(aim), 1e-300)).max())
-        if length <= 1e-3 or (length == 1 and miss >= worst):
+        length = next((t for t in LENGTHS if system.inside(v + 1.1 * t * (aim - v))), 0.0)
+        if not length or (length == 1 and miss >= worst):
             break
         v, worst = v + length * (aim - v), miss if length == 1 else np.inf
     return v, False

@@ -3,8 +3,6 @@
 Any w, and any y in the dual cones, with pw + c + Aᵀy = 0 prove the bound −½Σpw² − b·y + offset.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy.sparse as sparse
 
@@ -13,14 +11,8 @@ from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proposals import Proposal
 from mmcvx.problems.linalg import Array
 
+RAY_MARGIN = 1e-12  # of its terms: less than this may be the rounding of the data
 NEGLIGIBLE = 1e-8  # in scaled units: what a solver leaves of an exact zero
-
-
-class Dual(NamedTuple):
-    """A dual point inside its cones, and the bound that it proves, or −∞."""
-
-    bound: float
-    y: Array
 
 
 def _inward(system: System, v: Array, centre: Array) -> Array:
@@ -31,11 +23,11 @@ def _inward(system: System, v: Array, centre: Array) -> Array:
     return v
 
 
-def lower_bound(form: Form, proposal: Proposal) -> Dual:
+def lower_bound(form: Form, proposal: Proposal) -> float:
     """The bound from a solver's dual point, once that is corrected."""
     x, y, scaling, curved = proposal.x, proposal.y, proposal.scaling, np.flatnonzero(form.p)
     if not (form.c.any() or len(curved) or proposal.claim == "infeasible"):
-        return Dual(form.offset, 0 * y)
+        return form.offset
     B, k = form.A.T.tocsr(), len(curved)
     if k:
         P = sparse.csr_array((form.p[curved], (curved, np.arange(k))), (len(x), k))
@@ -49,15 +41,15 @@ def lower_bound(form: Form, proposal: Proposal) -> Dual:
     v, exact = corrected(system, _inward(system, v, centre))
     w, y = v[:k], v[k:]
     if not exact:
-        return Dual(-np.inf, y)
+        return -np.inf
     curvature = form.p[curved] @ (w * w) / 2
     # Huge multipliers can cancel, so the bound pays for its own rounding.
-    rounding = 2 * RESIDUAL * (system.terms(v) @ np.abs(x) + np.abs(form.b) @ np.abs(y) + curvature)
-    return Dual(float(form.offset - curvature - form.b @ y - rounding), y)
+    rounding = RESIDUAL * (system.terms(v) @ np.abs(x) + np.abs(form.b) @ np.abs(y) + curvature)
+    return float(form.offset - curvature - form.b @ y - rounding)
 
 
-def sharpened_bound(form: Form, proposal: Proposal) -> Dual:
-    """The bound with no multiplier on the slack cones, which can be exact where the optimum is 0."""
+def sharpened_bound(form: Form, proposal: Proposal) -> float:
+    """The bound with no multiplier on the slack cones, which can be exact at an optimum of 0."""
     _, x, s, y, scaling, _ = proposal
     cones, rows = form.cones, scaling.rows[form.zero :]
     sizes = np.abs(s[form.zero :]) * rows, np.abs(y[form.zero :]) * scaling.weight / rows
@@ -74,19 +66,22 @@ def boxed_bound(
     """A bound over the points with |xⱼ| ≤ radius on some columns.
 
     The box's multipliers take up the residual that no correction removes. They start so small that
-    they cost `allowance` between them.
+    they cost `allowance` between them, and failing that with the whole residual.
     """
     boxed, scaling = form.boxed(columns, np.zeros(len(columns)), radius), proposal.scaling
-    radii = np.tile(radius, 2)
-    y = np.insert(proposal.y, form.zero, allowance / len(radii) / radii)
+    radii, bound = np.tile(radius, 2), -np.inf
     scaling = scaling._replace(rows=np.insert(scaling.rows, form.zero, 1 / radii))
-    return lower_bound(boxed, proposal._replace(y=y, scaling=scaling)).bound
+    residual = (form.p * proposal.x + form.c + proposal.y @ form.A)[columns]
+    for start in 0, np.maximum(np.concatenate([-residual, residual]), 0):
+        y = np.insert(proposal.y, form.zero, allowance / len(radii) / radii + start)
+        bound = max(bound, lower_bound(boxed, proposal._replace(y=y, scaling=scaling)))
+    return bound
 
 
 def proves_infeasible(form: Form, proposal: Proposal) -> bool:
     """Without its objective a feasible problem has the optimum zero, so no bound can be above."""
-    dual = lower_bound(form.without_objective(), proposal)
-    return dual.bound > 1e3 * RESIDUAL * float(np.abs(form.b) @ np.abs(dual.y))
+    bound = lower_bound(form.without_objective(), proposal)
+    return bound > RAY_MARGIN * float(np.abs(form.b) @ np.abs(proposal.y))
 
 
 def proves_endless(form: Form, proposal: Proposal) -> bool:
@@ -105,4 +100,4 @@ def proves_endless(form: Form, proposal: Proposal) -> bool:
     start = _inward(system, np.concatenate([d, proposal.s[form.zero :]]), centre)
     v, exact = corrected(system, start)
     d = v[: len(d)]
-    return exact and c @ d < -1e3 * RESIDUAL * (np.abs(c) @ np.abs(d))
+    return exact and c @ d < -RAY_MARGIN * (np.abs(c) @ np.abs(d))

@@ -29,13 +29,16 @@ class Proposal(NamedTuple):
 
 
 class Request(NamedTuple):
-    """How to ask a solver. With a `margin`, y is kept that far inside the dual cones."""
+    """How to ask a solver. With a `margin`, y is kept that far inside the dual cones, and with an
+    `inset` x is kept that far inside the constraints.
+    """
 
     solver: str
     accuracy: float
     seconds: float
     iterations: int = 200
     margin: float = 0.0
+    inset: float = 0.0
 
 
 def _clarabel(form: Form, request: Request) -> tuple[str, Array, Array, Array]:
@@ -84,9 +87,11 @@ def _diagonal(p: Array) -> Any:
 def propose(form: Form, scaling: Scaling, request: Request) -> Proposal | None:
     """What a solver makes of the scaled form, or None if it gives up without a point."""
     (scaled, R), found = scaling.applied(form), None
-    inside = request.margin * np.concatenate([np.zeros(form.zero), scaled.cones.centre])
+    centre = np.concatenate([np.zeros(form.zero), scaled.cones.centre])
     if request.margin:
-        scaled = replace(scaled, c=scaled.c + inside @ scaled.A)
+        scaled = replace(scaled, c=scaled.c + request.margin * centre @ scaled.A)
+    if request.inset:
+        scaled = replace(scaled, b=scaled.b - request.inset * centre)
     with tolerating_failure():
         found = (_scs if request.solver == "SCS" else _clarabel)(scaled, request)
     if found is None:
@@ -99,7 +104,7 @@ def propose(form: Form, scaling: Scaling, request: Request) -> Proposal | None:
         claim, y = "unbounded", np.zeros(len(y))
     if not all(np.isfinite(part).all() for part in (x, s, y)):
         return None
-    y = R.T @ (y + inside) / scaling.weight
+    y = R.T @ (y + request.margin * centre) / scaling.weight
     return Proposal(
         claim, scaling.units * x, _unscaled(form, scaling, s), y, scaling, request.solver
     )

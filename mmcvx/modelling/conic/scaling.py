@@ -63,7 +63,7 @@ def is_usual(form: Form) -> bool:
     """Whether the data is of order one, in every row and column."""
     rows, columns, sizes = form.entries
     peaks = [_largest(rows, sizes, len(form.b)), _largest(columns, sizes, len(form.c))]
-    peaks += [[np.abs(v).max(initial=0) for v in (form.b, form.c, form.p)]]
+    peaks.append(np.array([np.abs(v).max(initial=0) for v in (form.b, form.c, form.p)]))
     found = np.concatenate(peaks)
     return bool(((found == 0) | ((found < USUAL) & (found > 1 / USUAL))).all())
 
@@ -114,8 +114,9 @@ def fitted(form: Form, x: Array | None = None, before: Scaling | None = None) ->
     fit = np.clip(_robust_fit(design[kept], -np.log(values[kept]), say[kept]), -230, 230)
     units = np.exp(fit[:n])
     cost = max((units * np.abs(form.c)).max(), (units * units * form.p).max()) or 1.0
-    if x is not None:  # a solver's tolerances suit an optimum near one
-        cost = max(abs(form.value(x) - form.offset), 1e-4 * cost)
+    if x is not None:  # a solver's tolerances suit an optimum near one, unless it is zero
+        value = abs(form.value(x) - form.offset)
+        cost = max(value, 1e-2 * cost) if value > 1e-7 * cost else cost
     return with_units(form, units, 1 / cost, np.exp(of_row @ fit))
 
 

@@ -43,7 +43,11 @@ def proposals(form: Form) -> Iterator[Proposal]:
             form, scalings[-1], clarabel(TIGHT), [*map(clarabel, (TIGHTEST, LOOSE))]
         )
     yield from _orthogonal(form, scalings[0], clarabel(TIGHT))
-    if order < SCS_FIRST and len(form.b) and (found := propose(form, scalings[0], scs)):
+    if (
+        order < SCS_FIRST
+        and len(form.b)
+        and (found := propose(form, scalings[0], scs._replace(margin=0.0)))
+    ):
         yield found
 
 
@@ -68,7 +72,7 @@ def _orthogonal(form: Form, scaling: Scaling, request: Request) -> Iterator[Prop
     A = scaling.applied(form)[0].A[:, straight].toarray()
     R, order = qr(A, mode="r", pivoting=True)
     pivots = np.abs(R.diagonal())
-    rank = np.count_nonzero(pivots > 16 * EPS * pivots[0])
+    rank = int(np.count_nonzero(pivots > 16 * EPS * pivots[0]))
     if not rank or pivots[rank - 1] > 1e-6 * pivots[0]:
         return
     change, chosen = np.diag(scaling.units), straight[order[:rank]]

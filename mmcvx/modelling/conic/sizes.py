@@ -11,7 +11,6 @@ from mmcvx.modelling.conic.form import Form
 from mmcvx.problems.linalg import EPS, Array
 
 NOISE = 1e-6  # an entry below this share of its size may stand for zero
-DUST = 8 * EPS  # a constant below this share of its row's size may be a rounded zero
 SHARE = 1e-3  # of a row inside a function, above which an entry is part of that row's value
 SWEEPS = 30
 # A limit such as x ≤ 1 may be far from any solution, so it excuses only the rounding of a zero.
@@ -56,7 +55,9 @@ class _Rows:
         logs = np.log(np.where(known, np.maximum(reach, constant), 1))
         given, missing = cones.downwards(logs), cones.downwards(1.0 - known)
         down = (missing == 0) & (cones.downwards(1.0 * lent) > 0)
-        needed = np.where(lent & (missing > 0), (logs - given) / np.maximum(missing, EPS), -np.inf)
+        # With two heads unknown, nothing says how to share the tail's size between them.
+        solvable = lent & (missing > 0) & ((missing < 1) | (cones.head_counts == 1))
+        needed = np.where(solvable, (logs - given) / np.maximum(missing, EPS), -np.inf)
         up = np.where(known, 0, np.exp(cones.upwards(needed)))
         return np.maximum(np.maximum(reach, up), np.where(down, np.exp(given), 0))
 
@@ -80,11 +81,12 @@ class _Rows:
             sizes = np.where(new, offers, sizes)
         return sizes
 
-    def capped(self, sizes: Array, anchored: Array) -> Array:
-        """No entry is larger than a row allows that has a constant or a non-zero entry."""
+    def capped(self, sizes: Array, dust: Array) -> Array:
+        """No entry is larger than a row allows that has a non-zero entry, or a constant that
+        changes an entry by more than its `dust`.
+        """
         whole = self.terms + self.b
-        coarse = self.over_rows(np.minimum, np.where(self.own, sizes * anchored, np.inf), np.inf)
-        constant = self.b > DUST * coarse
+        constant = self.b > self.over_rows(np.minimum, np.where(self.own, dust, np.inf), np.inf)
         added = np.bincount(self.row, ~self.own[self.column], len(self.b)) > 0
         counts = ~(added | self.form.tails)[self.row]
         counts |= self.a * self.x[self.column] >= SHARE * whole[self.row]
@@ -100,11 +102,14 @@ class _Rows:
         return sizes
 
 
-def natural_sizes(form: Form, x: Array, own: Array, objective: float, fallback: Array) -> Array:
+def natural_sizes(
+    form: Form, x: Array, own: Array, objective: float, largest: Array, dust: float
+) -> Array:
     """A size for each of the columns marked `own`, at least that of its entry of x.
 
-    `objective` is the objective's size, or zero to leave it out. `fallback` serves for an entry to
-    which nothing in the problem gives a size.
+    `objective` is the objective's size, or zero to leave it out. `largest` serves for an entry to
+    which nothing in the problem gives a size. A constant is taken for a rounded zero if it is below
+    the share `dust` of both.
     """
     rows, sizes = _Rows(form, x, own), np.full(len(x), np.inf)
     with np.errstate(all="ignore"):
@@ -113,6 +118,8 @@ def natural_sizes(form: Form, x: Array, own: Array, objective: float, fallback: 
         sizes = rows.spread(sizes)
         anchored = sizes < np.inf
         faint = rows.filled(sizes, FAINT * rows.b)
-        fallback = np.maximum(fallback, np.where(faint < FAINT * LIMITLESS, faint, 0)) * own
+        if not (faint[own] < np.inf).any():  # no constant anywhere: only the unit itself is left
+            faint = np.full(len(x), FAINT)
+        fallback = np.maximum(largest, np.where(faint < FAINT * LIMITLESS, faint, 0)) * own
         sizes = np.maximum(np.where(anchored, sizes, fallback), rows.x)
-        return np.maximum(rows.capped(sizes, anchored), rows.x)
+        return np.maximum(rows.capped(sizes, dust * anchored * np.minimum(sizes, largest)), rows.x)

@@ -169,6 +169,8 @@ class _Grading:
             )
             for _ in range(3)
         )
+        if abs(self.worst) < abs(best.objective):  # a solver's residuals took it past the zero
+            rounded *= 1e3
         return excess > 10 * self.tol * whole + rounded
 
 

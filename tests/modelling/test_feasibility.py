@@ -1,0 +1,115 @@
+"""No scaling hides a broken constraint, and rounding on an exact zero breaks none."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mmcvx
+
+
+def verdict(objective, constraints, answer):
+    return mmcvx.check(cp.Problem(cp.Minimize(objective), constraints), answer, hints=False).verdict
+
+
+@pytest.mark.parametrize("gain", [1e-8, 1e-5, 1, 1e6])
+def test_a_matrix_inequality_in_watts(gain):
+    h, error, need = gain * np.array([[1.0], [2], [2]]), 0.3 * gain, 0.01 * gain**2
+    W, s = cp.Variable((3, 3), PSD=True), cp.Variable(nonneg=True)
+    corner = h.T @ W @ h - need - s * error**2
+    robust = [cp.bmat([[W + s * np.eye(3), W @ h], [h.T @ W, corner]]) >> 0]
+
+    def beam(share):
+        least = share * 0.01 / 2.7**2
+        return {W: least * h @ h.T / (9 * gain**2), s: 9 * least}
+
+    assert verdict(cp.trace(W), robust, beam(1)) == "optimal"
+    assert verdict(cp.trace(W), robust, {W: np.zeros((3, 3)), s: 0.01}) == "infeasible"
+    assert verdict(0, [*robust, cp.trace(W) <= 1], beam(0.99)) == "infeasible"
+    assert verdict(0, [*robust, cp.trace(W) <= 1], beam(1.01)) == "optimal"
+
+
+@pytest.mark.parametrize("units", [(1, 1, 1), (1e8, 1, 1e-8), (1e-8, 1e8, 1e8)])
+def test_rows_and_columns_of_a_matrix_inequality_in_any_units(units):
+    X, D = cp.Variable((3, 3), symmetric=True), np.diag(units)
+    constraints = [D @ X @ D >> 0, X[0, 0] == 1]
+    assert verdict(cp.trace(X), constraints, np.diag([1, -1e-17, 0])) == "optimal"
+    assert verdict(cp.trace(X), constraints, np.diag([1, -1e-4, 1e-4])) == "infeasible"
+
+
+def test_a_large_entry_hides_no_small_one():
+    p, w = cp.Variable(3), cp.Variable(2)
+    chain = [p[0] >= 1, p[1] >= 1e-10, p[2] >= 2 * p[1]]
+    assert verdict(cp.sum(p), chain, [1, 1e-10, 2e-10]) == "optimal"
+    assert verdict(cp.sum(p), chain, [1, 0, 0]) == "infeasible"
+    assert verdict(cp.sum(p), chain, [1, 1e-10, 0]) == "infeasible"
+    ball = [p[0] >= 1, p[1] == 0, w == 1e-10, cp.norm(w) <= p[2]]
+    assert verdict(cp.sum(p), ball, {p: [1, 0, 0], w: [1e-10] * 2}) == "infeasible"
+    X = cp.Variable((2, 2), symmetric=True)
+    schur = [X >> 0, X[0, 0] == 1, X[0, 1] == 1e-5]
+    assert verdict(cp.trace(X), schur, [[1, 1e-5], [1e-5, 1e-10]]) == "optimal"
+    assert verdict(cp.trace(X), schur, [[1, 1e-5], [1e-5, 0]]) == "infeasible"
+
+
+def test_a_rounded_zero_in_the_objective_hides_no_constraint():
+    x = cp.Variable(2)
+    assert verdict([1, np.cos(np.pi / 2)] @ x, [x >= 1], [1, 0]) == "infeasible"
+
+
+def test_rounded_zeros_in_the_data_and_the_answer_are_forgiven():
+    x, s = cp.Variable(2), cp.Variable()
+    assert verdict(cp.sum(x), [x[0] >= 1, x[1] >= 0.1 + 0.2 - 0.3], [1, 0]) == "optimal"
+    assert verdict(cp.sum(x), [x >= 0, x <= 1], [1e-17, -1e-17]) == "optimal"
+    assert verdict(cp.norm1(x) + 1, [x == 0], [4e-20, 0]) == "optimal"
+    assert verdict(x[0], [x >= 1, s >= 0, x[1] + s == 1], {x: [1, 1], s: -1e-16}) == "optimal"
+    assert verdict(0, [s >= 0], -5) == "infeasible"
+
+
+def test_a_violation_within_the_tolerance_needs_a_feasible_neighbour():
+    """The two limits meet at a tiny angle, so the nearest feasible point is far away."""
+    x = cp.Variable(2)
+    wedge = [x[1] >= 1 + 1e-7 * (x[0] - 1), x[1] <= 1 - 1e-7 * (x[0] - 1), x[0] >= -5]
+    assert verdict(0, wedge, [0.5, 1]) == "optimal"
+    assert verdict(0, wedge, [2, 1]) == "inconclusive"
+
+
+x, y, z = (cp.Variable(name=name) for name in "xyz")
+CONES = {
+    "second-order": (cp.SOC(z, cp.hstack([x, y])), 5**0.5),
+    "exponential": (cp.ExpCone(x, y, z), 2 * np.exp(0.5)),
+    "power": (cp.PowCone3D(x, z, y, 0.25), 2 ** (4 / 3)),
+    "power in n": (cp.PowConeND(cp.hstack([x, x, z]), y, [0.25, 0.25, 0.5]), 4),
+    "entropy": (cp.constraints.RelEntrConeQuad(y, x, z, 2, 2), 2 * np.log(2)),
+    "non-negative": (cp.NonNeg(z - x - y), 3),
+    "perspective": (cp.quad_over_lin(y, x) <= z, 4),
+}
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize(("cone", "least"), CONES.values(), ids=CONES)
+def test_every_cone_in_closed_form(monkeypatch, cone, least, unit):
+    monkeypatch.delattr(cp.Constraint, "violation")
+    constraints = [cone, x == unit, y == 2 * unit]
+    answers = [{x: unit, y: 2 * unit, z: k * least * unit} for k in (0.9999, 1, 1.0001)]
+    assert [verdict(z, constraints, a) for a in answers] == ["infeasible", "optimal", "suboptimal"]
+
+
+def test_a_perspective_at_a_small_scale():
+    v, s = cp.Variable(), cp.Variable(nonneg=True)
+    cost = cp.perspective(cp.square(v), s) + s
+    assert verdict(cost, [v == 1e-10], {v: 1e-10, s: 1e-10}) == "optimal"
+    assert verdict(cost, [v == 1e-10], {v: 1e-10, s: 2e-10}) == "suboptimal"
+
+
+def test_infinite_limits():
+    v = cp.Variable(2)
+    assert verdict(cp.sum(v), [v >= 1, v <= [np.inf, 2]], [1, 1]) == "optimal"
+    assert verdict(cp.sum(v), [v >= 1, v <= [np.inf, 2]], [1, 3]) == "infeasible"
+
+
+def test_a_long_sum_is_held_as_tightly_as_a_short_one():
+    p = cp.Variable(2000)
+    assert verdict(0, [cp.sum(p) <= 1, p >= 0], np.full(2000, 1.00001 / 2000)) == "infeasible"
+    assert (
+        verdict(p[0], [cp.norm(p) <= 1, p >= 0], np.r_[0, [1.0001 / 1999**0.5] * 1999])
+        == "infeasible"
+    )

@@ -1,0 +1,200 @@
+"""A pass on a user's own problem is a proof. Each right value is a closed form, or planted."""
+
+import runpy
+from collections import Counter
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mmcvx
+from mmcvx.modelling.conic import search
+from mmcvx.modelling.conic.proposals import propose
+from mmcvx.problems import L21, Relay
+from mmcvx.problems.linalg import gaussian
+
+PLANTED = runpy.run_path(Path(__file__).with_name("planted.py"))
+WIRELESS = runpy.run_path(Path(__file__).parents[2] / "benchmarks/wireless.py")["ALL"]
+pytestmark = pytest.mark.filterwarnings("ignore:constraint . applies >>")
+
+
+def check(*arguments, **options):
+    return mmcvx.check(*arguments, hints=False, **options)
+
+
+@pytest.mark.parametrize("first", [0, 30])
+def test_planted_optima_in_wild_units(first):
+    counts = sum(map(PLANTED["tally"], range(first, first + 30)), Counter())
+    assert not counts["wrong answers passed"]
+    assert not counts["right answers refuted"]
+    assert not counts["bounds past the optimum"]
+    assert counts["right answers passed"] >= 0.95 * counts["problems"]
+
+
+@pytest.mark.parametrize("make", WIRELESS, ids=lambda make: make.__name__)
+def test_wireless_formulations(make, rng):
+    program, right, wrong = make(rng)
+    report = check(program, right)
+    assert (report.verdict, report.proven) == ("optimal", True)
+    assert check(program, wrong).verdict in ("suboptimal", "infeasible")
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("spelling", ["outer", "product"])
+def test_rounding_dust_does_not_free_the_skew_part(seed, spelling):
+    h = 1e-5 * gaussian(np.random.default_rng(seed), 5, 1)
+    W, least = cp.Variable((5, 5), complex=True), 1e-13 / np.vdot(h, h).real
+    gain = cp.trace(np.outer(h, h.conj()) @ W) if spelling == "outer" else h.conj().T @ W @ h
+    program = cp.Problem(cp.Minimize(cp.real(cp.trace(W))), [W >> 0, cp.real(gain) >= 1e-13])
+    best = least * np.outer(h, h.conj()) / np.vdot(h, h).real
+    assert check(program, best).verdict == "optimal"
+    assert check(program, 1000 * best).verdict == "suboptimal"
+    assert mmcvx.ground_truth(program).objective == pytest.approx(least, rel=1e-6)
+
+
+def test_a_small_coefficient_is_not_dust():
+    v = cp.Variable(2, nonneg=True)
+    program = cp.Problem(cp.Minimize(1e9 * v[0] + 1e-8 * v[1]), [[1e8, 1e-8] @ v >= 1])
+    assert check(program, [0, 1e8]).verdict == "optimal"
+    assert check(program, [1e-8, 0]).verdict == "suboptimal"
+
+
+@pytest.mark.parametrize("gain", [1e-7, 1, 1e6, 1e9])
+def test_a_schur_complement_in_any_units(gain):
+    V = gain * np.array([[1.0, 1], [1, -1]]) / 2**0.5
+    m, t, e = cp.Variable(2, nonneg=True), cp.Variable((1, 1)), np.eye(2)[:, :1]
+    information = sum(m[i] * np.outer(v, v) for i, v in enumerate(V))
+    schur = cp.bmat([[information, e], [e.T, t]]) >> 0
+    program, least = cp.Problem(cp.Minimize(t[0, 0]), [cp.sum(m) <= 1, schur]), 2 / gain**2
+    assert least * (1 - 1e-6) <= mmcvx.ground_truth(program).lower_bound <= least * (1 + 1e-12)
+    verdicts = [check(program, {m: [0.5, 0.5], t: k * least}).verdict for k in (0.999, 1, 1.001)]
+    assert verdicts == ["infeasible", "optimal", "suboptimal"]
+
+
+@pytest.mark.parametrize("closeness", [1e-7, 1e-9, 1e-11])
+@pytest.mark.parametrize("fit", [cp.norm, cp.sum_squares])
+def test_an_optimum_far_out_is_not_missed(closeness, fit):
+    A, b = np.array([[1, 1], [1, 1 + closeness], [1, 1 - closeness]]), np.array([1, 2, 0.5])
+    program = cp.Problem(cp.Minimize(fit(A @ cp.Variable(2) - b)))
+    report = check(program, np.full(2, b.mean() / 2))
+    assert not report.passed
+    assert report.lower_bound <= fit(np.full(1, 24**-0.5)).value * (1 + 1e-4)
+
+
+def test_a_solver_that_lies_proves_nothing(monkeypatch, rng):
+    def lying(form, scaling, request):
+        found = propose(form, scaling, request)
+        return found._replace(x=2 * found.x, y=2 * found.y)
+
+    monkeypatch.setattr(search, "propose", lying)
+    a, x = gaussian(rng, 4, real=True), cp.Variable(4)
+    program = cp.Problem(cp.Minimize(cp.norm(x)), [a @ x >= 1])
+    report = check(program, 2 * a / (a @ a))
+    assert not report.passed
+    assert report.lower_bound <= 1 / np.linalg.norm(a) * (1 + 1e-12)
+
+
+def test_without_a_dual_point_the_proof_holds_in_a_box():
+    x, y = cp.Variable(name="x"), cp.Variable(name="y")
+    # A slope that no answer of this size can feel, and an optimum of −∞.
+    endless = cp.Problem(cp.Minimize(cp.square(x - 1) + x - 1e-16 * cp.log(y)))
+    report = check(endless, {x: 0.5, y: 1})
+    assert (report.verdict, report.proven, report.lower_bound) == ("optimal", False, -np.inf)
+    assert "up to 10,000 times its size" in str(report).splitlines()[0]
+    steeper = cp.Problem(cp.Minimize(cp.square(x - 1) + x - 1e-3 * cp.log(y)))
+    assert not check(steeper, {x: 0.5, y: 1}).passed
+
+
+def test_proven_for_built_in_problems():
+    problem = L21.bank()["complex"]
+    X = mmcvx.solve(problem).x
+    assert [check(problem, x).proven for x in (X, 2 * X, X[1:])] == [True, True, False]
+    relay = Relay.bank()["sub-connected"]
+    report = check(relay, mmcvx.solve(relay), cvxpy=False)
+    assert (report.verdict, report.proven) == ("stationary", False)
+
+
+def test_no_scale_lets_a_report_contradict_its_numbers():
+    class Lenient(L21):
+        def scale(self, optimum):
+            return 1e30
+
+    problem = Lenient(np.eye(2), np.full((2, 1), 24.0), 0)
+    report = check(problem, [[0], [24]])
+    assert (report.objective, report.verdict) == (288, "inconclusive")
+    assert check(problem, [[24], [np.nextafter(24, 25)]]).passed
+
+
+def test_an_answer_far_along_a_flat_direction_buys_no_tolerance():
+    x = cp.Variable(2)
+    program = cp.Problem(cp.Minimize(cp.abs(x[0] - x[1])))
+    assert not check(program, [1e13 + 288, 1e13]).passed
+    assert not check(cp.Problem(cp.Minimize(0), [x[0] - x[1] == 1]), [1e9, 1e9]).passed
+
+
+def test_a_constant_under_a_root_is_kept():
+    p = cp.Variable(nonneg=True)
+    program = cp.Problem(cp.Maximize(cp.sqrt(p + 3e-16)), [p <= 1e-16])
+    assert mmcvx.ground_truth(program).lower_bound == pytest.approx(2e-8, rel=1e-7)
+
+
+def test_an_exponent_is_not_rounded():
+    x, p = cp.Variable(), 3.1415926
+    program = cp.Problem(cp.Minimize(cp.power(x, p, max_denom=16)), [x >= 1e3])
+    assert mmcvx.ground_truth(program).lower_bound == pytest.approx(1e3**p, rel=1e-7)
+
+
+def test_a_quadratic_form_keeps_its_small_pivots_and_is_tested_in_its_own_units():
+    x = cp.Variable(2)
+    program = cp.Problem(cp.Maximize(x[1]), [cp.quad_form(x, np.diag([1, 1e-20])) <= 1])
+    assert check(program, [0, 1e10]).verdict == "optimal"
+    with pytest.raises(mmcvx.InputError, match="indefinite"):
+        check(cp.Problem(cp.Minimize(cp.quad_form(x, 1e-13 * np.diag([1, -1.0])))), [0, 0])
+
+
+def no_optimum(unit):
+    x, X = cp.Variable(2), cp.Variable((2, 2), hermitian=True)
+    z, least = x / unit, cp.Minimize
+    yield "infeasible", least(cp.norm(z)), [z[0] >= 1, z[0] <= -1]
+    yield "infeasible", least(z[0]), [cp.norm(z) <= 1, cp.sum(z) >= 1.5]
+    yield "infeasible", least(z[1]), [cp.exp(z[0]) <= z[1], z[1] <= z[0]]
+    yield "infeasible", least(-z[0]), [z[1] == 1, z[1] == 2]
+    yield "infeasible", least(0), [X >> 0, cp.diag(X) == unit, X[0, 1] == 1.1j * unit]
+    yield "unbounded", least(z[0]), []
+    yield "unbounded", least(z[0] + cp.square(z[1] - 1)), [z[0] <= z[1]]
+    yield "unbounded", least(-z[0]), [cp.norm(cp.hstack([z[1], 1])) <= z[0]]
+    yield "unbounded", least(z[0]), [cp.exp(z[0]) <= z[1]]
+    yield "unbounded", least(cp.imag(X[0, 1])), [X >> unit * np.eye(2)]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("case", range(10))
+def test_a_ray_proves_that_there_is_no_optimum(unit, case):
+    word, objective, constraints = list(no_optimum(unit))[case]
+    with pytest.raises(mmcvx.NoOptimumError, match=word):
+        mmcvx.ground_truth(cp.Problem(objective, constraints))
+
+
+@pytest.mark.parametrize("claim", ["infeasible", "unbounded"])
+def test_a_status_without_a_ray_is_not_believed(monkeypatch, claim):
+    monkeypatch.setattr(search, "propose", lambda *a: propose(*a)._replace(claim=claim))
+    x = cp.Variable(2)
+    program = cp.Problem(cp.Minimize(x[0] - 2 * x[1]), [x >= 1, x <= 3])
+    assert check(program, [1, 3]).verdict == "inconclusive"
+
+
+def test_constants_that_differ_by_rounding_are_not_infeasible():
+    x = cp.Variable(3)
+    steps = [cp.diff(x) == 0.1 + 0.2 - 0.3, x[0] == x[2], x[0] >= 0.1 + 0.2, x[1] <= 0.3]
+    assert mmcvx.ground_truth(cp.Problem(cp.Minimize(cp.sum(x)), steps)).objective == (
+        pytest.approx(0.9)
+    )
+
+
+def test_one_instance_without_an_optimum_does_not_end_a_suite():
+    x = cp.Variable()
+    programs = [cp.Problem(cp.Minimize(x), [x >= 1, x <= top]) for top in (2, 0, 3)]
+    reports = mmcvx.verify(lambda _: 1, programs).reports
+    assert [report.verdict for report in reports] == ["optimal", "inconclusive", "optimal"]
+    assert "infeasible" in reports[1].message
