@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.aml_sdp import instances
+from mmcvx.problems.banks.aml_sdp import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
+from mmcvx.problems.certificates.blind_angles import faces, with_exact_nulls
 from mmcvx.problems.certificates.row_sparse import scaled_bound
-from mmcvx.problems.certificates.toeplitz_ratio import linear_ratio, planar_ratio
+from mmcvx.problems.certificates.toeplitz_ratio import least_ratio
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import (
     ROUNDING,
@@ -45,7 +47,8 @@ class AmlSdp(Problem):
 
     B is m×M, and C is the m×m sample covariance of the sketches, in units of the noise power.
     With `shape` = (Mx, My), S is block-Toeplitz and element (x, y) has index x·My + y.
-    B can hide lags of S, so compare answers through BSBᴴ.
+    B can hide lags of S, so compare answers through BSBᴴ. Nulls of B that rounding to single
+    precision has filled in are restored, in `problem.B`.
     Certificate: 2Re⟨Θ,Δ⟩ − ‖Θ‖² with C = ΔΔᴴ, once Bᴴ(I − ΘΘᴴ)B + Z ⪰ 0 for a Z whose lags sum
     to zero. Scale: the optimum; if C = 0, the rounding error of the unit noise.
     """
@@ -55,17 +58,21 @@ class AmlSdp(Problem):
     validates = True
 
     def __init__(self, B: ArrayLike, C: ArrayLike, shape: ArrayLike | None = None) -> None:
-        self.B = validate.matrix("B", B)
-        self.C = validate.covariance("C", C, len(self.B), why="as many rows as B")
-        self.shape = None if shape is None else _array_shape(shape, self.B.shape[1])
+        given = validate.matrix("B", B)
+        self.C = validate.covariance("C", C, len(given), why="as many rows as B")
+        self.shape = None if shape is None else _array_shape(shape, given.shape[1])
+        self.lags = Lags(self.shape or given.shape[1])
+        self.B = with_exact_nulls(given, self.lags)
+        if self.B is not given:
+            self._remarks = ("B's nulls, which rounding had filled in, were restored",)
 
     @property
     def parts(self) -> dict[str, Part]:
         return {"S": Part((self.B.shape[1], self.B.shape[1]))}
 
     @cached_property
-    def lags(self) -> Lags:
-        return Lags(self.shape or self.B.shape[1])
+    def _faces(self) -> list[Array]:
+        return faces(self.B, self.lags)
 
     @cached_property
     def factor(self) -> Array:
@@ -117,8 +124,7 @@ class AmlSdp(Problem):
     def lower_bound(self, S: Array, /) -> float:
         Theta = self._fit(S)[1]
         N = adjoint(Theta) @ self.B
-        planar = len(self.lags.shape) == 2
-        ratio = planar_ratio(N, self.B, self.lags) if planar else linear_ratio(N, self.B)
+        ratio = least_ratio(N, self.B, self.lags, lambda: self._faces)
         return scaled_bound(Theta, self.factor, 1.0, math.sqrt(ratio))
 
     def scale(self, optimum: float, /) -> float:
@@ -151,5 +157,5 @@ class AmlSdp(Problem):
         return answers(self)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, AmlSdp]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, AmlSdp]:
+        return tiered(cls, rng, tier, released, everyday, hard)

@@ -12,12 +12,13 @@ import numpy as np
 from mmcvx.problems import validate
 from mmcvx.problems.certificates.examination import Examination
 from mmcvx.problems.errors import InputError
-from mmcvx.problems.linalg import TINY, Array, Seed
+from mmcvx.problems.linalg import TINY, Array, Seed, gaussian
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 Answer: TypeAlias = Any  # an array, or a dict of arrays when there are several parts
+NO_SOLVER = "no solver"  # how the source of an answer begins if no conic solver had a part in it
 
 
 class Part(NamedTuple):
@@ -58,6 +59,11 @@ class Problem(ABC):
     def _unit(self) -> float:
         """The size at which an answer starts to matter, where the data has one."""
         return 0.0
+
+    # What was done to the data, for reports.
+    _remarks: tuple[str, ...] = ()
+    # Whether the bound needs a conic solver, so that CVXPY is no mere cross-check.
+    _rests_on_cvxpy: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -155,6 +161,17 @@ class Problem(ABC):
         """
         return np.inf
 
+    def _escapes(self, x: Answer, /) -> Iterator[Answer]:
+        """For a `local` problem: starts near a stationary `x`, from which to look for a descent."""
+        rng = np.random.default_rng(0)
+        for size in 1e-3, 3e-2:
+            moved = {
+                name: part
+                + size * np.abs(part) * gaussian(rng, *part.shape, real=np.isrealobj(part))
+                for name, part in self.named(x).items()
+            }
+            yield self.repair(self.as_answer(moved))
+
     def progress(self, x: Answer, /) -> tuple[float, float]:
         """The objective of a feasible `x`, and the gap that a solver must drive to zero."""
         value = self.objective(x)
@@ -168,6 +185,17 @@ class Problem(ABC):
     def _posed(self) -> Problem:
         """The problem that a solver is given, if this one only wraps it for grading."""
         return self
+
+    def _differs_from(self, parent: type[Problem]) -> str:
+        """The first of a parent's definitions that this problem's class has changed, or ""."""
+        if type(self) is parent:
+            return ""
+        from mmcvx.problems.forms.kinship import changed
+
+        known = self.__dict__.setdefault("_differences", {})
+        if parent not in known:
+            known[parent] = changed(self, parent)
+        return known[parent]
 
     def _prepare(self) -> None:  # noqa: B027
         """Raise any fault of the problem itself, so that it is not blamed on an answer."""

@@ -10,11 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.bqp import instances
+from mmcvx.problems.banks.bqp import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
-from mmcvx.problems.certificates.bqp import relaxation_bound
+from mmcvx.problems.certificates.bqp import (
+    exhaustive_minimum,
+    forced,
+    ordinary_size,
+    relaxation_bound,
+)
 from mmcvx.problems.iterations import enumeration
-from mmcvx.problems.linalg import TINY, Array, Seed
+from mmcvx.problems.linalg import EPS, TINY, Array, Seed
 from mmcvx.problems.sdr import SDR
 from mmcvx.problems.terms.binary import binary_violation, merged, sign_form
 
@@ -25,9 +31,10 @@ if TYPE_CHECKING:
 class BinaryQP(Problem):
     """Minimise ψᵀSψ − 2vᵀψ over ψ in {0, 1}ᴰ, for any symmetric S (D×D) and any v.
 
-    Certificate: exact search, while at most 30 variables are left after those whose best value
-    does not depend on the rest. Past that, the dual bound of the semidefinite relaxation.
-    Scale: the size of the optimum; where that is zero, the smallest coefficient.
+    Certificate: an exhaustive search of its own, while at most 30 variables are left after those
+    whose best value does not depend on the rest. Past that, the bound of the semidefinite relaxation.
+    Scale: the size of the optimum, without the terms that are forced or that dwarf the others; where
+    that is zero, the smallest coefficient.
     """
 
     name = "bqp"
@@ -78,12 +85,24 @@ class BinaryQP(Problem):
         """A factor of the relaxation's solution, and the bound on the optimum that it proves."""
         return relaxation_bound(self.M)
 
+    @cached_property
+    def _forced(self) -> tuple[float, Array]:
+        return forced(self.M)
+
+    @cached_property
+    def _bound(self) -> float:
+        value, rest = self._forced
+        exact = len(rest) <= enumeration.EXACT_LIMIT
+        return value + exhaustive_minimum(rest) if exact else self.relaxed[1]
+
     def lower_bound(self, psi: Array, /) -> float:
-        return float(self.searched @ self.M @ self.searched) if self.searchable else self.relaxed[1]
+        return self._bound
 
     def scale(self, optimum: float, /) -> float:
-        sizes = np.abs(self.M)
-        return max(abs(optimum), float(sizes.min(where=sizes > 0, initial=sizes.max())), TINY)
+        sizes, rounding = np.abs(self.M), 4 * EPS * abs(optimum)
+        size = min(abs(optimum), abs(optimum - self._forced[0]), ordinary_size(self.M, rounding))
+        least = float(sizes.min(where=sizes > 0, initial=sizes.max()))
+        return max(size, least, 1e6 * len(self.M) * rounding, TINY)
 
     def to_cvxpy(self) -> cp.Problem:
         """The linearised integer form: no solver that comes with CVXPY takes an integer QP."""
@@ -109,5 +128,5 @@ class BinaryQP(Problem):
         return answers(self, BinaryQP)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, BinaryQP]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, BinaryQP]:
+        return tiered(cls, rng, tier, released, everyday, hard)

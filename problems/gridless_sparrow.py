@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.aml_sdp import AmlSdp
-from mmcvx.problems.banks.gridless_sparrow import instances
+from mmcvx.problems.banks.gridless_sparrow import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.linalg import Array, Seed, psd_factor
 
@@ -82,5 +83,5 @@ class GridlessSparrow(Problem):
         return ((self.lam * S, solver) for S, solver in self.aml.cvxpy_answers())
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, GridlessSparrow]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, GridlessSparrow]:
+        return tiered(cls, rng, tier, released, everyday, hard)

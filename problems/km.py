@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.km import instances
+from mmcvx.problems.banks.km import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Answer, Part, Problem
 from mmcvx.problems.certificates.km import block_gain
 from mmcvx.problems.errors import InputError
@@ -36,7 +37,8 @@ class KM(Problem):
 
     P is T×R, with NaN where a pair was not sounded. `theta` is T×D and `psi` is R×D.
     Certificate: what the best `theta` for this `psi`, and the best `psi` for this `theta`, would
-    gain. That shows no global optimum, except for a perfect fit.
+    gain, or a new `psi` for an unused or duplicate event. That shows no global optimum, except for
+    a perfect fit.
     Scale: the best objective known, floored at a millionth of ΣP².
     """
 
@@ -45,7 +47,7 @@ class KM(Problem):
     validates = True
     gaps = ("P",)
     local = True
-    certificate = "both blocks solved exactly in NumPy"
+    certificate = "both blocks solved exactly in NumPy, and idle events redrawn"
 
     def __init__(self, P: ArrayLike, D: int) -> None:
         self.P = probabilities("P", P)
@@ -125,6 +127,9 @@ class KM(Problem):
     def stationarity(self, x: Answer, /) -> float:
         return block_gain(self, x["theta"], x["psi"])
 
+    def _escapes(self, x: Answer, /) -> Iterator[Answer]:
+        return iter(())  # `stationarity` redraws idle events, and bits have no small moves
+
     def progress(self, x: Answer, /) -> tuple[float, float]:
         return squared_norm(self.residual(**x)), self.stationarity(x)
 
@@ -158,5 +163,5 @@ class KM(Problem):
         return answers(self)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, KM]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, KM]:
+        return tiered(cls, rng, tier, released, everyday, hard)

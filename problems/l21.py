@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.l21 import instances
+from mmcvx.problems.banks.l21 import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.families.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
 from mmcvx.problems.linalg import (
     Array,
@@ -118,5 +119,5 @@ class L21(RowSparse):
         return answers(self, L21)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, L21]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, L21]:
+        return tiered(cls, rng, tier, released, everyday, hard)

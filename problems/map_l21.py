@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.map_l21 import instances
+from mmcvx.problems.banks.map_l21 import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.certificates.row_sparse import prior_bound
 from mmcvx.problems.l21 import L21
@@ -41,7 +42,7 @@ class MapL21(Problem):
     number or n of them, R is n×T×T and positive semidefinite, and `beta2` is positive.
 
     R may be singular. Eigenvalues below `floor` = 1e-7·β₂/‖A‖₂², or below the rounding error of the
-    largest, are raised to it. The floor lowers the optimum by at most 5e-8, relative, from that
+    largest, are set to `floor`. That lowers the optimum by at most 5e-8, relative, from that
     with each xᵢ held in the range of Rᵢ, and gives a finite objective to an answer just outside.
 
     Certificate: Re⟨Θ,Y⟩ − ½‖Θ‖² − Σ (zᵢ − uᵢ)ᴴRᵢ(zᵢ − uᵢ)/(4β₂) for the residual Θ, the rows zᵢ of
@@ -151,5 +152,5 @@ class MapL21(Problem):
         return answers(self)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, MapL21]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, MapL21]:
+        return tiered(cls, rng, tier, released, everyday, hard)

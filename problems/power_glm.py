@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmcvx.problems.banks.power_fit import glm_instances
+from mmcvx.problems.banks.power_fit import everyday, glm_released, hard
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part
 from mmcvx.problems.families.power_fit import PowerFit, beams
 from mmcvx.problems.limits import require_size
@@ -105,5 +106,5 @@ class PowerGLM(PowerFit):
         return 20 * self.A.size
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, Self]:
-        return glm_instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, Self]:
+        return tiered(cls, rng, tier, glm_released, everyday, hard)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmcvx.problems.banks.relay import instances
+from mmcvx.problems.banks.relay import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.certificates.relay import joint_gain, phase_gain
 from mmcvx.problems.linalg import Array, Seed
@@ -74,6 +75,11 @@ class Relay(HybridLink, Problem):
         """What a new W, and then a step in the phases, would gain. Reference: relay:32."""
         return joint_gain(self, x)
 
+    def _escapes(self, x: Matrices, /) -> Iterator[Matrices]:
+        phases, rng = self.phases(x), np.random.default_rng(0)
+        for size in 1e-3, 3e-2:
+            yield self.design(self.analog(phases + size * rng.standard_normal(len(phases))))
+
     def progress(self, x: Matrices, /) -> tuple[float, float]:
         return self.link.objective(**x), self.stationarity(x)
 
@@ -113,5 +119,5 @@ class Relay(HybridLink, Problem):
         return steps_from(self, x)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, Relay]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, Relay]:
+        return tiered(cls, rng, tier, released, everyday, hard)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.relay_digital import instances
+from mmcvx.problems.banks.relay_digital import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.linalg import Array, Seed, adjoint, range_basis
 from mmcvx.problems.terms.ball import Ball, shrink_to
@@ -120,5 +121,5 @@ class RelayDigital(Problem):
         return answers(self)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, RelayDigital]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, RelayDigital]:
+        return tiered(cls, rng, tier, released, everyday, hard)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.sdr import instances
+from mmcvx.problems.banks.sdr import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.certificates.sdr import gain_bound
 from mmcvx.problems.linalg import (
@@ -122,5 +123,5 @@ class SDR(Problem):
         return answers(self, SDR)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, SDR]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, SDR]:
+        return tiered(cls, rng, tier, released, everyday, hard)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.simplex_qp import instances
+from mmcvx.problems.banks.simplex_qp import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import EPS, ROUNDING, TINY, Array, Seed, project_psd, psd_factor
@@ -110,5 +111,5 @@ class SimplexQP(Problem):
         return answers(self, SimplexQP)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, SimplexQP]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, SimplexQP]:
+        return tiered(cls, rng, tier, released, everyday, hard)

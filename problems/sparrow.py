@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.sparrow import instances
+from mmcvx.problems.banks.sparrow import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.certificates.row_sparse import scaled_bound
 from mmcvx.problems.linalg import (
@@ -111,5 +112,5 @@ class Sparrow(Problem):
         return answers(self, Sparrow)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, Sparrow]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, Sparrow]:
+        return tiered(cls, rng, tier, released, everyday, hard)

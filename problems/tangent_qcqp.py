@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.tangent_qcqp import instances
+from mmcvx.problems.banks.tangent_qcqp import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Part, Problem
 from mmcvx.problems.errors import NoOptimumError
 from mmcvx.problems.linalg import ROUNDING, TINY, Array, Seed, squared_norm
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 # A limit this little short of the least power is taken for that power, rounded.
 SHORTFALL = 1e-10
+SHORT = 1e-6  # a column this much shorter than the longest is lost in a joint factorisation
 
 
 class TangentQCQP(Problem):
@@ -30,7 +32,6 @@ class TangentQCQP(Problem):
     A is p×n, C is q×n and B is m×n, all real and of any rank. B = [diag cos φ, diag sin φ] is
     recognised, and needs no factorisation.
     Certificate: the minimum of the Lagrangian on Bx = 1, at the multiplier that meets the limit.
-    A column shorter than the rounding error of the longest counts as zero.
     A limit within rounding of the least power on that plane counts as equal to it.
     Scale: the optimum, floored at the rounding error of ‖a‖² and of ‖Ax‖² on the plane.
     """
@@ -55,6 +56,18 @@ class TangentQCQP(Problem):
         return {"x": Part((self.A.shape[1],), real=True)}
 
     @cached_property
+    def _balanced(self) -> tuple[TangentQCQP, Array] | None:
+        """If some columns are short: the same problem in x/units, and those units."""
+        A, C = (np.abs(each).max(axis=0) for each in (self.A, self.C))
+        lengths = np.maximum(A / (A.max() or 1.0), C / (C.max() or 1.0))
+        if not (short := (lengths > validate.SMALLEST) & (lengths < SHORT)).any():
+            return None
+        units = 1 / np.where(short, lengths, 1)
+        return TangentQCQP(
+            self.A * units, self.a, self.C * units, self.B * units, self.power
+        ), units
+
+    @cached_property
     def plane(self) -> Plane:
         return plane_of(self.B)
 
@@ -65,6 +78,11 @@ class TangentQCQP(Problem):
     @cached_property
     def ball(self) -> Ball:
         """The problem around its point of least power. Raises `NoOptimumError` if infeasible."""
+        if self._balanced:
+            ball, units = self._balanced[0].ball, self._balanced[1]
+            return ball._replace(
+                expand=lambda z: units * ball.expand(z), reduce=lambda x: ball.reduce(x / units)
+            )
         origin, along, back = self.plane
         A, C = along(self.A), along(self.C)
         Y, free = whiten(A, C, *self._sizes)
@@ -103,6 +121,9 @@ class TangentQCQP(Problem):
         }
 
     def repair(self, x: Array, /) -> Array:
+        if self._balanced:
+            twin, units = self._balanced
+            return units * twin.repair(x / units)
         origin, along, back = self.plane
         x = origin + back(along(x))
         # The excess is measured from the centre: the total would lose it where there is no room.
@@ -114,6 +135,8 @@ class TangentQCQP(Problem):
         return self.minimum[1]
 
     def scale(self, optimum: float, /) -> float:
+        if self._balanced:
+            return self._balanced[0].scale(optimum)
         size = squared_norm(self.a) + squared_norm(self.A @ self.plane.origin)
         return max(optimum, ROUNDING * size, TINY)
 
@@ -130,8 +153,9 @@ class TangentQCQP(Problem):
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
         from mmcvx.problems.forms.tangent_qcqp import answers
 
-        return answers(self, TangentQCQP)
+        problem, units = self._balanced or (self, 1.0)
+        return ((units * x, solver) for x, solver in answers(problem, TangentQCQP))
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, TangentQCQP]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, TangentQCQP]:
+        return tiered(cls, rng, tier, released, everyday, hard)

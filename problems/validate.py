@@ -11,7 +11,7 @@ import numpy as np
 
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
-from mmcvx.problems.linalg import ROUNDING, Array, adjoint, hermitian_part
+from mmcvx.problems.linalg import EPS, ROUNDING, Array, adjoint, hermitian_part, project_psd
 
 # A covariance that went through single precision or six printed digits is still a covariance.
 DATA_ROUNDING = 1e-6
@@ -181,5 +181,9 @@ def hermitian(name: str, array: Array, *, psd: bool = False) -> Array:
 
 
 def covariance(name: str, value: Any, size: int | None = None, why: str = "") -> Array:
-    """A Hermitian positive semidefinite matrix."""
-    return hermitian(name, matrix(name, value, size, size, why=why), psd=True)
+    """A Hermitian positive semidefinite matrix, without the negative eigenvalues of its rounding."""
+    C = hermitian(name, matrix(name, value, size, size, why=why))
+    values = np.linalg.eigvalsh(C)
+    if values[0] >= -len(C) * EPS * values[-1]:
+        return C
+    return hermitian_part(project_psd(hermitian(name, C, psd=True)))

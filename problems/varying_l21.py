@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.varying_l21 import instances
+from mmcvx.problems.banks.tiers import tiered
+from mmcvx.problems.banks.varying_l21 import everyday, hard, released
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.families.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
 from mmcvx.problems.linalg import (
@@ -130,5 +131,5 @@ class VaryingL21(RowSparse):
         return answers(self, VaryingL21)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, VaryingL21]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, VaryingL21]:
+        return tiered(cls, rng, tier, released, everyday, hard)

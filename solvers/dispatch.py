@@ -17,7 +17,9 @@ def solve(problem: Problem, method: str | None = None, **options: Any) -> Result
         raise InputError(f"problem: expected an mmcvx problem, got {type(problem).__name__}")
     known = methods(problem)
     if not known:
-        raise InputError(f"problem: {type(problem).__name__} has no solver; try ground_truth")
+        raise InputError(
+            f"problem: {type(problem).__name__} has no solver for its objective and constraints; try ground_truth"
+        )
     for candidate in known:
         if method in (None, candidate.name):
             return candidate.solve(problem, **options)

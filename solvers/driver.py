@@ -158,3 +158,9 @@ def require(problem: object, *kinds: type[Problem]) -> None:
     if not isinstance(problem, kinds):
         expected = " or ".join(kind.__name__ for kind in kinds)
         raise InputError(f"problem: expected {expected}, got {type(problem).__name__}")
+    kind = next(kind for kind in kinds if isinstance(problem, kind))
+    if name := problem._differs_from(kind):
+        raise InputError(
+            f"problem: {type(problem).__name__}.{name} is not that of {kind.__name__}, which this "
+            "solver was written for; try ground_truth"
+        )

@@ -26,6 +26,11 @@ def problem_class(name: str) -> type[Problem]:
 
 
 def methods(problem: Problem) -> list[Method]:
-    """The built-in methods that take this instance. A user's subclass inherits its parent's."""
-    listed = next((TABLE[kind] for kind in type(problem).__mro__ if kind in TABLE), [])
-    return [method for method in listed if method.applies is None or method.applies(problem)]
+    """The built-in methods that take this instance.
+
+    A user's subclass has its parent's, unless it has another objective or other constraints.
+    """
+    kind = next((kind for kind in type(problem).__mro__ if kind in TABLE), None)
+    if kind is None or problem._differs_from(kind):
+        return []
+    return [method for method in TABLE[kind] if method.applies is None or method.applies(problem)]

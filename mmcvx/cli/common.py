@@ -17,6 +17,12 @@ PASSED, FAILED, BAD_INPUT, INCONCLUSIVE = range(4)
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Tolerance = Annotated[float, typer.Option("--tol", help="Tolerance, relative to the optimum.")]
+Tier = Annotated[
+    str,
+    typer.Option(
+        "--tier", help="Of a built-in bank: default, hard (slow to converge) or released."
+    ),
+]
 ProblemName = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A name from `mmcvx list`, or file.py:Class.")
 ]

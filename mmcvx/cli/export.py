@@ -50,12 +50,14 @@ def export(
     folder: Annotated[Path, typer.Argument(help="Where to write the instances.")],
     file_format: Annotated[Format, typer.Option("--format")] = Format.MAT,
     as_json: common.Json = False,
+    tier: common.Tier = "default",
 ) -> None:
     """Write a problem's instances, with a MATLAB/Octave template for solving them elsewhere."""
     from mmcvx import InputError, files
     from mmcvx.files.atomic import atomic
+    from mmcvx.verification.runners.suite import bank_of
 
-    bank = common.resolve_problem(problem).bank()
+    bank, _ = bank_of(common.resolve_problem(problem), tier)
     targets = {folder / f"{name}.{file_format}": instance for name, instance in bank.items()}
     for path, instance in targets.items():
         if path.exists() and not _holds(path, instance):

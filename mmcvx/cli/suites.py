@@ -63,6 +63,6 @@ def show_suite(suite: Suite) -> None:
     common.say()
     for message, names in messages.items():
         common.say(f"{', '.join(names)}: {message}")
-    common.say(f"{sum(map(bool, suite.reports))} of {len(suite.reports)} instances passed.")
+    common.say(f"{suite._summary}.")
     for hint in suite.hints:
         common.say(f"Hint: {hint}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,8 +22,9 @@ if TYPE_CHECKING:
 class _Instances:
     """A problem's bank or the user's files, and how to ask for one of them again."""
 
-    def __init__(self, name: str, data: Sequence[str]) -> None:
+    def __init__(self, name: str, data: Sequence[str], tier: str) -> None:
         from mmcvx import files
+        from mmcvx.verification.runners.suite import instances_of
 
         self.name, kind = name, common.resolve_problem(name)
         self.sources: dict[str, list[str]] = {}
@@ -34,10 +36,11 @@ class _Instances:
                     self.sources[str(file) if stem in self.sources else stem] = [str(file)]
         else:  # name=FILE arguments make one instance between them
             self.sources["data"] = list(data)
-        self.problems = {
+        own = {
             key: files.load_problem(kind, *sources, note=common.note)
             for key, sources in self.sources.items()
-        } or dict(kind.bank())
+        }
+        self.problems, self.tier = instances_of(own or kind, tier)
 
     def smallest(self, reports: Sequence[Report]) -> str:
         import numpy as np
@@ -90,6 +93,7 @@ def verify(
         Path | None, typer.Option(help="Draw the gap against iterations and time in this file.")
     ] = None,
     as_json: common.Json = False,
+    tier: common.Tier = "default",
 ) -> None:
     """Grade a solver against CVXPY on a bank of instances. With none, grade the built-in ones."""
     from mmcvx import InputError
@@ -110,7 +114,7 @@ def verify(
     if plot:
         require_writable(plot, data or ())
         picture_format(plot)
-    banks = [_Instances(name, data or ()) for name in ([problem] if problem else PROBLEMS)]
+    banks = [_Instances(name, data or (), tier) for name in ([problem] if problem else PROBLEMS)]
     options: list[object] = [] if tol == 1e-6 else ["--tol", tol]
     if solver is None and command is None:
         if plot:
@@ -132,7 +136,7 @@ def verify(
             show(f"{bank.name}: {name}")
             return runner(instance)
 
-        suite = run_suite(run, bank.problems, tol, again=runner)
+        suite = replace(run_suite(run, bank.problems, tol, again=runner), tier=bank.tier)
         failed = [report for report in suite.reports if not report.passed]
         chosen = bank.smallest(failed) if failed else suite.reports[0].instance
         if plot:
@@ -156,11 +160,11 @@ def _row(name: str, audit: Audit) -> tuple[object, ...]:
     return (
         name,
         audit.method.name,
-        audit.method.promise,
+        audit.promise,
         ", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in dict.fromkeys(verdicts)),
         small(max(map(gap, reports))),
         milliseconds(sum(report.seconds for report in reports) / len(reports)),
-        "FAILED" if audit.broken else "ok",
+        "FAILED" if audit.broken else "heuristic" if audit.heuristic else "ok",
     )
 
 
@@ -174,7 +178,7 @@ def _built_in(
     with common.working() as show:
         for bank in banks:
             show(bank.name)
-            audits += [(bank, result) for result in audit(bank.problems, tol)]
+            audits += [(bank, result) for result in audit(bank.problems, tol, bank.tier)]
     if not audits:
         raise InputError(f"{banks[0].name} has no built-in solver; give --solver or --command")
     repeats = []
@@ -185,17 +189,25 @@ def _built_in(
 
     if as_json:
         results: list[dict[str, Any]] = [
-            {"problem": bank.name, "method": result.method.name, "promise": result.method.promise}
+            {"problem": bank.name, "method": result.method.name, "promise": result.promise}
             | result.suite.to_dict()
-            | {"passed": not result.broken}
+            | {"passed": not result.broken, "heuristic": result.heuristic}
             for bank, result in audits
         ]
         common.say_json({"passed": not repeats, "results": results, "repeat": repeats})
     else:
         header = ("problem", "method", "promise", "verdicts", "worst gap", "mean time", "")
         common.say_table(header, [_row(bank.name, result) for bank, result in audits])
-        kept = sum(not result.broken for _, result in audits)
-        common.say(f"\n{kept} of {len(audits)} methods kept their promise, graded against CVXPY.")
+        graded = [result for _, result in audits if result.broken or not result.heuristic]
+        kept, tier = sum(not result.broken for result in graded), banks[0].tier
+        common.say(
+            f"\n{kept} of {len(graded)} methods kept their promise, graded against CVXPY"
+            f"{tier and f' on the {tier} tier'}."
+        )
+        if heuristics := len(audits) - len(graded):
+            common.say(
+                f"Not counted: {heuristics} that promise only a feasible answer. See their gaps."
+            )
         for repeat in filter(None, repeats):
             common.say(f"Repeat the smallest failing instance with:\n  {repeat}")
     shortfalls = [report.verdict for _, result in audits for report in result.broken]

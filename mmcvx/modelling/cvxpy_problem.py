@@ -30,6 +30,7 @@ class CvxpyProblem(Problem):
     name = "cvxpy"
     certificate = "a conic solver's dual point, corrected in NumPy until it is feasible"
     repairable = False
+    _rests_on_cvxpy = True
 
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
         self.model = Model(program)

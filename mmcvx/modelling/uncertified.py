@@ -17,6 +17,8 @@ from mmcvx.problems.linalg import Array
 class Uncertified(Problem):
     """A user's problem without a certificate. Its CVXPY form gives the bound and constraints."""
 
+    _rests_on_cvxpy = True
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.conic = problem, CvxpyProblem(problem.to_cvxpy())
         self.certificate, self.repairable = self.conic.certificate, False

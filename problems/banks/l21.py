@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmcvx.problems.banks import field
 from mmcvx.problems.linalg import (
+    Array,
     adjoint,
     gaussian,
     row_norms,
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from mmcvx.problems.l21 import L21
 
 
-def instances(kind: type[L21], rng: np.random.Generator) -> dict[str, L21]:
+def released(kind: type[L21], rng: np.random.Generator) -> dict[str, L21]:
     def draw(m: int, n: int, T: int, share: float = 0.2, real: bool = False) -> L21:
         A = gaussian(rng, m, n, real=real)
         Y = A[:, [0, 1, -1]] @ gaussian(rng, 3, T, real=real) + 0.3 * gaussian(rng, m, T, real=real)
@@ -43,3 +45,30 @@ def instances(kind: type[L21], rng: np.random.Generator) -> dict[str, L21]:
         "dictionary-1e-8": kind(A * 1e-8, Y, w * 1e-8),
         "dictionary-1e8": kind(A * 1e8, Y, w * 1e8),
     }
+
+
+def everyday(base: L21, rng: np.random.Generator) -> dict[str, L21]:
+    A, Y, w, beams = base.A, base.Y, base.weights, field.dft_beams(rng, (12,), 6)
+    return {
+        "zero-column": base.replace(A=field.with_zero(A)),
+        "duplicate-column": base.replace(A=field.with_duplicate(A)),
+        "dft-beams": _heard(base, rng, beams, 10, 0.2),
+        "path-loss": base.replace(A=A * field.PATH_LOSS, Y=Y * 1e-6, weights=w * 1e-11),
+    }
+
+
+def hard(base: L21, rng: np.random.Generator) -> dict[str, L21]:
+    return {
+        "one-degree-grid": _heard(base, rng, field.steering(16, np.arange(-60, 61)), 20, 0.02),
+        "near-far-users": _heard(base, rng, gaussian(rng, 8, 20), 50, 1e-3, spread_db=40),
+        "near-far-columns": _heard(
+            base, rng, gaussian(rng, 8, 12) * field.near_far(rng, 12, 50), 60, 1e-5
+        ),
+    }
+
+
+def _heard(
+    base: L21, rng: np.random.Generator, A: Array, snr_db: float, share: float, spread_db: float = 0
+) -> L21:
+    Y, _ = field.received(rng, A, 4, snr_db, spread_db)
+    return base.replace(A=A, Y=Y, weights=share * row_norms(adjoint(A) @ Y).max())

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmcvx.problems.banks import field
 from mmcvx.problems.linalg import (
+    Array,
     adjoint,
     gaussian,
     row_norms,
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     from mmcvx.problems.map_l21 import MapL21
 
 
-def instances(kind: type[MapL21], rng: np.random.Generator) -> dict[str, MapL21]:
+def released(kind: type[MapL21], rng: np.random.Generator) -> dict[str, MapL21]:
     def draw(m: int, n: int, T: int, rank: int, real: bool = False) -> MapL21:
         A, F = gaussian(rng, m, n, real=real), gaussian(rng, n, T, rank, real=real)
         F *= rng.uniform(0.5, 1.5, (n, 1, 1)) / np.sqrt(rank)
@@ -46,4 +48,34 @@ def instances(kind: type[MapL21], rng: np.random.Generator) -> dict[str, MapL21]
         "scaled-1e8": kind(A, Y * 1e8, w * 1e8, R * 1e16, beta2 * 1e16),
         "dictionary-1e-8": kind(A * 1e-8, Y, w * 1e-8, R * 1e16, beta2),
         "dictionary-1e8": kind(A * 1e8, Y, w * 1e8, R * 1e-16, beta2),
+    }
+
+
+def everyday(base: MapL21, rng: np.random.Generator) -> dict[str, MapL21]:
+    loss = field.PATH_LOSS
+    return {
+        "zero-column": base.replace(A=field.with_zero(base.A)),
+        "duplicate-column": base.replace(A=field.with_duplicate(base.A)),
+        "path-loss": base.replace(
+            Y=base.Y * loss,
+            weights=base.weights * loss,
+            R=base.R * loss**2,
+            beta2=base.beta2 * loss**2,
+        ),
+    }
+
+
+def hard(base: MapL21, rng: np.random.Generator) -> dict[str, MapL21]:
+    def line_of_sight(gains: Array, noise: float, weight: float) -> MapL21:
+        A, paths = (
+            gaussian(rng, 6, 10),
+            gains[:, None] * field.steering(4, rng.uniform(-60, 60, 10)).T,
+        )
+        Y = A[:, :3] @ (gaussian(rng, 3, 1) * paths[:3]) + np.sqrt(noise) * gaussian(rng, 6, 4)
+        R = paths[:, :, None] * paths[:, None, :].conj()
+        return base.replace(A=A, Y=Y, weights=weight * np.sqrt(noise), R=R, beta2=noise / 2)
+
+    return {
+        "line-of-sight-70-dB": line_of_sight(np.ones(10), 1e-7, 3),
+        "near-far-users": line_of_sight(field.near_far(rng, 10, 40), 1e-5, 5),
     }

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from mmcvx.problems.banks import field
 from mmcvx.problems.linalg import (
     Array,
     adjoint,
@@ -22,7 +23,7 @@ Fit = TypeVar("Fit", bound="PowerFit")
 GLM = TypeVar("GLM", bound="PowerGLM")
 
 
-def instances(kind: type[Fit], rng: np.random.Generator) -> dict[str, Fit]:
+def released(kind: type[Fit], rng: np.random.Generator) -> dict[str, Fit]:
     def draw(U: Array, mu: float, snr: float = 4.0) -> Any:
         # Lengths must matter, but far from one they would leave ml:alg2 crawling.
         U = U / row_norms(U.T) * rng.uniform(0.7, 1.4, U.shape[1])
@@ -43,10 +44,33 @@ def instances(kind: type[Fit], rng: np.random.Generator) -> dict[str, Fit]:
     }
 
 
-def glm_instances(kind: type[GLM], rng: np.random.Generator) -> dict[str, GLM]:
-    bank = instances(kind, rng)
+def glm_released(kind: type[GLM], rng: np.random.Generator) -> dict[str, GLM]:
+    bank = released(kind, rng)
     base = bank["complex"]
     return bank | {
         "atoms": base.replace(atoms=gaussian(rng, 3, 14) / 2),
         "identity-needed": base.replace(atoms=gaussian(rng, 3, 1), y=base.y + 9 * base.noise),
+    }
+
+
+def everyday(base: Fit, rng: np.random.Generator) -> dict[str, Fit]:
+    loss = field.PATH_LOSS**2
+    return {
+        "duplicate-probe": base.replace(
+            U=field.with_duplicate(base.U), y=field.with_duplicate(base.y)
+        ),
+        "path-loss": base.replace(y=base.y * loss, snr=base.snr / loss, mu=base.mu / loss),
+    }
+
+
+def hard(base: Fit, rng: np.random.Generator) -> dict[str, Fit]:
+    def read(U: Array, snr: float, spread_db: float, mu: float) -> Fit:
+        paths = field.steering(len(U), rng.uniform(-30, 30, 2)) * field.near_far(rng, 2, spread_db)
+        powers = row_norms(adjoint(U) @ paths) ** 2 + row_norms(U.T) ** 2 / snr
+        return base.replace(U=U, y=powers * rng.gamma(4, 1 / 4, len(powers)), snr=snr, mu=mu)
+
+    return {
+        "uneven-probes": read(gaussian(rng, 4, 14) * field.near_far(rng, 14, 40), 10, 0, 0.5),
+        "narrow-sector": read(field.steering(4, np.arange(-20, 21, 2)), 10, 0, 0),
+        "dft-beams-near-far": read(np.tile(field.dft_beams(rng, (4,), 4).T, 3), 1e4, 30, 0.1),
     }

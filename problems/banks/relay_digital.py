@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmcvx.problems.banks import field
 from mmcvx.problems.linalg import (
     gaussian,
 )
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from mmcvx.problems.relay_digital import RelayDigital
 
 
-def instances(kind: type[RelayDigital], rng: np.random.Generator) -> dict[str, RelayDigital]:
+def released(kind: type[RelayDigital], rng: np.random.Generator) -> dict[str, RelayDigital]:
     def draw(M: int, K: int, Ls: int, share: float = 0.2, real: bool = False) -> RelayDigital:
         """The limit is `share` of the power that the relay would like."""
         H, G, F1, F2 = (gaussian(rng, M, n, real=real) for n in (Ls, Ls, K, K))
@@ -39,4 +40,22 @@ def instances(kind: type[RelayDigital], rng: np.random.Generator) -> dict[str, R
         "scaled-1e-8": base.replace(H=H * 1e-8, noise=noise * 1e-16),
         "scaled-1e8": base.replace(H=H * 1e8, noise=noise * 1e16),
         "second-hop-1e-8": base.replace(G=G * 1e-8, power=power * 1e16),
+    }
+
+
+def everyday(base: RelayDigital, rng: np.random.Generator) -> dict[str, RelayDigital]:
+    beams, loss = field.dft_beams(rng, (7,), 3).T, field.PATH_LOSS
+    return {
+        "zero-column": base.replace(F1=field.with_zero(base.F1, 1)),
+        "duplicate-column": base.replace(F2=field.with_duplicate(base.F2)),
+        "dft-beams": base.replace(F1=beams, F2=beams),
+        "path-loss": base.replace(H=base.H * loss, G=base.G * loss, noise=1e-12, power=0.2),
+    }
+
+
+def hard(base: RelayDigital, rng: np.random.Generator) -> dict[str, RelayDigital]:
+    close, gains = field.steering(7, np.array([10, 11, 12])), field.near_far(rng, 2, 40)
+    return {
+        "one-degree-beams": base.replace(F1=close, F2=close),
+        "near-far-streams": base.replace(H=base.H * gains, G=base.G * gains, noise=1e-6, power=1e3),
     }

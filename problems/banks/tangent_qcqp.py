@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmcvx.problems.banks.relay import instances as relay_instances
+from mmcvx.problems.banks import field
+from mmcvx.problems.banks.relay import released as relays_released
 from mmcvx.problems.terms.phase_shifters import HybridLink
 
 if TYPE_CHECKING:
     from mmcvx.problems.tangent_qcqp import TangentQCQP
 
 
-def instances(kind: type[TangentQCQP], rng: np.random.Generator) -> dict[str, TangentQCQP]:
-    relays = relay_instances(HybridLink, rng)
+def released(kind: type[TangentQCQP], rng: np.random.Generator) -> dict[str, TangentQCQP]:
+    relays = relays_released(HybridLink, rng)
 
     def built(name: str, part: str, spare: float = 0.0) -> TangentQCQP:
         """A subproblem at random phases, with `spare` more power than they use."""
@@ -39,4 +40,17 @@ def instances(kind: type[TangentQCQP], rng: np.random.Generator) -> dict[str, Ta
         "scaled-1e-8": base.replace(A=A * 1e-8, a=a * 1e-8),
         "scaled-1e8": base.replace(A=A * 1e8, a=a * 1e8),
         "power-1e-16": base.replace(C=C * 1e-8, power=power * 1e-16),
+    }
+
+
+def everyday(base: TangentQCQP, rng: np.random.Generator) -> dict[str, TangentQCQP]:
+    return {"zero-column": base.replace(A=field.with_zero(base.A))}
+
+
+def hard(base: TangentQCQP, rng: np.random.Generator) -> dict[str, TangentQCQP]:
+    units = np.where(np.arange(base.A.shape[1]) == 3, 1e-18, 1)
+    gains = field.near_far(rng, len(base.A), 60)
+    return {
+        "short-column": base.replace(A=base.A * units, C=base.C * units, B=base.B * units),
+        "near-far-rows": base.replace(A=base.A * gains[:, None], a=base.a * gains),
     }

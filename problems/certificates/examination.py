@@ -18,7 +18,7 @@ class Examination:
     def __init__(self, problem: Problem, answer: Any, tol: float) -> None:
         self.problem, self.x, self.tol = problem, problem.as_answer(answer), tol
         #: What was done to the answer or the problem, for the report.
-        self.remarks: list[str] = []
+        self.remarks = list(problem._remarks)
 
     def violations(self) -> dict[str, float]:
         return self.problem.violations(self.x)

@@ -5,15 +5,20 @@ Each bound t comes with tBᴴB − NᴴN + Z ⪰ 0, up to rounding, for a Z that
 """
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, lapack
 
+from mmcvx.problems.certificates.blind_angles import has_dips
 from mmcvx.problems.iterations.toeplitz_path import follow_path, samples
-from mmcvx.problems.linalg import EPS, Array, inner, row_norms, squared_norm
+from mmcvx.problems.linalg import EPS, Array, adjoint, inner, row_norms, squared_norm
 from mmcvx.problems.terms.lags import Lags
+
+LAG_ROUNDING = 1e-12  # by how much a dual matrix may miss the lag sums that it was not fitted to
 
 
 def _responses(angles: Array, M: int) -> Array:
@@ -94,26 +99,61 @@ def linear_ratio(N: Array, B: Array) -> float:
     return np.inf
 
 
-def planar_ratio(N: Array, B: Array, lags: Lags) -> float:
-    """For a rectangular array, where a test of the angles is not enough: find Z itself.
+def planar_ratio(N: Array, B: Array, lags: Lags, face: Array | None = None) -> float:
+    """Where a test of the angles is not enough: find Z itself, with the sum inside a `face`.
 
     Minimising ½(p·x)² − n·x over the cone has the multiplier tBᴴB − NᴴN + Z, with t = p·x.
     Each iterate is put exactly on those lag sums and counts only if its eigenvalues allow.
     """
-    unit, M = squared_norm(B), B.shape[1]
+    unit = squared_norm(B)
     size = squared_norm(N) / unit if unit else 0.0
     if size == 0:
         return 0.0
-    V = lags.real_responses
+    every = lags.real_responses if face is None else face.T @ lags.real_responses
     p, n = (row_norms(lags.responses.T @ A.T) ** 2 / unit for A in (B, N / np.sqrt(size)))
-    curvature, gram = np.outer(p, p), cho_factor((V.T @ V) ** 2)
-    start, best = np.full(lags.size, 2 / lags.size), np.inf
-    path = follow_path(V, lambda x: ((p @ x) * p - n, curvature), start, np.eye(M) / M)
-    for x, Q, gradient, gap in islice(path, 60):
-        t = float(p @ x)
+    used = np.arange(lags.size) if face is None else _independent(every)
+    V, order = every[:, used], len(every)
+    curvature, gram = np.outer(p[used], p[used]), cho_factor((V.T @ V) ** 2)
+    start, best = cho_solve(gram, samples(V, 2 * np.eye(order))), np.inf
+
+    def expand(x: Array) -> tuple[Array, Array]:
+        return (p[used] @ x) * p[used] - n[used], curvature
+
+    for x, Q, gradient, gap in islice(follow_path(V, expand, start, np.eye(order) / order), 60):
+        t = float(p[used] @ x)
         exact = Q + (V * cho_solve(gram, gradient - samples(V, Q))) @ V.T
         if t < best and np.linalg.eigvalsh(exact)[0] >= -4 * EPS * t:
-            best = t
+            miss = np.abs(samples(every, exact) - t * p + n).max()
+            best = t if miss <= LAG_ROUNDING * t * p.max() else best
         if gap < 1e-13 * t * t:
             break
     return best * size
+
+
+def _independent(V: Array) -> Array:
+    """Columns vₖ whose vₖvₖᵀ are a basis for those of all the columns."""
+    gram = (V.T @ V) ** 2
+    _, order, rank, _ = lapack.dpstrf(gram, tol=1e-11 * gram.max())
+    return np.sort(order[:rank] - 1)
+
+
+def least_ratio(N: Array, B: Array, lags: Lags, faces: Callable[[], list[Array]]) -> float:
+    """The best of the bounds, the likeliest first. At an optimum, the true ratio is one."""
+    planar, best = len(lags.shape) == 2, np.inf
+    blind = has_dips(B, lags)
+    for face in [*faces()[:1], None, *faces()[1:]] if blind else [None]:
+        with suppress(np.linalg.LinAlgError):
+            if face is None and not planar:
+                best = min(best, linear_ratio(N, B))
+            else:
+                best = min(best, planar_ratio(N, B, lags, face))
+        if best <= 1 + 1e-9:
+            break
+    # BᴴB itself is a dual matrix, with Z = 0. It serves where BSBᴴ can be any matrix.
+    return best if best <= 1 + 1e-9 else min(best, _spectral_ratio(N, B))
+
+
+def _spectral_ratio(N: Array, B: Array) -> float:
+    Theta = np.linalg.lstsq(adjoint(B), adjoint(N))[0]
+    spanned = squared_norm(adjoint(Theta) @ B - N) <= LAG_ROUNDING**2 * squared_norm(N)
+    return float(np.linalg.norm(Theta, 2) ** 2) if spanned else np.inf

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.banks.power_fit import instances
+from mmcvx.problems.banks.power_fit import everyday, hard, released
+from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.base import Problem
 from mmcvx.problems.certificates.power_fit import Model, measure
 from mmcvx.problems.errors import InputError
@@ -189,5 +190,5 @@ class PowerFit(Problem):
         return steps(self, x)
 
     @classmethod
-    def bank(cls, rng: Seed = 0) -> dict[str, Self]:
-        return instances(cls, np.random.default_rng(rng))
+    def bank(cls, rng: Seed = 0, tier: str = "default") -> dict[str, Self]:
+        return tiered(cls, rng, tier, released, everyday, hard)

@@ -1,23 +1,28 @@
 """The one place where conic solvers are called. Their status line is never evidence."""
 
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 import cvxpy as cp
 
-from mmcvx.problems.limits import limit
+from mmcvx.problems.forms.budget import record, seconds_left
 
 # Clarabel's memory grows as the fourth power of a PSD cone's order: 221 MB at a real order of 64.
 CLARABEL_LARGEST_CONE = 72
 
 
-def settings(solver: str, accuracy: float) -> dict[str, Any]:
-    """A solver's own options for a relative accuracy and our time limit."""
-    seconds = limit("MMCVX_MAX_CVXPY_SECONDS")
+def settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
+    """A solver's own options for a relative accuracy and a time limit."""
     if solver == "SCS":
-        return {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit_secs": seconds}
+        return {
+            "eps_abs": accuracy,
+            "eps_rel": accuracy,
+            "time_limit_secs": seconds if seconds < inf else 0,
+        }
     if solver == "HIGHS":
         return {"mip_rel_gap": accuracy, "mip_abs_gap": accuracy, "time_limit": seconds}
     tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], accuracy)
@@ -54,10 +59,14 @@ def attempts(
     for solver in solvers:
         if solver == "CLARABEL" and largest_cone(program) > CLARABEL_LARGEST_CONE:
             continue
-        solved = False
-        with tolerating_failure():
-            # With a warm start, Clarabel would keep the options of its last solve.
-            program.solve(solver=solver, warm_start=False, **settings(solver, accuracy))
-            solved = program.status in cp.settings.SOLUTION_PRESENT
+        solved, seconds, began = False, seconds_left(), time.monotonic()
+        if seconds > 0:
+            with tolerating_failure():
+                # With a warm start, Clarabel would keep the options of its last solve.
+                program.solve(
+                    solver=solver, warm_start=False, **settings(solver, accuracy, seconds)
+                )
+                solved = program.status in cp.settings.SOLUTION_PRESENT
+        record(solver if solved else None, time.monotonic() - began >= seconds)
         if solved:
             yield solver

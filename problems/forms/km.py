@@ -10,9 +10,12 @@ import numpy as np
 
 from mmcvx.problems.base import Answer
 from mmcvx.problems.bqp import BinaryQP
+from mmcvx.problems.certificates.km import redrawn
+from mmcvx.problems.forms.budget import budget
 from mmcvx.problems.forms.conic import attempts
 from mmcvx.problems.linalg import (
     Array,
+    squared_norm,
 )
 from mmcvx.problems.terms.simplex import onto_simplex
 
@@ -47,12 +50,27 @@ def steps(problem: KM, x: Answer) -> Iterator[Answer]:
     yield x | {"psi": _best_psi(problem, **x)}
 
 
+def _alternated(problem: KM, psi: Array) -> Answer | None:
+    """Both blocks in turn, and new columns for idle events, until nothing improves."""
+    best, least = None, np.inf
+    while (theta := _best_theta(problem, psi)) is not None:
+        previous, psi = psi, _best_psi(problem, theta, psi)
+        if (psi == previous).all():
+            error = squared_norm(problem.residual(theta, psi))
+            if not error < least - 1e-9 * problem.scale(error):
+                break
+            best, least = {"theta": theta, "psi": psi}, error
+            if (new := redrawn(problem, theta, psi)) is None:
+                break
+            psi = new
+    return best
+
+
 def answers(problem: KM) -> Iterator[tuple[Answer, str]]:
     rng = np.random.default_rng(0)
     for _ in range(2):
         psi = rng.integers(0, 2, problem.parts["psi"].shape).astype(float)
-        while (theta := _best_theta(problem, psi)) is not None:
-            previous, psi = psi, _best_psi(problem, theta, psi)
-            if (psi == previous).all():
-                yield {"theta": theta, "psi": psi}, "CLARABEL and HIGHS, block by block"
-                break
+        with budget() as spent:
+            x = _alternated(problem, psi)
+        if x is not None:
+            yield x, f"{' and '.join(sorted(spent.solvers))}, block by block"

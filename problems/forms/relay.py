@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import cvxpy as cp
 import numpy as np
 
+from mmcvx.problems.base import NO_SOLVER
 from mmcvx.problems.forms.conic import attempts
 from mmcvx.problems.linalg import Array, adjoint, squared_norm
 from mmcvx.problems.terms.phase_shifters import Matrices, scatter
@@ -90,9 +91,9 @@ def _search(problem: Relay, phases: Array, direction: Array) -> Array:
     return phases + step * direction
 
 
-def descend(problem: Relay, phases: Array) -> Matrices:
+def descend(problem: Relay, phases: Array) -> tuple[Matrices, str]:
     """Joint steps until the design is stationary, with parallel tangents against zigzag."""
-    before = phases
+    before, source = phases, f"{NO_SOLVER}, as no step from the start was needed or found"
     for _ in range(MAX_STEPS):
         x = problem.design(problem.analog(phases))
         if problem.stationarity(x) <= 2e-8:
@@ -101,7 +102,8 @@ def descend(problem: Relay, phases: Array) -> Matrices:
         if not squared_norm(moved - phases):
             break
         before, phases = phases, _search(problem, moved, (moved - before) / 2)
-    return problem.design(problem.analog(phases))
+        source = "joint convex steps by CLARABEL"
+    return problem.design(problem.analog(phases)), source
 
 
 def steps_from(problem: Relay, x: Matrices) -> Iterator[Matrices]:
@@ -117,4 +119,4 @@ def steps_from(problem: Relay, x: Matrices) -> Iterator[Matrices]:
 
 def answers(problem: Relay) -> Iterator[tuple[Matrices, str]]:
     for phases in problem.start, np.pi * scatter(2 * problem.shifters):
-        yield descend(problem, phases), "joint convex steps by CLARABEL"
+        yield descend(problem, phases)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import cvxpy as cp
 import numpy as np
 
+from mmcvx.problems.base import NO_SOLVER
 from mmcvx.problems.blocks import constant
 from mmcvx.problems.forms.conic import attempts
 from mmcvx.problems.linalg import (
@@ -23,7 +24,7 @@ def answers(problem: RelayDigital) -> Iterator[tuple[Array, str]]:
     A, b, power, expand, _ = problem.ball
     shape = A.shape[1], b.shape[1]
     if not (A.any() and b.any()):
-        yield expand(np.zeros(shape)), "no solver, as W has no effect"
+        yield expand(np.zeros(shape)), f"{NO_SOLVER}, as W has no effect"
         return
     size = np.sqrt(squared_norm(b))
     unit = min(np.sqrt(power), size / np.sqrt(squared_norm(A)))

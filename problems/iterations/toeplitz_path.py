@@ -63,15 +63,20 @@ def _direction(
 
 
 def follow_path(
-    V: Array, expand: Callable[[Array], tuple[Array, Array]], x: Array, Q: Array
+    V: Array,
+    expand: Callable[[Array], tuple[Array, Array]],
+    x: Array,
+    Q: Array,
+    leash: float = np.inf,
 ) -> Iterator[tuple[Array, Array, Array, float]]:
     """Minimise a convex function of x with S = V diag(x) Vᵀ ⪰ 0, from S ≻ 0 and Q ≻ 0.
 
     `expand` gives its gradient and Hessian. Yields x, the multiplier Q, the gradient and tr(SQ),
     until rounding ends the path. At the optimum the gradient is samples(V, Q), and SQ = 0.
-    Steps are Mehrotra's, in the HKM direction.
+    Steps are Mehrotra's, in the HKM direction. The barrier would push S without limit along a
+    direction that the function does not see; it gains tr(S)/`leash` to hold it near that size.
     """
-    S = (V * x) @ V.T
+    S, traces = (V * x) @ V.T, np.vecdot(V.T, V.T)
     while True:
         (LS, bad_S), (LQ, bad_Q) = lapack.dpotrf(S.T, lower=1), lapack.dpotrf(Q.T, lower=1)
         if bad_S or bad_Q:
@@ -86,8 +91,9 @@ def follow_path(
         dx, dS, dQ = _direction(*system, 0.0, -gradient)
         length = min(_longest(S, dS, Q, dQ), 1)
         predicted = Prediction(dS, dQ, length, length, min(float(dx @ curvature @ dx) / gap, 1))
-        aim = corrected_aim(S, Q, gap, predicted, inverse, partial(_product, inverse))[1]
-        dx, dS, dQ = _direction(*system, aim, samples(V, aim) - gradient)
+        barrier, aim = corrected_aim(S, Q, gap, predicted, inverse, partial(_product, inverse))
+        pull = samples(V, aim) - gradient - barrier / leash * traces
+        dx, dS, dQ = _direction(*system, aim, pull)
         length = min(_longest(S, dS, Q, dQ) * (0.92 + 0.07 * length), 1)
         if not length > 1e-6:
             return

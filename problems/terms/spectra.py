@@ -36,7 +36,7 @@ class Spectra:
         if len(new := rows[~self._known[rows]]):
             values, self._vectors[new] = np.linalg.eigh(self._R[new])
             # What lies below the rounding of the largest is not known, even in sign.
-            self._values[new] = np.maximum(values, EPS * values.shape[1] * values[:, -1:])
+            self._values[new] = values * (values > EPS * values.shape[1] * values[:, -1:])
             self._known[new] = True
         return self._values[rows], self._vectors[rows]
 

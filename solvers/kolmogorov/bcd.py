@@ -9,6 +9,7 @@ import numpy as np
 
 from mmcvx.problems.base import Answer
 from mmcvx.problems.bqp import BinaryQP
+from mmcvx.problems.certificates.km import redrawn
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.iterations import enumeration
 from mmcvx.problems.km import KM
@@ -121,6 +122,15 @@ def _across_plateau(
     return None
 
 
+def _with_idle_events_redrawn(problem: KM, theta: Array, psi: Array) -> Array | None:
+    """`psi` with a use for its unused and duplicate events, if that fits better."""
+    error = squared_norm(problem.residual(theta, psi))
+    if (new := redrawn(problem, theta, psi)) is None:
+        return None
+    gain = error - squared_norm(problem.residual(problem.best_theta(new), new))
+    return new if gain > 1e-9 * problem.scale(error) else None
+
+
 def block_sweeps(
     problem: KM,
     psi: Array,
@@ -157,7 +167,8 @@ def bcd(
 
     `bqp` solves the columns: "exact", "dmo", "dual-gd", or a function of the stacks S and v and a
     generator. `lcqp` solves the rows: "active-set" or "frank-wolfe". With exact blocks it ends,
-    after finitely many sweeps, where neither block can improve. Reference: km:alg1.
+    after finitely many sweeps, where neither block can improve and no idle event helps.
+    Reference: km:alg1.
     """
     require(problem, KM)
     if not callable(bqp) and bqp not in COLUMNS:
@@ -173,10 +184,12 @@ def bcd(
         else:
             yield x
             psi = problem.repair(x)["psi"]
-        for model, settled in block_sweeps(problem, psi, columns, generator, ROWS[lcqp]):
-            yield Lazy(model.copy, np.inf)
-            if settled:
-                break
+        while psi is not None:
+            for model, settled in block_sweeps(problem, psi, columns, generator, ROWS[lcqp]):
+                yield Lazy(model.copy, np.inf)
+                if settled:
+                    break
+            psi = _with_idle_events_redrawn(problem, **model)
         return Status.HEURISTIC  # unless the problem finds that neither block can improve
 
     return drive(problem, steps, options, max_iter=1000)

@@ -11,10 +11,7 @@ from mmcvx.solvers.driver import Options, Result, drive, require
 
 
 def exact_search(problem: BinaryQP, **options: Unpack[Options]) -> Result:
-    """Solve `bqp` exactly, in memory that grows only as 2^(D/2).
-
-    It is the search behind the problem's own bound, and runs once for both.
-    """
+    """Solve `bqp` exactly, in memory that grows only as 2^(D/2)."""
     require(problem, BinaryQP)
     if not problem.searchable:
         raise InputError(

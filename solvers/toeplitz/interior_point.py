@@ -8,11 +8,14 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from mmcvx.problems.aml_sdp import AmlSdp
+from mmcvx.problems.certificates.blind_angles import has_dips
 from mmcvx.problems.gridless_sparrow import GridlessSparrow
 from mmcvx.problems.iterations.toeplitz_path import follow_path
 from mmcvx.problems.linalg import Array, adjoint, compress, inner, row_norms, squared_norm
 from mmcvx.solvers.driver import Lazy, Options, Result, Steps, drive, require
 from mmcvx.solvers.rowsparse.newton import fit_hessian
+
+LEASH = 10.0  # how far above its start a source at a blind angle is let grow
 
 #: From B with rows of unit mean length, and a start, to `Lags.powers` with a guess of their gap.
 LagSteps = Callable[[AmlSdp, Array, Array | None], Iterator[tuple[Array, float]]]
@@ -64,8 +67,14 @@ def _iterate(aml: AmlSdp, B: Array, start: Array | None) -> Iterator[tuple[Array
     x = np.full(lags.size, max(np.linalg.norm(F) / np.sqrt(m), 1.0) / lags.size)
     if start is not None:  # an interior point must keep away from the boundary
         x = start + x / 10
-    for point, _, _, gap in follow_path(V, expand, x, np.eye(M) * (m / M)):
+    leash = LEASH * x.sum() if has_dips(B, lags) else np.inf
+    best, least = x, np.inf
+    for point, _, _, gap in follow_path(V, expand, x, np.eye(M) * (m / M), leash):
         yield point, gap / value
+        if value < least:
+            best, least = point, value
+    if value > least:  # rounding ended the path, and may first have led it astray
+        yield best, 0.0
 
 
 def interior_point(problem: AmlSdp | GridlessSparrow, **options: Unpack[Options]) -> Result:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.forms.budget import budget, record, seconds_left
 from mmcvx.problems.limits import limit
 from mmcvx.solvers.table import methods
 from mmcvx.verification.grading.gradable import gradable
@@ -51,7 +52,8 @@ class Truth:
 
 
 # Problems are immutable, so each is solved once however many answers are graded.
-_CVXPY: WeakKeyDictionary[Problem, Truth] = WeakKeyDictionary()
+# With each truth are the seconds that it was cut off at, or infinity.
+_CVXPY: WeakKeyDictionary[Problem, tuple[Truth, float]] = WeakKeyDictionary()
 _BUILT_IN: WeakKeyDictionary[Problem, Truth] = WeakKeyDictionary()
 
 
@@ -60,17 +62,23 @@ def too_large(problem: Problem) -> bool:
 
 
 def from_cvxpy(problem: Problem) -> Truth:
-    if problem not in _CVXPY:
+    """CVXPY's best answer. One that ran out of time is kept only until there is more."""
+    allowed = seconds_left()
+    if problem not in _CVXPY or _CVXPY[problem][1] < allowed / 1.1:
         truth = Truth()
-        for x, solver in problem.cvxpy_answers():
-            truth = truth.improved(problem, x, solver)
-            if truth.closed(problem, CERTIFIED):
-                break
-        _CVXPY[problem] = truth
-    return _CVXPY[problem]
+        with budget() as spent:
+            for x, solver in problem.cvxpy_answers():
+                truth = truth.improved(problem, x, solver)
+                if truth.closed(problem, CERTIFIED):
+                    break
+        short = spent.ran_out and not truth.closed(problem, CERTIFIED)
+        _CVXPY[problem] = truth, allowed if short else np.inf
+    truth, cut_off = _CVXPY[problem]
+    record(None, cut_off < np.inf)
+    return truth
 
 
-def from_default(problem: Problem, start: Answer = None) -> Truth:
+def from_default(problem: Problem, start: Answer = None, **options: Any) -> Truth:
     """What our own fastest method finds. Its point is certified like any other, never trusted."""
     if start is None and problem in _BUILT_IN:
         return _BUILT_IN[problem]
@@ -78,7 +86,9 @@ def from_default(problem: Problem, start: Answer = None) -> Truth:
     for method in methods(problem)[:1]:
         with warnings.catch_warnings(), suppress(np.linalg.LinAlgError):
             warnings.simplefilter("ignore", ConvergenceWarning)
-            truth = truth.improved(problem, method.solve(problem, x0=start).x, method.name)
+            truth = truth.improved(
+                problem, method.solve(problem, x0=start, **options).x, method.name
+            )
     if start is None:
         _BUILT_IN[problem] = truth
     return truth

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mmcvx.problems.base import Problem
+from mmcvx.problems.base import NO_SOLVER, Problem
 from mmcvx.problems.certificates.examination import BOX, Examination
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.forms.budget import budget
 from mmcvx.verification.grading.truth import Truth, from_cvxpy, from_default, too_large
 from mmcvx.verification.report import Report, Verdict
 
 TOLERANCE = 1e-6
+CROSS_CHECK_SECONDS = 3.0
+CROSS_CHECK_SIZE = 5e5  # non-zeros that CVXPY can compile in that time; compiling cannot be stopped
+# A descent from beside a stationary point must gain this many tolerances, in this many steps.
+ESCAPE, ESCAPE_STEPS = 100, 50
 VISIBLE = 1e-3  # two objectives that differ by this share of themselves read as different
 ANSWER_ROUNDING = 1e-12  # of an entry's size: the error that any method may leave in it
 
@@ -50,21 +55,53 @@ class _Grading:
         self.stranded = witness is None or (self.own.x is None and problem.repairable)
         # A tiny violation can buy a much lower objective, so the repaired point must pass as well.
         self.worst = self.value if self.own.x is None else max(self.value, self.own.objective)
-        self.known, self.source = _references(exam, self.own, cvxpy)
-        self.residual, self.stepped = np.nan, Truth()
+        self.known, self.stepped, self.residual = self.own, Truth(), np.nan
+        self.source = "CVXPY not asked"
         if problem.local and self.violation <= tol and self.own.x is not None:
-            self._look_around(cvxpy)
+            self._look_around()
+        if not self.known.closed(problem, tol / 100):
+            self.known = self.known.merged(from_default(problem))
+        if cvxpy or problem._rests_on_cvxpy:
+            self._ask_cvxpy()
+        if (rival := exam.rival()) is not None:
+            self.known = self.known.improved(problem, rival, "CVXPY")
+        self.known = self.known.merged(self.stepped)
         best = self.known.objective
         self.scale = exam.scale(best if np.isfinite(best) else self.value)
 
-    def _look_around(self, cvxpy: bool) -> None:
-        problem, x = self.problem, self.own.x
-        self.residual = problem.stationarity(x)
-        for step in problem.cvxpy_steps(x) if cvxpy and not too_large(problem) else ():
-            self.stepped = self.stepped.improved(problem, step, "a CVXPY step")
-        self.known = self.known.merged(self.stepped)
+    def _look_around(self) -> None:
+        """The first-order conditions, and the cheap escapes from a point that meets them."""
+        problem, own = self.problem, self.own
+        self.residual = problem.stationarity(own.x)
         if not self.residual <= self.tol:
-            self.known = self.known.merged(from_default(problem, x))
+            self.known = self.known.merged(from_default(problem, own.x))
+        elif not own.closed(problem, self.tol):
+            enough = own.objective - ESCAPE * self.tol * problem.scale(own.objective)
+            for start in problem._escapes(own.x):
+                if (
+                    found := from_default(problem, start, max_iter=ESCAPE_STEPS)
+                ).objective < enough:
+                    self.stepped = self.stepped.merged(found)
+
+    def _ask_cvxpy(self) -> None:
+        """Once the certificates have decided, CVXPY is only a cross-check and gets little time."""
+        problem = self.problem
+        decided = self.known.closed(problem, self.tol) or self.residual <= self.tol
+        brief = decided and not problem._rests_on_cvxpy
+        if too_large(problem) or (brief and problem.cvxpy_size() > CROSS_CHECK_SIZE):
+            self.source = "too large for CVXPY, so certificates alone decide"
+            return
+        with budget(CROSS_CHECK_SECONDS if brief else np.inf) as spent:
+            for step in () if np.isnan(self.residual) else problem.cvxpy_steps(self.own.x):
+                self.stepped = self.stepped.improved(problem, step, "a CVXPY step")
+            truth = from_cvxpy(problem)
+        self.known, self.source = self.known.merged(truth), f"compared with CVXPY ({truth.solver})"
+        if not truth.solver:
+            self.source = "CVXPY gave no answer"
+        elif truth.solver.startswith(NO_SOLVER):
+            self.source = f"the reference point came from {truth.solver}"
+        if spent.ran_out:
+            self.source += ", and its time ran out"
 
     def above(self, level: float) -> float:
         return max(self.worst - level, 0) / self.scale
@@ -172,19 +209,3 @@ class _Grading:
         if abs(self.worst) < abs(best.objective):  # a solver's residuals took it past the zero
             rounded *= 1e3
         return excess > 10 * self.tol * whole + rounded
-
-
-def _references(exam: Examination, own: Truth, cvxpy: bool) -> tuple[Truth, str]:
-    """The best point and bound from every source, and those sources in words."""
-    problem, known, source = exam.problem, own, "CVXPY not asked"
-    if cvxpy and too_large(problem):
-        source = "too large for CVXPY, so certificates alone decide"
-    elif cvxpy:
-        truth = from_cvxpy(problem)
-        known = known.merged(truth)
-        source = f"compared with CVXPY ({truth.solver})" if truth.solver else "CVXPY gave no answer"
-    if not known.closed(problem, exam.tol / 100):
-        known = known.merged(from_default(problem))
-        if (rival := exam.rival()) is not None:
-            known = known.improved(problem, rival, "CVXPY")
-    return known, source

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from mmcvx.problems.base import Problem
@@ -23,12 +24,21 @@ class Audit(NamedTuple):
     suite: Suite
 
     @property
+    def promise(self) -> str:
+        return "feasible" if self.method.slow and self.suite.tier == "hard" else self.method.promise
+
+    @property
+    def heuristic(self) -> bool:
+        """Whether any feasible answer keeps the promise, so that keeping it is no pass."""
+        return self.promise == "feasible"
+
+    @property
     def broken(self) -> list[Report]:
         """The reports that fall short of the method's promise."""
-        return [r for r in self.suite.reports if r.verdict not in _KEEPS[self.method.promise]]
+        return [r for r in self.suite.reports if r.verdict not in _KEEPS[self.promise]]
 
 
-def audit(instances: Mapping[str, Problem], tol: float) -> Iterator[Audit]:
+def audit(instances: Mapping[str, Problem], tol: float, tier: str = "") -> Iterator[Audit]:
     """Each built-in method on the instances that it takes, graded against CVXPY."""
     offered = {name: methods(problem) for name, problem in instances.items()}
     for method in dict.fromkeys(method for listed in offered.values() for method in listed):
@@ -36,4 +46,4 @@ def audit(instances: Mapping[str, Problem], tol: float) -> Iterator[Audit]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict says it
             suite = verify(method.solve, taken, tol=tol, hints=False)
-        yield Audit(method, suite)
+        yield Audit(method, replace(suite, tier=tier))

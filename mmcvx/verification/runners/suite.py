@@ -1,5 +1,6 @@
 """`verify`: one solver over many instances."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +25,8 @@ class Suite:
 
     reports: tuple[Report, ...]
     hints: tuple[str, ...] = ()
+    #: Which tier of a bank ran. It is empty for your own instances.
+    tier: str = ""
 
     @property
     def passed(self) -> bool:
@@ -32,30 +35,58 @@ class Suite:
     def __bool__(self) -> bool:
         return self.passed
 
+    @property
+    def _summary(self) -> str:
+        """The count, the tier, and how far the passes lie from the best known."""
+        passes = [report for report in self.reports if report.passed]
+        text = f"{len(passes)} of {len(self.reports)} instances passed"
+        text += f" ({self.tier} tier)" if self.tier else ""
+        if not passes:
+            return text
+        worst = max(passes, key=lambda report: report.suboptimality)
+        text += f"; the passes are within {worst.suboptimality:.1e} of the best known"
+        if worst.suboptimality > worst.tolerance:
+            text += f" ({worst.instance}: {worst.objective:.4g} against {worst.best:.4g})"
+        return text
+
     def __str__(self) -> str:
         failed = [report for report in self.reports if not report.passed]
-        lines = [f"{len(self.reports) - len(failed)} of {len(self.reports)} instances passed"]
-        lines += [f"  {report.instance}: {report.verdict}: {report.message}" for report in failed]
-        return "\n".join(lines + [f"hint: {hint}" for hint in self.hints])
+        lines = [f"  {report.instance}: {report.verdict}: {report.message}" for report in failed]
+        return "\n".join([self._summary, *lines, *(f"hint: {hint}" for hint in self.hints)])
 
     def to_dict(self) -> dict[str, Any]:
         reports = [report.to_dict() for report in self.reports]
-        return {"passed": self.passed, "hints": self.hints, "reports": reports}
+        return {"passed": self.passed, "hints": self.hints, "tier": self.tier, "reports": reports}
 
 
-def instances_of(problem: Any) -> dict[str, Any]:
-    """Named instances from a problem's name or class, an instance, or a list or mapping of them."""
+def bank_of(kind: type[Problem], tier: str) -> tuple[dict[str, Problem], str]:
+    """A tier of a class's bank, and its name. A bank without tiers has only the default one."""
+    if "tier" in inspect.signature(kind.bank).parameters:
+        return dict(kind.bank(tier=tier)), tier  # type: ignore[call-arg]
+    if tier != "default":
+        raise InputError(f"tier: the bank of {kind.__name__} has no tiers, so none is {tier!r}")
+    return dict(kind.bank()), ""
+
+
+def instances_of(problem: Any, tier: str = "default") -> tuple[dict[str, Any], str]:
+    """Named instances from a problem's name or class, an instance, or a list or mapping of them;
+    and the tier that they are, if they are a bank's.
+    """
     if isinstance(problem, str):
         problem = problem_class(problem)
     if isinstance(problem, type) and issubclass(problem, Problem):
-        problem = problem.bank()
+        problem, tier = bank_of(problem, tier)
+    elif tier != "default":
+        raise InputError("tier: only a bank has tiers, and these are instances of your own")
+    else:
+        tier = ""
     if isinstance(problem, Problem) or is_cvxpy(problem) or not isinstance(problem, Iterable):
         problem = [problem]
     pairs = problem.items() if isinstance(problem, Mapping) else enumerate(problem)
     instances = {str(name): instance for name, instance in pairs}
     if not instances:
         raise InputError("problem: expected at least one instance, got none")
-    return instances
+    return instances, tier
 
 
 def run_suite(
@@ -112,6 +143,7 @@ def verify(
     tol: float = TOLERANCE,
     hints: bool = True,
     auxiliary: Any = (),
+    tier: str = "default",
 ) -> Suite:
     """Run a solver over a problem's bank, or over your own instances, and grade each answer.
 
@@ -128,6 +160,9 @@ def verify(
         Whether to look for the cause of the failures.
     auxiliary : list of names
         Variables of each `cvxpy.Problem` that the answers may leave out.
+    tier : str
+        Which instances of a built-in bank run: "default"; "hard", which adds those on which
+        first-order methods converge slowly; or "released", those of version 0.1.0 alone.
 
     Returns
     -------
@@ -136,7 +171,8 @@ def verify(
     """
     if not callable(solver):
         raise InputError(f"solver: expected a function, got {type(solver).__name__}")
-    run, instances = partial(run_here, solver), instances_of(problem)
-    return run_suite(
+    run, (instances, tier) = partial(run_here, solver), instances_of(problem, tier)
+    suite = run_suite(
         lambda _, one: run(one), instances, tol, hints=hints, again=run, auxiliary=auxiliary
     )
+    return replace(suite, tier=tier)

@@ -10,7 +10,7 @@ Solver = Callable[[Any], Any]
 
 
 def solver_test(
-    problem: Any, *, tol: float = TOLERANCE, auxiliary: Any = ()
+    problem: Any, *, tol: float = TOLERANCE, auxiliary: Any = (), tier: str = "default"
 ) -> Callable[[Solver], Any]:
     """Turn a solver into a pytest test for each instance. The arguments are as for `verify`.
 
@@ -20,7 +20,7 @@ def solver_test(
     """
     import pytest
 
-    instances = instances_of(problem)
+    instances, _ = instances_of(problem, tier)
 
     def decorate(solver: Solver) -> Any:
         @pytest.mark.parametrize("instance", list(instances))
