@@ -62,7 +62,7 @@ class AmlSdp(Problem):
         self.C = validate.covariance("C", C, len(given), why="as many rows as B")
         self.shape = None if shape is None else _array_shape(shape, given.shape[1])
         self.lags = Lags(self.shape or given.shape[1])
-        self.B = with_exact_nulls(given, self.lags)
+        self.B, self._blind = with_exact_nulls(given, self.lags)
         if self.B is not given:
             self._remarks = ("B's nulls, which rounding had filled in, were restored",)
 
@@ -72,7 +72,7 @@ class AmlSdp(Problem):
 
     @cached_property
     def _faces(self) -> list[Array]:
-        return faces(self.B, self.lags)
+        return faces(self.B, self.lags) if self._blind else []
 
     @cached_property
     def factor(self) -> Array:
@@ -124,7 +124,7 @@ class AmlSdp(Problem):
     def lower_bound(self, S: Array, /) -> float:
         Theta = self._fit(S)[1]
         N = adjoint(Theta) @ self.B
-        ratio = least_ratio(N, self.B, self.lags, lambda: self._faces)
+        ratio = least_ratio(N, self.B, self.lags, self._faces)
         return scaled_bound(Theta, self.factor, 1.0, math.sqrt(ratio))
 
     def scale(self, optimum: float, /) -> float:

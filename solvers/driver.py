@@ -97,8 +97,12 @@ def drive(
     max_iter: int,
     every: int = 1,
     tol: float = 1e-8,
+    keep_best: bool = False,
 ) -> Result:
-    """Run `steps` until the problem says that the gap is closed, asking it `every` so often."""
+    """Run `steps` until the problem says that the gap is closed, asking it `every` so often.
+
+    With `keep_best`, a run that falls short ends at its best graded iterate and not its last.
+    """
     if unknown := sorted(set(options) - set(Options.__annotations__)):
         raise InputError(f"{unknown[0]}: not an option of this solver")
     tol = validate.positive("tol", options.get("tol", tol), or_zero=True)
@@ -108,9 +112,10 @@ def drive(
     iterates = steps(None if x0 is None else problem.as_answer(x0))
     history: list[Record] = []
     began = time.perf_counter()
+    best: tuple[Record, Answer] | None = None
 
     def grade(iterate: Answer, iteration: int) -> Answer:
-        nonlocal began
+        nonlocal began, best
         now = time.perf_counter()
         x = iterate.make() if isinstance(iterate, Lazy) else iterate
         objective = gap = np.nan
@@ -118,6 +123,8 @@ def drive(
             x = problem.repair(x)
             objective, gap = problem.progress(x)
         history.append(Record(iteration, now - began, objective, gap))
+        if keep_best and objective < (best[0].objective if best else np.inf):
+            best = history[-1], x
         began += time.perf_counter() - now
         return x
 
@@ -141,6 +148,8 @@ def drive(
         x = grade(iterate, iteration)
 
     _, _, objective, gap = history[-1]
+    if best and not gap <= tol and status is not Status.STOPPED:
+        (_, _, objective, gap), x = best
     if gap <= tol:
         status = Status.CONVERGED
     elif np.isnan(gap):

@@ -237,7 +237,12 @@ class CvxpyExamination(Examination):
         return self.problem.model.variables.answer(rival.measured.values) if surely else None
 
     def scale(self, optimum: float) -> float:
-        return self.measured.scale(optimum, self.solution.bound)
+        # A point that breaks a constraint by a little can lie a little below the optimum.
+        doubt = max(
+            (10 * c.price for c in self.solution.candidates if c.measured.objective == optimum),
+            default=0.0,
+        )
+        return self.measured.scale(optimum, self.solution.bound, doubt)
 
     def boxed_bound(self, optimum: float) -> float:
         model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes

@@ -21,6 +21,7 @@ from mmcvx.problems.linalg import Array, hermitian_part
 #: A violation up to this is the rounding of the point and of the test.
 EXACT = 2e-13
 _STEP = EXACT / 2
+CANCELLED = 1e4  # a row's terms count for at most this many times its constant
 SPREAD = 100  # a non-zero entry is known no better than this many times below its size
 _LEAST = 1e-150  # where a row has no size at all; its square is still a number
 
@@ -68,6 +69,12 @@ class Test:
         }
         return Reach(point, own, _STEP, helpful=True)
 
+    @cached_property
+    def _constants(self) -> Reach:
+        return Reach(
+            self._fine.point, {k: 0 * size for k, size in self._fine.sizes.items()}, _STEP, True
+        )
+
     def breach(self, constraint: Any) -> Breach:
         if isinstance(constraint, cp.constraints.PSD):
             return self._semidefinite(constraint.args[0])
@@ -88,6 +95,11 @@ class Test:
         if not (excess <= EXACT * size).all():
             coarse = reach(self._coarse)
             size = np.where(size > self.dust * coarse, size, coarse)
+            # Where the terms cancel almost entirely, the little that is left counts too.
+            sides = reach(self._constants)
+            size = np.where(
+                sides > EXACT * size, np.clip(CANCELLED * sides, 1e-7 * size, size), size
+            )
         amounts = np.nan_to_num(excess / np.maximum(size, _LEAST), nan=np.inf, posinf=np.inf)
         return np.where(excess > 0, amounts, 0)
 

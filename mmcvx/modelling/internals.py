@@ -37,6 +37,14 @@ def rebuilt(node: Any, arguments: list[Any]) -> Any:
         p = int(p) if p.is_integer() else p  # it gives x² a domain if the 2 is a float
         power = PowerApprox(arguments[0], p, node.max_denom)
         return power if power.approx_error < 1e-15 else Power(arguments[0], p)
+    if isinstance(node, GeoMeanApprox) and node.approx_error > 1e-15:
+        weights = np.zeros(len(node._keep))
+        weights[node._keep] = node.p
+        return cp.geo_mean(
+            *arguments, weights, approx=False, axis=node.axis, keepdims=node.keepdims
+        )
+    if isinstance(node, PnormApprox) and node.approx_error > 1e-15:
+        return cp.pnorm(*arguments, node.original_p, node.axis, node.keepdims, approx=False)
     if isinstance(node, cp.huber):
         return cp.huber(arguments[0], node.M.value)
     if isinstance(node, cp.von_neumann_entr):

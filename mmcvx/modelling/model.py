@@ -7,14 +7,14 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.conic.form import Form
-from mmcvx.modelling.conic.sizes import natural_sizes
+from mmcvx.modelling.conic.sizes import ROUNDED, Sizes
 from mmcvx.modelling.evaluation import Point, Reach
 from mmcvx.modelling.feasibility import Breach, Test
 from mmcvx.modelling.snapshot import Condition, Snapshot
 from mmcvx.modelling.variables import Columns, Values, Variables
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import limit
-from mmcvx.problems.linalg import EPS, ROUNDING, TINY
+from mmcvx.problems.linalg import EPS, TINY
 
 FEASIBLE = 1e-9  # the violation of a point that counts as feasible; conic solvers get no closer
 DUST = 8 * EPS  # of its row: a constant this small is a rounded zero
@@ -79,14 +79,14 @@ class Measurement:
             value = float(np.real(self.point(self.model.snapshot.objective)).item())
         return np.inf if np.isnan(value) else value
 
-    def _natural(self, objective: float, share: float) -> Values:
-        """An entry that has no size in the problem gets a share of its variable's largest."""
-        columns = self.model.columns
-        largest = {key: share * np.abs(value).max() for key, value in self.values.items()}
-        x, fallback = columns.vector(self.values), columns.spread(largest)
-        sizes = natural_sizes(self.model.form, x, columns.own, objective, fallback, self.dust)
-        found = columns.gathered(sizes, self.values)
-        return {key: np.where(size > 0, size, largest[key]) for key, size in found.items()}
+    def _natural(self, objective: float) -> Sizes:
+        form, columns = self.model.form, self.model.columns
+        with np.errstate(all="ignore"):
+            return Sizes(form, columns.vector(self.values), columns.group, objective, self.dust)
+
+    @cached_property
+    def _without_objective(self) -> Sizes:
+        return self._natural(0.0)
 
     def _deflated(self, sizes: Values, limits: Values) -> Values:
         return {
@@ -97,7 +97,9 @@ class Measurement:
     @cached_property
     def plain_sizes(self) -> Values:
         """Sizes that owe nothing to the objective, so that they can judge it."""
-        sizes = self._natural(0.0, ROUNDING / ZERO)
+        sizes = self.model.columns.gathered(
+            self._without_objective.for_objective(ZERO), self.values
+        )
         return self._deflated(sizes, self.reference.plain_sizes) if self.reference else sizes
 
     def _objective_terms(self, sizes: Values, step: float) -> float:
@@ -116,7 +118,7 @@ class Measurement:
     def rounding(self) -> float:
         """The rounding error of the objective, at the point's own entries."""
         terms = self._objective_terms({k: np.abs(x) for k, x in self.values.items()}, 1e-12)
-        return ROUNDING * (terms + abs(self.model.form.offset))
+        return 4 * EPS * (terms + abs(self.model.form.offset))
 
     def _size_of(self, value: float) -> float:
         """An added constant does not widen a tolerance."""
@@ -126,21 +128,35 @@ class Measurement:
     def sizes(self) -> Values:
         size = self._size_of(self.objective)
         telling = SMALL * self.noise / ZERO < size < np.inf
-        sizes = self._natural(size if telling else 0.0, 1.0)
+        natural = self._natural(size) if telling else self._without_objective
+        sizes = self.model.columns.gathered(natural.for_constraints(), self.values)
         return self._deflated(sizes, self.reference.sizes) if self.reference else sizes
 
-    def scale(self, optimum: float, bound: float) -> float:
-        """The optimum's size, floored at the objective's rounding. It is wider only where the
-        best value and the bound cannot tell the optimum from zero.
+    def scale(self, optimum: float, bound: float, doubt: float | None = None) -> float:
+        """The optimum's size, floored at the objective's rounding. It is wider only for an optimum
+        of zero, which no solver reaches exactly.
+
+        The best value known must then be zero to rounding, or below it by no more than `doubt`.
+        Without a `doubt` it need only be as near as a solver gets, which serves to rank points.
         """
         floor = self.rounding
         if self.reference and floor > 1e2 * self.reference.rounding:
-            floor = min(floor, max(1e2 * self.reference.rounding, ROUNDING / ZERO * self.noise))
+            floor = min(floor, max(1e2 * self.reference.rounding, ROUNDED / ZERO * self.noise))
         for zero in {0.0, self.model.form.offset}:
-            apart = abs(optimum - bound) < TOLD_APART * abs(optimum - zero)
-            if not apart and bound <= zero + floor and abs(optimum - zero) <= self.noise:
-                floor = max(floor, self.noise)
+            height = optimum - zero
+            if abs(optimum - bound) < TOLD_APART * abs(height) or bound > zero + floor:
+                continue
+            is_zero = abs(height) <= self.noise
+            if is_zero and doubt is not None:
+                rounding, whole = ROUNDED / ZERO * self.noise + floor, abs(self._at_zero - zero)
+                is_zero = -doubt - rounding <= height <= rounding
+                is_zero &= whole <= floor or abs(height) <= USUAL_TOLERANCE * whole
+            floor = max(floor, self.noise) if is_zero else floor
         return max(self._size_of(optimum), floor / USUAL_TOLERANCE, TINY)
+
+    @cached_property
+    def _at_zero(self) -> float:
+        return Measurement(self.model, {key: 0 * x for key, x in self.values.items()}).objective
 
     @cached_property
     def breaches(self) -> list[tuple[Condition, Breach]]:

@@ -50,6 +50,8 @@ def repaired(solution: Solution, answer: Measurement, tol: float) -> Measurement
         return answer
 
     def candidates() -> Iterator[Values]:
+        # Rounding on exact zeros needs no solver.
+        yield {k: x * (np.abs(x) > tol * answer.sizes[k]) for k, x in answer.values.items()}
         if solution.best:
             yield solution.best.measured.values
         yield from least_moves(solution, answer.values, answer.sizes)

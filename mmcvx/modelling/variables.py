@@ -74,8 +74,9 @@ class Columns:
         # Column numbers start at one, and a vector is padded with a zero at the front.
         self._at = {key: np.abs(place) for key, place in signed.items()}
         self._signs = {key: np.sign(place) for key, place in signed.items()}
-        #: The user's columns. CVXPY added the others.
-        self.own = self.of(list(self._at))
+        #: The number of each column's variable, or −1 if CVXPY added it.
+        self.group = self.spread({key: k + 1 for k, key in enumerate(self._at)}).astype(int) - 1
+        self.own = self.group >= 0
 
     def of(self, keys: list[int]) -> Array:
         """Which columns belong to these variables."""

@@ -6,8 +6,9 @@ must vanish on those directions, and is sought in their complement.
 
 import numpy as np
 import scipy.fft
+from scipy.linalg import lapack
 
-from mmcvx.problems.linalg import ROUNDING, Array, adjoint, range_basis, row_norms
+from mmcvx.problems.linalg import ROUNDING, Array, adjoint, row_norms
 from mmcvx.problems.terms.lags import Lags
 from mmcvx.problems.validate import DATA_ROUNDING
 
@@ -22,14 +23,16 @@ def _pattern(B: Array, lags: Lags) -> Array:
     return lengths / (lengths.max() or 1.0)
 
 
-def _null_responses(B: Array, lags: Lags) -> Array:
-    """Responses at the deepest dips: on the grid, and for a linear array between its points."""
-    pattern, places = _pattern(B, lags), np.indices(lags.shape).reshape(len(lags.shape), -1).T
+def _deepest(B: Array, lags: Lags, pattern: Array) -> Array:
+    """Responses at the dips: on the grid, and for a linear array between its points."""
+    places = np.indices(lags.shape).reshape(len(lags.shape), -1).T
     angles = -2 * np.pi * np.argwhere(pattern < DATA_ROUNDING) / pattern.shape
     if pattern.ndim == 1:
-        lowest = (pattern <= np.roll(pattern, 1)) & (pattern < np.roll(pattern, -1))
-        between = lowest & (pattern >= DATA_ROUNDING) & (pattern < DIP)
-        u = -2 * np.pi * np.flatnonzero(between) / len(pattern)
+        sides = np.minimum(np.roll(pattern, 1), np.roll(pattern, -1))
+        # Beside a null the pattern is a V, so the nearest grid point is well below its neighbours.
+        sharp = 3 * pattern < np.roll(pattern, 1) + np.roll(pattern, -1)
+        u = np.flatnonzero((pattern <= sides) & sharp & (pattern >= DATA_ROUNDING))
+        u = -2 * np.pi * u / len(pattern)
         for _ in range(6 if len(u) else 0):  # Gauss-Newton to the bottom of each dip
             A = np.exp(1j * places * u)
             seen, slope = B @ A, B @ (1j * places * A)
@@ -38,24 +41,24 @@ def _null_responses(B: Array, lags: Lags) -> Array:
     return np.exp(1j * places @ angles.T)
 
 
-def with_exact_nulls(B: Array, lags: Lags) -> Array:
-    """B itself, or B with the nulls restored that rounding to single precision has filled in.
+def with_exact_nulls(B: Array, lags: Lags) -> tuple[Array, bool]:
+    """B with any nulls restored that rounding has filled in, and whether it may have nulls.
 
     A near-null lets a huge source there be seen, which changes the optimum.
     """
-    if not (B.any() and has_dips(B, lags)):
-        return B
-    A, size = _null_responses(B, lags), np.linalg.norm(B) * np.sqrt(B.shape[1])
+    if np.count_nonzero(B, axis=1).max() <= 1 or (pattern := _pattern(B, lags)).min() > DIP:
+        return B, False
+    A, size = _deepest(B, lags, pattern), np.linalg.norm(B) * np.sqrt(B.shape[1])
     depths = row_norms((B @ A).T) / size
     nulls = depths < DATA_ROUNDING / 4
     if not (depths[nulls] > ROUNDING).any():
-        return B
+        return B, bool(nulls.any() or pattern.ndim == 2)
     U, values, _ = np.linalg.svd(A[:, nulls], full_matrices=False)
     U = U[:, values > 1e-9 * values[0]]
     change = (B @ U) @ adjoint(U)
     if np.linalg.norm(change) > 10 * DATA_ROUNDING * np.linalg.norm(B):
-        return B
-    return B - (change.real if np.isrealobj(B) else change)
+        return B, True
+    return B - (change.real if np.isrealobj(B) else change), True
 
 
 def faces(B: Array, lags: Lags) -> list[Array]:
@@ -64,8 +67,9 @@ def faces(B: Array, lags: Lags) -> list[Array]:
     The first leaves out each Toeplitz matrix that B maps to zero, and is absent if there is none.
     The last spans only B's rows. Any basis gives a valid bound.
     """
-    rows = lags.realise(adjoint(B))
-    seen, V = range_basis(np.hstack([rows.real, rows.imag])), lags.real_responses
+    rows, V = lags.realise(adjoint(B) / np.maximum(row_norms(B), 1e-300)), lags.real_responses
+    seen, values, _ = np.linalg.svd(np.hstack([rows.real, rows.imag]), full_matrices=False)
+    seen = seen[:, values > 1e-13 * values[0]]
     values, vectors = np.linalg.eigh((V.T @ seen @ seen.T @ V) * (V.T @ V))
     unseen = vectors[:, values < 1e-13 * values[-1]]
     if not unseen.size:
@@ -73,9 +77,11 @@ def faces(B: Array, lags: Lags) -> list[Array]:
     # The sum of the squares of those matrices has their joint range.
     values, vectors = np.linalg.eigh(V @ ((unseen @ unseen.T) * (V.T @ V)) @ V.T)
     first = vectors[:, values < 1e-11 * values[-1]]
-    return [first] if first.shape[1] == seen.shape[1] else [first, seen]
+    return [first, seen] if first.shape[1] > seen.shape[1] else [seen]
 
 
-def has_dips(B: Array, lags: Lags) -> bool:
-    """Whether B may be blind to some angle. With one antenna a row, it is not."""
-    return np.count_nonzero(B) > len(B) and bool(_pattern(B, lags).min() < DIP)
+def independent(V: Array) -> Array:
+    """Columns vₖ whose vₖvₖᵀ are a basis for those of all the columns."""
+    gram = (V.T @ V) ** 2
+    _, order, rank, _ = lapack.dpstrf(gram, tol=1e-11 * gram.max())
+    return np.sort(order[:rank] - 1)

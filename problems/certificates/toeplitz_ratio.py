@@ -5,15 +5,14 @@ Each bound t comes with tBᴴB − NᴴN + Z ⪰ 0, up to rounding, for a Z that
 """
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import cho_factor, cho_solve, lapack
+from scipy.linalg import cho_factor, cho_solve, eigh
 
-from mmcvx.problems.certificates.blind_angles import has_dips
+from mmcvx.problems.certificates.blind_angles import independent
 from mmcvx.problems.iterations.toeplitz_path import follow_path, samples
 from mmcvx.problems.linalg import EPS, Array, adjoint, inner, row_norms, squared_norm
 from mmcvx.problems.terms.lags import Lags
@@ -103,7 +102,7 @@ def planar_ratio(N: Array, B: Array, lags: Lags, face: Array | None = None) -> f
     """Where a test of the angles is not enough: find Z itself, with the sum inside a `face`.
 
     Minimising ½(p·x)² − n·x over the cone has the multiplier tBᴴB − NᴴN + Z, with t = p·x.
-    Each iterate is put exactly on those lag sums and counts only if its eigenvalues allow.
+    Each iterate is put exactly on those lag sums, and counts only if its eigenvalues allow.
     """
     unit = squared_norm(B)
     size = squared_norm(N) / unit if unit else 0.0
@@ -111,37 +110,47 @@ def planar_ratio(N: Array, B: Array, lags: Lags, face: Array | None = None) -> f
         return 0.0
     every = lags.real_responses if face is None else face.T @ lags.real_responses
     p, n = (row_norms(lags.responses.T @ A.T) ** 2 / unit for A in (B, N / np.sqrt(size)))
-    used = np.arange(lags.size) if face is None else _independent(every)
+    used = np.arange(lags.size) if face is None else independent(every)
     V, order = every[:, used], len(every)
     curvature, gram = np.outer(p[used], p[used]), cho_factor((V.T @ V) ** 2)
     start, best = cho_solve(gram, samples(V, 2 * np.eye(order))), np.inf
 
-    def expand(x: Array) -> tuple[Array, Array]:
-        return (p[used] @ x) * p[used] - n[used], curvature
+    def fitted(Q: Array, sums: Array) -> Array:
+        return Q + (V * cho_solve(gram, sums - samples(V, Q))) @ V.T
 
-    for x, Q, gradient, gap in islice(follow_path(V, expand, start, np.eye(order) / order), 60):
-        t = float(p[used] @ x)
-        exact = Q + (V * cho_solve(gram, gradient - samples(V, Q))) @ V.T
-        if t < best and np.linalg.eigvalsh(exact)[0] >= -4 * EPS * t:
-            miss = np.abs(samples(every, exact) - t * p + n).max()
-            best = t if miss <= LAG_ROUNDING * t * p.max() else best
-        if gap < 1e-13 * t * t:
+    def linear(x: Array) -> tuple[float, Array, Array]:
+        return p[used] @ x, p[used], 0 * curvature
+
+    def expand(x: Array) -> tuple[float, Array, Array]:
+        t = p[used] @ x
+        return t * t / 2 - n[used] @ x, t * p[used] - n[used], curvature
+
+    # A definite BᴴB + Z, of which each iterate takes as much as it needs to be semidefinite.
+    inner_path = islice(follow_path(V, linear, start, np.eye(order) / order), 12)
+    drafts = (fitted(Q, p[used]) for _, Q, _, _ in inner_path)
+    if (spare := next((Q for Q in drafts if np.linalg.eigvalsh(Q)[0] > 1e-12), None)) is None:
+        return np.inf
+    for x, Q, gradient, gap in islice(follow_path(V, expand, start, np.eye(order) / order), 40):
+        t, exact = float(p[used] @ x), fitted(Q, gradient)
+        if gap < 1e-3 * t * t or best == np.inf:
+            more = 4 * EPS * t - eigh(exact, spare, eigvals_only=True, subset_by_index=[0, 0])[0]
+            t, exact = t + more, exact + more * spare
+            miss = np.abs(samples(every, exact) - t * p + n).max() / p.max()
+            if (
+                t < best
+                and miss <= LAG_ROUNDING * t
+                and np.linalg.eigvalsh(exact)[0] >= -8 * EPS * t
+            ):
+                best = t
+        if gap < 1e-12 * t * t:
             break
     return best * size
 
 
-def _independent(V: Array) -> Array:
-    """Columns vₖ whose vₖvₖᵀ are a basis for those of all the columns."""
-    gram = (V.T @ V) ** 2
-    _, order, rank, _ = lapack.dpstrf(gram, tol=1e-11 * gram.max())
-    return np.sort(order[:rank] - 1)
-
-
-def least_ratio(N: Array, B: Array, lags: Lags, faces: Callable[[], list[Array]]) -> float:
+def least_ratio(N: Array, B: Array, lags: Lags, faces: list[Array]) -> float:
     """The best of the bounds, the likeliest first. At an optimum, the true ratio is one."""
     planar, best = len(lags.shape) == 2, np.inf
-    blind = has_dips(B, lags)
-    for face in [*faces()[:1], None, *faces()[1:]] if blind else [None]:
+    for face in [*faces[:1], None, *faces[1:]]:
         with suppress(np.linalg.LinAlgError):
             if face is None and not planar:
                 best = min(best, linear_ratio(N, B))

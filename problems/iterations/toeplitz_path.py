@@ -16,6 +16,8 @@ from mmcvx.problems.linalg import EPS, Array, inner
 
 LENGTHS = [*(0.1 * 0.5 ** np.arange(16, 0, -1)), 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.68, 0.75, 0.82]
 LENGTHS += [0.88, 0.93, 0.97, 0.99, 0.999, 1.02, 1.1]
+CUTS = 12
+MISS = 0.1  # of the gap: by how much a step may exceed what its slope foresees
 
 
 def samples(V: Array, Q: Array) -> Array:
@@ -64,24 +66,25 @@ def _direction(
 
 def follow_path(
     V: Array,
-    expand: Callable[[Array], tuple[Array, Array]],
+    expand: Callable[[Array], tuple[float, Array, Array]],
     x: Array,
     Q: Array,
     leash: float = np.inf,
 ) -> Iterator[tuple[Array, Array, Array, float]]:
     """Minimise a convex function of x with S = V diag(x) Vᵀ ⪰ 0, from S ≻ 0 and Q ≻ 0.
 
-    `expand` gives its gradient and Hessian. Yields x, the multiplier Q, the gradient and tr(SQ),
+    `expand` gives its value, gradient and Hessian. Yields x, the multiplier Q, the gradient and tr(SQ),
     until rounding ends the path. At the optimum the gradient is samples(V, Q), and SQ = 0.
     Steps are Mehrotra's, in the HKM direction. The barrier would push S without limit along a
     direction that the function does not see; it gains tr(S)/`leash` to hold it near that size.
     """
     S, traces = (V * x) @ V.T, np.vecdot(V.T, V.T)
+    (value, gradient, curvature), wary = expand(x), False
     while True:
         (LS, bad_S), (LQ, bad_Q) = lapack.dpotrf(S.T, lower=1), lapack.dpotrf(Q.T, lower=1)
         if bad_S or bad_Q:
             return
-        (gradient, curvature), gap = expand(x), inner(S, Q)
+        gap = inner(S, Q)
         yield x, Q, gradient, gap
         W = lapack.dtrtri(LS, lower=1)[0]
         WV, QV, inverse = W @ V, LQ.T @ V, W.T @ W
@@ -96,5 +99,17 @@ def follow_path(
         dx, dS, dQ = _direction(*system, aim, pull)
         length = min(_longest(S, dS, Q, dQ) * (0.92 + 0.07 * length), 1)
         if not length > 1e-6:
+            return
+        # Newton's model of a function like 1/x overshoots, and the path would then wander. Steps
+        # are cut back only once the value has risen, since that costs iterations.
+        before, foreseen = value, gradient @ dx
+        for _ in range(CUTS):
+            value, gradient, curvature = expand(x + length * dx)
+            allowed = MISS * gap + 1e-12 * abs(before)
+            wary = wary or value - before > allowed
+            if not wary or value - before - length * foreseen <= allowed:
+                break
+            length /= 2
+        else:
             return
         x, S, Q = x + length * dx, S + length * dS, Q + length * dQ

@@ -8,14 +8,15 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from mmcvx.problems.aml_sdp import AmlSdp
-from mmcvx.problems.certificates.blind_angles import has_dips
 from mmcvx.problems.gridless_sparrow import GridlessSparrow
 from mmcvx.problems.iterations.toeplitz_path import follow_path
-from mmcvx.problems.linalg import Array, adjoint, compress, inner, row_norms, squared_norm
+from mmcvx.problems.linalg import EPS, Array, adjoint, compress, inner, row_norms, squared_norm
 from mmcvx.solvers.driver import Lazy, Options, Result, Steps, drive, require
 from mmcvx.solvers.rowsparse.newton import fit_hessian
+from mmcvx.solvers.toeplitz.beam_space import BeamSpace
 
-LEASH = 10.0  # how far above its start a source at a blind angle is let grow
+NEAR = 1e-5  # a gap at which an iterate may be worth grading
+LEASH = 1e3  # how far above its start a source at a blind angle is let grow
 
 #: From B with rows of unit mean length, and a start, to `Lags.powers` with a guess of their gap.
 LagSteps = Callable[[AmlSdp, Array, Array | None], Iterator[tuple[Array, float]]]
@@ -52,27 +53,35 @@ def _iterate(aml: AmlSdp, B: Array, start: Array | None) -> Iterator[tuple[Array
         A, F = V, compress(np.hstack([F.real, F.imag]))
     else:
         A = B @ lags.responses
+    beams = BeamSpace(V, aml._faces[0]) if aml._faces and aml._faces[0].shape[1] < M else None
+    if beams := beams if beams and beams.fills else None:
+        V, A = beams.V, A[:, beams.used]
     Ah, linear, identity = adjoint(A), row_norms(A.T) ** 2, np.eye(m)
     cholesky, invert = get_lapack_funcs(("potrf", "trtri"), (A,))
 
-    def expand(x: Array) -> tuple[Array, Array]:
+    def expand(x: Array) -> tuple[float, Array, Array]:
         nonlocal value
         W = invert(cholesky((A * x) @ Ah + identity, lower=1)[0], lower=1, overwrite_c=1)[0]
         WA, WF = W @ A, W @ F
         P = adjoint(WA) @ WF
         value = squared_norm(WF) + linear @ x
-        return linear - row_norms(P) ** 2, fit_hessian(WA, P)
+        return value, linear - row_norms(P) ** 2, fit_hessian(WA, P)
 
     # Newton's model of 1/x holds best from near the solution's size, which is that of C^½.
     x = np.full(lags.size, max(np.linalg.norm(F) / np.sqrt(m), 1.0) / lags.size)
     if start is not None:  # an interior point must keep away from the boundary
         x = start + x / 10
-    leash = LEASH * x.sum() if has_dips(B, lags) else np.inf
+    leash = LEASH * x.sum() if aml._blind and not beams else np.inf
+    x, order = beams.reduced(x) if beams else x, len(V)
     best, least = x, np.inf
-    for point, _, _, gap in follow_path(V, expand, x, np.eye(M) * (m / M), leash):
-        yield point, gap / value
+    for point, _, _, gap in follow_path(V, expand, x, np.eye(order) * (m / order), leash):
+        guess = gap / value
+        whole = beams.lifted(point, carefully=guess < NEAR) if beams else point
+        yield whole, guess
         if value < least:
-            best, least = point, value
+            best, least = whole, value
+        if guess < EPS:
+            break
     if value > least:  # rounding ended the path, and may first have led it astray
         yield best, 0.0
 
@@ -83,4 +92,4 @@ def interior_point(problem: AmlSdp | GridlessSparrow, **options: Unpack[Options]
     The fit stays a smooth function in place of a second cone, so a step costs O(M³). It reaches the
     SDP's own optimum, not that of a grid. Reference: aml:20.
     """
-    return drive(problem, in_lags(problem, _iterate), options, max_iter=200)
+    return drive(problem, in_lags(problem, _iterate), options, max_iter=200, keep_best=True)

@@ -113,3 +113,22 @@ def test_a_long_sum_is_held_as_tightly_as_a_short_one():
         verdict(p[0], [cp.norm(p) <= 1, p >= 0], np.r_[0, [1.0001 / 1999**0.5] * 1999])
         == "infeasible"
     )
+
+
+@pytest.mark.parametrize("M", [1e3, 1e6, 1e9])
+def test_a_slack_row_lends_no_size(M):
+    p, q, s, X = cp.Variable(2), cp.Variable(), cp.Variable(), cp.Variable((2, 2), symmetric=True)
+    rows = [s >= 1, p >= 0, p <= M * s, p[0] >= 1]
+    assert verdict(s, rows, {p: [1, -1e-3], s: 1}) == "infeasible"
+    assert verdict(s, rows, {p: [1, -1e-16], s: 1}) == "optimal"
+    assert verdict(s, [s >= 1, q >= 0, q <= M * cp.log1p(s)], {q: -0.5, s: 1}) == "infeasible"
+    cone = [s >= 1, X >> 0, cp.trace(X) <= M * s]
+    assert verdict(s, cone, {X: np.diag([1, -0.5]), s: 1}) == "infeasible"
+    assert verdict(p[0], [p[0] >= 1e6, p[1] >= 0], [1e6, -0.5]) == "infeasible"
+
+
+def test_a_deep_null_is_measured_against_its_own_limit():
+    X, g = cp.Variable((2, 2), symmetric=True), np.array([1.0, -1])
+    null = [X >> 0, X[0, 0] == 1, g @ X @ g <= 1e-10]
+    assert verdict(0, null, np.ones((2, 2))) == "optimal"
+    assert verdict(0, null, np.ones((2, 2)) + np.diag([0, 1e-9])) == "infeasible"

@@ -198,3 +198,37 @@ def test_one_instance_without_an_optimum_does_not_end_a_suite():
     reports = mmcvx.verify(lambda _: 1, programs).reports
     assert [report.verdict for report in reports] == ["optimal", "inconclusive", "optimal"]
     assert "infeasible" in reports[1].message
+
+
+@pytest.mark.parametrize("n", [16, 18, 20])
+@pytest.mark.parametrize("fit", [cp.norm, cp.sum_squares])
+def test_a_weak_bound_does_not_make_the_optimum_zero(rng, n, fit):
+    A, b = np.vander(np.linspace(0, 1, 40), n), 0.3 * rng.standard_normal(40)
+    w = np.linalg.lstsq(A, b, rcond=1e-15)[0] + 0.2 * np.eye(n)[-1]
+    assert not check(cp.Problem(cp.Minimize(fit(A @ cp.Variable(n) - b))), w).passed
+
+
+@pytest.mark.parametrize("carrier", [28e9, 1e11])
+def test_small_offsets_on_a_carrier_in_hertz(carrier):
+    f = cp.Variable(2)
+    d = f[0] - f[1]
+    program = cp.Problem(
+        cp.Minimize(cp.abs(d) + cp.abs(d + 0.01) + cp.abs(d - 0.01)), [f >= carrier]
+    )
+    assert not check(program, [carrier + 0.005, carrier]).passed
+    assert check(program, [carrier, carrier]).verdict in ("optimal", "inconclusive")
+
+
+def test_a_large_term_at_zero_hides_no_small_one():
+    x = cp.Variable(2)
+    penalised = cp.Problem(cp.Minimize(1e6 * cp.abs(x[0] - 1) + cp.square(x[1] - 1)))
+    assert [check(penalised, [1, k]).passed for k in (1, 1.01)] == [True, False]
+    mixed = cp.Problem(cp.Minimize(cp.norm(x - [1e9, 0.1])))
+    assert [check(mixed, [1e9, k]).passed for k in (0.1, 0.11)] == [True, False]
+
+
+def test_the_weights_of_a_mean_are_not_rounded():
+    x, weights = cp.Variable(2), np.array([1, 5e-4])
+    program = cp.Problem(cp.Maximize(cp.geo_mean(x, weights)), [cp.sum(x) <= 1])
+    assert check(program, weights / weights.sum()).passed
+    assert check(program, np.array([1023, 1]) / 1024).verdict == "suboptimal"

@@ -99,5 +99,15 @@ def proves_endless(form: Form, proposal: Proposal) -> bool:
     centre = np.concatenate([0 * d, length * form.cones.centre / scaling.rows[form.zero :]])
     start = _inward(system, np.concatenate([d, proposal.s[form.zero :]]), centre)
     v, exact = corrected(system, start)
-    d = v[: len(d)]
+    # An entry that is only the rounding of its rows, beside huge others, gains nothing.
+    d, (row, column, sizes) = v[: len(d)], form.entries
+    whole = np.zeros(len(straight))
+    whole[straight] = d
+    real = (
+        np.bincount(
+            column, sizes * np.abs(whole)[column] < RAY_MARGIN * form.terms(whole)[row], len(whole)
+        )
+        == 0
+    )
+    d = d * (real[straight] | (c * d > 0))
     return exact and c @ d < -RAY_MARGIN * (np.abs(c) @ np.abs(d))

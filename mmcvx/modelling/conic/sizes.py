@@ -13,8 +13,9 @@ from mmcvx.problems.linalg import EPS, Array
 NOISE = 1e-6  # an entry below this share of its size may stand for zero
 SHARE = 1e-3  # of a row inside a function, above which an entry is part of that row's value
 SWEEPS = 30
-# A limit such as x ≤ 1 may be far from any solution, so it excuses only the rounding of a zero.
-FAINT, LIMITLESS = 1e-5, 1e10
+ROUNDED = 1e-14  # of the numbers that it was computed from: what rounding leaves of a zero
+UNTIED = 1e-3  # of its variable's largest entry: the size of an entry that nothing else gives one
+LIMITLESS = 1e10  # a larger limit stands for infinity
 
 
 class _Rows:
@@ -25,6 +26,11 @@ class _Rows:
         self.row, self.column, self.a = form.entries
         self.terms, self.b = form.terms(self.x), np.abs(form.b)
         self.demands = np.where(form.limits, 0, self.b)
+        self.added = np.bincount(self.row, ~own[self.column], len(self.b)) > 0
+        #: The equalities, and the plain inequalities that hold the point back.
+        index, slack = np.arange(len(self.b)) - form.zero, form.b - form.A @ (x * own)
+        tight = (index < form.cones.nonneg) & ~self.added & (slack <= (self.terms + self.b) / 2)
+        self.binding = (index < 0) | tight
 
     def over_rows(self, reduce: np.ufunc, sizes: Array, empty: float) -> Array:
         found = np.full(len(self.b), empty)
@@ -37,7 +43,7 @@ class _Rows:
         np.minimum.at(least, self.column, reach / self.a)
         return least
 
-    def offers(self, sizes: Array, constants: Array | float) -> Array:
+    def offers(self, sizes: Array, constants: Array | float, rows: Array | bool = True) -> Array:
         """The sizes that the columns with a finite size lend to their neighbours."""
         reach = self.over_rows(np.maximum, np.where(sizes < np.inf, sizes, 0), 0)
         reach = np.maximum(reach, constants)
@@ -45,7 +51,7 @@ class _Rows:
         if self.form.tails.any():
             constant = self.b * (np.diff(self.form.A.indptr) == 0)
             reach[zero:] = self._through_cones(reach[zero:], constant[zero:])
-        reach = np.where(reach > 0, np.maximum(reach, self.terms + self.demands), np.inf)
+        reach = np.where((reach > 0) & rows, np.maximum(reach, self.terms + self.demands), np.inf)
         return self.allowed(reach[self.row])
 
     def _through_cones(self, reach: Array, constant: Array) -> Array:
@@ -61,21 +67,22 @@ class _Rows:
         up = np.where(known, 0, np.exp(cones.upwards(needed)))
         return np.maximum(np.maximum(reach, up), np.where(down, np.exp(given), 0))
 
-    def spread(self, sizes: Array) -> Array:
-        """Sizes for all that is connected: down from the objective, across, then from constants."""
+    def descended(self, sizes: Array) -> Array:
+        """Sizes for all that the objective's functions take as arguments."""
         for _ in range(SWEEPS if (sizes[~self.own] < np.inf).any() else 0):
             offers = self.offers(np.where(self.own, np.inf, sizes), 0.0)
             new = ~self.own & (sizes == np.inf) & (offers < np.inf)
             sizes = np.where(self.own | new, np.minimum(sizes, offers), sizes)
             if not new.any():
                 break
-        return self.filled(self.filled(sizes, 0.0), self.demands)
+        return sizes
 
-    def filled(self, sizes: Array, constants: Array | float) -> Array:
+    def filled(self, sizes: Array, constants: Array | float, rows: Array | bool = True) -> Array:
+        """Sizes for the columns that have none, from their neighbours and these constants."""
         for _ in range(SWEEPS):
             if (sizes[self.own] < np.inf).all():
                 break
-            offers = self.offers(sizes, constants)
+            offers = self.offers(sizes, constants, rows)
             if not (new := (sizes == np.inf) & (offers < np.inf)).any():
                 break
             sizes = np.where(new, offers, sizes)
@@ -87,8 +94,7 @@ class _Rows:
         """
         whole = self.terms + self.b
         constant = self.b > self.over_rows(np.minimum, np.where(self.own, dust, np.inf), np.inf)
-        added = np.bincount(self.row, ~self.own[self.column], len(self.b)) > 0
-        counts = ~(added | self.form.tails)[self.row]
+        counts = ~(self.added | self.form.tails)[self.row]
         counts |= self.a * self.x[self.column] >= SHARE * whole[self.row]
         for _ in range(SWEEPS):
             live = np.where(self.x > NOISE * sizes, sizes, np.inf)
@@ -102,24 +108,53 @@ class _Rows:
         return sizes
 
 
-def natural_sizes(
-    form: Form, x: Array, own: Array, objective: float, largest: Array, dust: float
-) -> Array:
-    """A size for each of the columns marked `own`, at least that of its entry of x.
+class Sizes:
+    """Sizes for the user's columns, each at least that of its entry of x.
 
-    `objective` is the objective's size, or zero to leave it out. `largest` serves for an entry to
-    which nothing in the problem gives a size. A constant is taken for a rounded zero if it is below
-    the share `dust` of both.
+    `objective` is the objective's size, or zero to leave it out. `group` numbers each column's
+    variable, with −1 for those that CVXPY added. A constant below the share `dust` of an entry's size is taken for a rounded zero.
     """
-    rows, sizes = _Rows(form, x, own), np.full(len(x), np.inf)
-    with np.errstate(all="ignore"):
+
+    def __init__(self, form: Form, x: Array, group: Array, objective: float, dust: float) -> None:
+        self.own, self.group, self.dust = group >= 0, group, dust
+        self.rows = rows = _Rows(form, x, self.own)
+        sizes = np.full(len(x), np.inf)
         if objective > 0:
             sizes = np.minimum(objective / np.abs(form.c), np.sqrt(2 * objective / form.p))
-        sizes = rows.spread(sizes)
-        anchored = sizes < np.inf
-        faint = rows.filled(sizes, FAINT * rows.b)
-        if not (faint[own] < np.inf).any():  # no constant anywhere: only the unit itself is left
-            faint = np.full(len(x), FAINT)
-        fallback = np.maximum(largest, np.where(faint < FAINT * LIMITLESS, faint, 0)) * own
-        sizes = np.maximum(np.where(anchored, sizes, fallback), rows.x)
-        return np.maximum(rows.capped(sizes, dust * anchored * np.minimum(sizes, largest)), rows.x)
+        sizes = rows.descended(sizes)
+        sizes = rows.filled(rows.filled(sizes, 0.0, rows.binding), rows.demands, rows.binding)
+        #: Which columns have a size from the objective or from rows that bind.
+        self.firm = sizes < np.inf
+        sizes = rows.filled(rows.filled(sizes, 0.0), rows.demands)
+        self.anchored = sizes < np.inf
+        self.sizes = np.where(self.anchored, sizes, 0)
+        limits = rows.filled(sizes, rows.b)
+        if not (limits[self.own] < np.inf).any():  # no constant anywhere: only the unit is left
+            limits = np.ones(len(x))
+        self.limits = np.where(~self.anchored & (limits < LIMITLESS), limits, 0)
+        self.largest = self._by_variable(rows.x)
+
+    def _by_variable(self, values: Array) -> Array:
+        largest = np.zeros(self.group.max() + 2)
+        np.maximum.at(largest, self.group, values)
+        return largest[self.group] * self.own
+
+    def _capped(self, sizes: Array) -> Array:
+        rows, dust = self.rows, self.dust * np.minimum(self.sizes, self.largest)
+        return np.maximum(rows.capped(np.maximum(sizes * self.own, rows.x), dust), rows.x)
+
+    def for_constraints(self) -> Array:
+        """A slack row or a loose limit may be far larger than any solution, so it excuses only
+        rounding. So does any size above that of a variable's largest entry, unless all are noise.
+        """
+        noise = self._by_variable(1.0 * (self.rows.x > NOISE * self.sizes)) == 0
+        held = np.minimum(self.sizes, np.where(self.firm & noise, np.inf, self.largest))
+        held = np.where(self.anchored, held, UNTIED * self.largest)
+        return self._capped(np.maximum(held, ROUNDED / NOISE * (self.sizes + self.limits)))
+
+    def for_objective(self, step: float) -> Array:
+        """For moves of `step` times each size. Without a size of its own, an entry moves by its
+        rounding alone.
+        """
+        rounding = ROUNDED / step * np.maximum(self.largest, self.limits / 10)
+        return self._capped(np.where(self.anchored, self.sizes, rounding))

@@ -19,6 +19,7 @@ CROSS_CHECK_SIZE = 5e5  # non-zeros that CVXPY can compile in that time; compili
 # A descent from beside a stationary point must gain this many tolerances, in this many steps.
 ESCAPE, ESCAPE_STEPS = 100, 50
 VISIBLE = 1e-3  # two objectives that differ by this share of themselves read as different
+NEAR = 1e-9  # of an entry's size: how closely an iterative solver finds it
 ANSWER_ROUNDING = 1e-12  # of an entry's size: the error that any method may leave in it
 
 
@@ -185,8 +186,9 @@ class _Grading:
     def _contradicted(self) -> bool:
         """Whether the objective plainly differs from the best known, whatever the scale says.
 
-        Beside an optimum near zero every difference is plain, so it must then be small against the
-        objective's own changes: when the best point is halved or doubled, or merely rounded.
+        Beside an optimum near zero every difference is plain. It must then be what rounding the
+        best point would change, or the answer must be that point to nine digits. With a
+        certificate of the problem's own it may also be small against halving or doubling the point.
         """
         best, excess = self.known, self.worst - self.known.objective
         if not excess > max(VISIBLE, 2 * self.tol) * max(abs(self.worst), abs(best.objective)):
@@ -199,7 +201,11 @@ class _Grading:
                 return found if np.isfinite(found) else 0.0
             return 0.0
 
-        whole = max(change({name: k * x for name, x in parts.items()}) for k in (0.5, 2))
+        given = self.problem.named(self.exam.x)
+        if all((np.abs(given[n] - x) <= NEAR * sizes[n]).all() for n, x in parts.items()):
+            return False
+        factors = () if self.problem._rests_on_cvxpy else (0.5, 2)
+        whole = max((change({n: k * x for n, x in parts.items()}) for k in factors), default=0.0)
         rounded = max(
             change(
                 {n: x + ANSWER_ROUNDING * sizes[n] * rng.random(x.shape) for n, x in parts.items()}
