@@ -63,7 +63,7 @@ class AmlSdp(Problem):
         self.shape = None if shape is None else _array_shape(shape, given.shape[1])
         self.lags = Lags(self.shape or given.shape[1])
         self.B, self._blind = with_exact_nulls(given, self.lags)
-        if self.B is not given:
+        if not np.array_equal(self.B, given):
             self._remarks = ("B's nulls, which rounding had filled in, were restored",)
 
     @property

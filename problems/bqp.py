@@ -32,9 +32,9 @@ class BinaryQP(Problem):
     """Minimise ψᵀSψ − 2vᵀψ over ψ in {0, 1}ᴰ, for any symmetric S (D×D) and any v.
 
     Certificate: an exhaustive search of its own, while at most 30 variables are left after those
-    whose best value does not depend on the rest. Past that, the bound of the semidefinite relaxation.
-    Scale: the size of the optimum, without the terms that are forced or that dwarf the others; where
-    that is zero, the smallest coefficient.
+    whose best value does not depend on the rest. Past that, the semidefinite bound.
+    Scale: the size of the optimum, without the terms that are forced or that dwarf the others;
+    where that is zero, the smallest coefficient.
     """
 
     name = "bqp"
@@ -93,16 +93,21 @@ class BinaryQP(Problem):
     def _bound(self) -> float:
         value, rest = self._forced
         exact = len(rest) <= enumeration.EXACT_LIMIT
-        return value + exhaustive_minimum(rest) if exact else self.relaxed[1]
+        if not exact:
+            return self.relaxed[1]
+        least = value + exhaustive_minimum(rest)
+        return least - 4 * EPS * abs(least)  # it was summed in another order than the objective
 
     def lower_bound(self, psi: Array, /) -> float:
         return self._bound
 
     def scale(self, optimum: float, /) -> float:
         sizes, rounding = np.abs(self.M), 4 * EPS * abs(optimum)
-        size = min(abs(optimum), abs(optimum - self._forced[0]), ordinary_size(self.M, rounding))
+        terms = np.vstack([self.S, 2 * self.v])  # M's diagonal would hide a small v in a huge S
+        ordinary = min(ordinary_size(self.M, rounding), ordinary_size(terms, rounding))
+        size = min(abs(optimum), abs(optimum - self._forced[0]), ordinary)
         least = float(sizes.min(where=sizes > 0, initial=sizes.max()))
-        return max(size, least, 1e6 * len(self.M) * rounding, TINY)
+        return max(size, min(least, ordinary), 1e6 * len(self.M) * rounding, TINY)
 
     def to_cvxpy(self) -> cp.Problem:
         """The linearised integer form: no solver that comes with CVXPY takes an integer QP."""

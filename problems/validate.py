@@ -181,7 +181,7 @@ def hermitian(name: str, array: Array, *, psd: bool = False) -> Array:
 
 
 def covariance(name: str, value: Any, size: int | None = None, why: str = "") -> Array:
-    """A Hermitian positive semidefinite matrix, without the negative eigenvalues of its rounding."""
+    """A Hermitian positive semidefinite matrix, without negative eigenvalues from rounding."""
     C = hermitian(name, matrix(name, value, size, size, why=why))
     values = np.linalg.eigvalsh(C)
     if values[0] >= -len(C) * EPS * values[-1]:

@@ -18,7 +18,8 @@ def solve(problem: Problem, method: str | None = None, **options: Any) -> Result
     known = methods(problem)
     if not known:
         raise InputError(
-            f"problem: {type(problem).__name__} has no solver for its objective and constraints; try ground_truth"
+            f"problem: {type(problem).__name__} has no solver for its objective and constraints; "
+            "try ground_truth"
         )
     for candidate in known:
         if method in (None, candidate.name):

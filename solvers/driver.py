@@ -101,7 +101,7 @@ def drive(
 ) -> Result:
     """Run `steps` until the problem says that the gap is closed, asking it `every` so often.
 
-    With `keep_best`, a run that falls short ends at its best graded iterate and not its last.
+    With `keep_best`, a run that falls short ends at its best iterate and not its last.
     """
     if unknown := sorted(set(options) - set(Options.__annotations__)):
         raise InputError(f"{unknown[0]}: not an option of this solver")
@@ -129,6 +129,7 @@ def drive(
         return x
 
     iterate, iteration, status = next(iterates), 0, None
+    skipped: list[tuple[Answer, int]] = []
     while status is None:
         due = iteration % every == 0 and not (isinstance(iterate, Lazy) and iterate.guess > tol)
         if due or watched:
@@ -137,6 +138,8 @@ def drive(
             if history[-1].gap <= tol or np.isnan(history[-1].gap) or stop:
                 status = Status.STOPPED
                 break
+        elif keep_best:
+            skipped.append((iterate, iteration))
         if iteration == max_iter:
             status = Status.MAX_ITER
             break
@@ -149,6 +152,10 @@ def drive(
 
     _, _, objective, gap = history[-1]
     if best and not gap <= tol and status is not Status.STOPPED:
+        graded = len(history)
+        for earlier in skipped:
+            grade(*earlier)
+        del history[graded:]
         (_, _, objective, gap), x = best
     if gap <= tol:
         status = Status.CONVERGED

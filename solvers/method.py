@@ -15,7 +15,7 @@ class Method(NamedTuple):
     promise: Literal["optimal", "stationary", "feasible"] = "optimal"
     #: Which instances it takes, if not all.
     applies: Callable[[Any], bool] | None = None
-    #: True if it may run out of iterations on the hard tier, where it then promises only "feasible".
+    #: True if it may run out of iterations on the hard tier, where it promises only "feasible".
     slow: bool = False
 
 

@@ -8,12 +8,11 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import moving, wording
-from mmcvx.modelling.conic import proofs
-from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, Measurement, Model
+from mmcvx.modelling.examination import CvxpyExamination
+from mmcvx.modelling.model import FEASIBLE, Measurement, Model
 from mmcvx.modelling.solving import Solution
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Part, Problem
-from mmcvx.problems.certificates.examination import BOX, Examination
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import TINY, Array
 
@@ -34,6 +33,7 @@ class CvxpyProblem(Problem):
 
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
         self.model = Model(program)
+        self._remarks = tuple(self.model.snapshot.remarks)
         self.sign = self.model.snapshot.sign
         self.slips = wording.slips(self.model.snapshot.program, len(program.constraints))
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
@@ -167,7 +167,7 @@ class CvxpyProblem(Problem):
     def _prepare(self) -> None:
         _ = self.solution
 
-    def _examine(self, answer: Any, tol: float) -> "CvxpyExamination":
+    def _examine(self, answer: Any, tol: float) -> CvxpyExamination:
         return CvxpyExamination(self, answer, tol)
 
     # CVXPY
@@ -187,80 +187,6 @@ class CvxpyProblem(Problem):
         if (rough := self.solution.reference) is None:
             return None
         return self.model.variables.answer(rough.measured.values), rough.proposal.solver
-
-
-class CvxpyExamination(Examination):
-    problem: CvxpyProblem
-
-    def __init__(self, problem: CvxpyProblem, answer: Any, tol: float) -> None:
-        super().__init__(problem, answer, tol)
-        self.measured, self.solution = problem.measured(self.x), problem.solution
-        if omitted := [name for name in problem.parts if name not in problem.given(answer)]:
-            self.remarks.append(f"solved for {', '.join(omitted)}, which the answer leaves out")
-        if self.measured.violation <= tol:
-            self.solution.pursue(self._is_decided)
-
-    def _is_decided(self) -> bool:
-        value, bound, best = self.measured.objective, self.solution.bound, self.solution.best
-        least = min(value, best.measured.objective) if best else value
-        allowed = self.tol * self.scale(least)
-        return value - bound <= allowed / 2 or value - least > allowed
-
-    def violations(self) -> dict[str, float]:
-        if self.measured.violation > self.tol and self.solution.best is None:
-            # Constants that are the rounding of some earlier sum can make some entries too
-            # small to solve for. Then the answer can be neither passed nor refuted.
-            model, values = self.problem.model, self.measured.values
-            lenient = Measurement(model, values, dust=DOUBTFUL).violation
-            if lenient <= self.tol:
-                return self.problem.misshapen(self.x) | {"a constraint": lenient}
-        return super().violations()
-
-    def sides(self, constraint: str) -> str:
-        return next((b.sides for c, b in self.measured.breaches if c.name == constraint), "")
-
-    def witness(self) -> Answer | None:
-        value, best = self.measured.objective, self.solution.best
-        if best and value > best.measured.objective + self.tol * self.scale(value):
-            return self.x  # it fails as it is
-        if self.measured.violation > self.tol:
-            return None
-        moved = moving.repaired(self.solution, self.measured, self.tol)
-        return moved and self.problem.model.variables.answer(moved.values)
-
-    def rival(self) -> Answer | None:
-        rival = min(self.solution.candidates, key=lambda each: each.pessimistic, default=None)
-        if rival is None:
-            return None
-        behind = self.measured.objective - rival.pessimistic
-        surely = behind > self.tol * self.scale(rival.pessimistic)
-        return self.problem.model.variables.answer(rival.measured.values) if surely else None
-
-    def scale(self, optimum: float) -> float:
-        # A point that breaks a constraint by a little can lie a little below the optimum.
-        doubt = max(
-            (10 * c.price for c in self.solution.candidates if c.measured.objective == optimum),
-            default=0.0,
-        )
-        return self.measured.scale(optimum, self.solution.bound, doubt)
-
-    def boxed_bound(self, optimum: float) -> float:
-        model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes
-        radii = {key: BOX * np.maximum(sizes[key], np.abs(x).max()) for key, x in values.items()}
-        radius, allowed = model.columns.spread(radii), self.tol * self.scale(optimum)
-        columns, bound = np.flatnonzero(radius), -np.inf
-        for candidate in self.solution.ranked[:3] if len(columns) else ():
-            found = proofs.boxed_bound(
-                model.form, candidate.proposal, columns, radius[columns], allowed / 20
-            )
-            if optimum - (bound := max(bound, found)) <= allowed / 2:
-                break
-        return bound
-
-    def sizes(self) -> dict[str, Array | float]:
-        variables = self.problem.model.variables
-        sizes = variables.answer(self.measured.sizes)
-        return {name: np.abs(size) for name, size in sizes.items()}
 
 
 def _key(arrays: Mapping[Any, Array]) -> bytes:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import cvxpy as cp
@@ -123,10 +123,25 @@ class Reach:
             return abs(node.value)
         if isinstance(node, cp.imag):
             return self(node.args[0])
+        if isinstance(node, internals.AddExpression) and self.helpful:
+            return self._of_sum(node)
         if isinstance(node, internals.AffAtom):
             return np.abs(evaluate(node, [self(part) for part in node.args]))
         sense = (1 if node.is_atom_convex() else -1) * self.helpful
         return self.of(partial(evaluate, node), node.args, self.point(node), sense)
+
+    def _of_sum(self, node: Any) -> Array:
+        """A term that cancels to exactly zero, as M(1 − b) does at b = 1, hides no other term."""
+        varying = sum(not isinstance(term, cp.Constant) for term in node.args)
+        reaches = [dense(self(term)) for term in node.args]
+        for k, term in enumerate(node.args if varying > 1 else ()):
+            if not isinstance(term, cp.Constant) and (zero := self.point(term) == 0).any():
+                reaches[k] = np.where(zero & (self._origin(term) != 0), 0, reaches[k])
+        return evaluate(node, reaches)
+
+    @cached_property
+    def _origin(self) -> Point:
+        return Point({key: 0 * value for key, value in self.point.values.items()})
 
     def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
         """The reach of a function of expressions. `sense` 1 counts only falls, −1 only rises."""

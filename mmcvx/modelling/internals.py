@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
@@ -26,7 +27,7 @@ from mmcvx.modelling.conic.form import Form
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
-__all__ = ["AffAtom", "Atom", "MatrixFrac", "Power", "QuadForm", "SuppFuncAtom"]
+__all__ = ["AddExpression", "AffAtom", "Atom", "MatrixFrac", "Power", "QuadForm", "SuppFuncAtom"]
 
 
 def rebuilt(node: Any, arguments: list[Any]) -> Any:

@@ -22,6 +22,7 @@ DOUBTFUL = 1e-10  # and one this small may be, if no solver can meet it
 ZERO = 1e-10  # of its terms: how closely an optimum of zero can be told, and must be met
 USUAL_TOLERANCE = 1e-6  # the tolerance at which the floors of the scale are what they say
 TOLD_APART = 1e-3  # a value and a bound that agree this closely are not two errors of a zero
+COARSEST = 1e-5  # of the optimum: an objective whose rounding is larger cannot be graded
 SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
 INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
 
@@ -102,22 +103,30 @@ class Measurement:
         )
         return self._deflated(sizes, self.reference.plain_sizes) if self.reference else sizes
 
-    def _objective_terms(self, sizes: Values, step: float) -> float:
+    def _objective_terms(self, sizes: Values, step: float, helpful: bool) -> float:
         """The objective's reach, without its constant."""
         with np.errstate(all="ignore"):
-            reach = Reach(self.point, sizes, step, helpful=False)(self.model.snapshot.objective)
+            reach = Reach(self.point, sizes, step, helpful)(self.model.snapshot.objective)
         terms = float(reach.item()) - abs(self.model.form.offset)
         return max(terms, 0) if np.isfinite(terms) else 0.0
 
     @cached_property
     def noise(self) -> float:
         """How far the objective moves when each entry moves by `ZERO` times its size."""
-        return ZERO * self._objective_terms(self.plain_sizes, ZERO)
+        return ZERO * self._objective_terms(self.plain_sizes, ZERO, False)
+
+    def removable(self, step: float) -> float:
+        """By how much the objective could fall if each entry moved by `step` times its size.
+
+        A penalty that is already zero cannot, however large its weight.
+        """
+        terms = self._objective_terms(self.plain_sizes, step, True)
+        return 2 * step * terms + 4 * EPS * abs(self.model.form.offset)
 
     @cached_property
     def rounding(self) -> float:
         """The rounding error of the objective, at the point's own entries."""
-        terms = self._objective_terms({k: np.abs(x) for k, x in self.values.items()}, 1e-12)
+        terms = self._objective_terms({k: np.abs(x) for k, x in self.values.items()}, 1e-12, True)
         return 4 * EPS * (terms + abs(self.model.form.offset))
 
     def _size_of(self, value: float) -> float:
@@ -139,20 +148,20 @@ class Measurement:
         The best value known must then be zero to rounding, or below it by no more than `doubt`.
         Without a `doubt` it need only be as near as a solver gets, which serves to rank points.
         """
-        floor = self.rounding
-        if self.reference and floor > 1e2 * self.reference.rounding:
-            floor = min(floor, max(1e2 * self.reference.rounding, ROUNDED / ZERO * self.noise))
+        size, rounding = self._size_of(optimum), self.rounding
+        floor = min(rounding, COARSEST * size)
         for zero in {0.0, self.model.form.offset}:
             height = optimum - zero
-            if abs(optimum - bound) < TOLD_APART * abs(height) or bound > zero + floor:
+            if abs(optimum - bound) < TOLD_APART * abs(height) or bound > zero + rounding:
                 continue
-            is_zero = abs(height) <= self.noise
+            is_zero = abs(height) <= self.noise + rounding
             if is_zero and doubt is not None:
-                rounding, whole = ROUNDED / ZERO * self.noise + floor, abs(self._at_zero - zero)
-                is_zero = -doubt - rounding <= height <= rounding
-                is_zero &= whole <= floor or abs(height) <= USUAL_TOLERANCE * whole
-            floor = max(floor, self.noise) if is_zero else floor
-        return max(self._size_of(optimum), floor / USUAL_TOLERANCE, TINY)
+                dust, whole = self.removable(ROUNDED), abs(self._at_zero - zero)
+                is_zero = -doubt - dust <= height <= dust
+                is_zero &= whole <= dust or abs(height) <= USUAL_TOLERANCE * whole
+            if is_zero:
+                floor = max(floor, self.noise, 4 * EPS * abs(self.model.form.offset))
+        return max(size, floor / USUAL_TOLERANCE, TINY)
 
     @cached_property
     def _at_zero(self) -> float:

@@ -46,12 +46,20 @@ def least_moves(solution: Solution, values: Values, sizes: Values) -> Iterator[V
 
 def repaired(solution: Solution, answer: Measurement, tol: float) -> Measurement | None:
     """A feasible point with every entry within `tol` of the answer's, if one is found."""
-    if answer.violation <= FEASIBLE:
+
+    def without_noise(share: float) -> Values:
+        return {k: x * (np.abs(x) > share * answer.sizes[k]) for k, x in answer.values.items()}
+
+    if not answer.violation:
         return answer
+    if answer.violation <= FEASIBLE:
+        # Under a large weight, even a slack of −1e-12 can pay for an error elsewhere.
+        cleaned = Measurement(answer.model, without_noise(FEASIBLE), answer.reference)
+        dearer = cleaned.objective > answer.objective and cleaned.violation <= answer.violation
+        return cleaned if dearer else answer
 
     def candidates() -> Iterator[Values]:
-        # Rounding on exact zeros needs no solver.
-        yield {k: x * (np.abs(x) > tol * answer.sizes[k]) for k, x in answer.values.items()}
+        yield without_noise(tol)  # rounding on exact zeros needs no solver
         if solution.best:
             yield solution.best.measured.values
         yield from least_moves(solution, answer.values, answer.sizes)

@@ -35,6 +35,8 @@ class Snapshot:
             raise InputError("problem: expected at least one variable, got none")
         if program.is_mixed_integer():
             raise InputError("problem: expected a convex problem, got integer or boolean variables")
+        #: What was done to the data, for reports.
+        self.remarks: list[str] = []
         self._copies: dict[int, Any] = {}
         self._fixed: dict[int, bool] = {}
         self._implied: list[Condition] = []
@@ -124,6 +126,10 @@ class Snapshot:
         P = P if x.is_complex() else P.real
         for sign in 1, -1:
             if (F := square_root(sign * P)) is not None:
+                if abs(F.conj().T @ F - sign * P).max() > 1e-11 * abs(P).max():
+                    self.remarks.append(
+                        f"{brief(form)} was made semidefinite, as if it were rounded"
+                    )
                 if not F.shape[0]:
                     return 0 * cp.sum_squares(x)
                 squares = cp.sum_squares(safe_constant(F) @ cp.vec(x, order="F"))

@@ -134,5 +134,10 @@ class _Examination(Examination):
     def boxed_bound(self, optimum: float) -> float:
         return self.conic.boxed_bound(optimum)
 
-    def sizes(self) -> dict[str, Array | float]:
-        return self.conic.sizes()
+    def negligible(self, best: Answer, objective: float) -> float:
+        if self.problem.auxiliary:
+            return super().negligible(best, objective)
+        return self.conic.negligible(best, objective)
+
+    def is_beaten_by(self, best: Answer) -> bool:
+        return bool(self.problem.auxiliary) or self.conic.is_beaten_by(best)

@@ -23,7 +23,7 @@ def tiered(
     """The instances of a tier, which holds those of the tiers before it.
 
     The released ones never change. `everyday` ones are passed by any right solver, however plain,
-    and `hard` ones need many iterations of a first-order method. Both start from the first instance.
+    and `hard` ones need many iterations of a first-order method. Both vary the first instance.
     """
     if tier not in TIERS:
         raise InputError(f"tier: expected one of {', '.join(TIERS)}, got {tier!r}")

@@ -28,7 +28,7 @@ def relaxation_bound(M: Array) -> tuple[Array, float]:
 
 def forced(M: Array) -> tuple[float, Array]:
     """The value of the bits whose best setting does not depend on the rest, and the matrix that is
-    left for the others. Written apart from the solver's own reduction, so that each checks the other.
+    left for the others. It is written apart from the solver's, so that each checks the other.
     """
     value, own, pairs = 0.0, M.diagonal().copy(), 2 * (M - np.diag(M.diagonal()))
     while len(own):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +12,9 @@ from mmcvx.problems.linalg import Array
 
 if TYPE_CHECKING:
     from mmcvx.problems.base import Answer, Problem
+
+BOX = 1e4
+ANSWER_ROUNDING = 1e-12  # of an entry's size: the error that any method may leave in it
 
 
 class Examination:
@@ -42,10 +47,25 @@ class Examination:
         """A bound over the feasible points that are at most `BOX` times as large as the answer."""
         return -np.inf
 
-    def sizes(self) -> dict[str, Array | float]:
-        """For each part, what the rounding of its entries is relative to."""
-        parts = self.problem.named(self.x)
-        return {name: max(np.abs(part).max(), self.problem._unit) for name, part in parts.items()}
+    def negligible(self, best: Answer, objective: float) -> float:
+        """An excess over the best point's objective that is small whatever `scale` says: what
+        rounding that point would change, or little of what halving or doubling it does.
+        """
+        problem, rng = self.problem, np.random.default_rng(0)
 
+        def change(move: Callable[[Array], Array]) -> float:
+            with suppress(ValueError, ArithmeticError):
+                moved = {name: move(part) for name, part in problem.named(best).items()}
+                found = abs(problem.objective(problem.as_answer(moved)) - objective)
+                return found if np.isfinite(found) else 0.0
+            return 0.0
 
-BOX = 1e4
+        def rounded(x: Array) -> Array:
+            return x + ANSWER_ROUNDING * max(np.abs(x).max(), problem._unit) * rng.random(x.shape)
+
+        whole = max(change(lambda x: x / 2), change(lambda x: 2 * x))
+        return 10 * self.tol * whole + max(change(rounded) for _ in range(3))
+
+    def is_beaten_by(self, best: Answer) -> bool:
+        """Whether a feasible point with a lower objective is surely better."""
+        return True

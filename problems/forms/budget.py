@@ -12,7 +12,7 @@ from mmcvx.problems.limits import limit
 
 @dataclass
 class Spent:
-    """The solvers that answered, and whether any call was cut short or left out for lack of time."""
+    """The solvers that answered, and whether a call was cut short or left out for lack of time."""
 
     deadline: float
     solvers: set[str] = field(default_factory=set)

@@ -73,8 +73,8 @@ def follow_path(
 ) -> Iterator[tuple[Array, Array, Array, float]]:
     """Minimise a convex function of x with S = V diag(x) Vᵀ ⪰ 0, from S ≻ 0 and Q ≻ 0.
 
-    `expand` gives its value, gradient and Hessian. Yields x, the multiplier Q, the gradient and tr(SQ),
-    until rounding ends the path. At the optimum the gradient is samples(V, Q), and SQ = 0.
+    `expand` gives its value, gradient and Hessian. Yields x, the multiplier Q, the gradient and
+    tr(SQ), until rounding ends the path. At the optimum the gradient is samples(V, Q), and SQ = 0.
     Steps are Mehrotra's, in the HKM direction. The barrier would push S without limit along a
     direction that the function does not see; it gains tr(S)/`leash` to hold it near that size.
     """

@@ -18,7 +18,7 @@ from mmcvx.solvers.rowsparse.varying_newton import newton_pays, varying_newton
 METHODS: Methods = {
     L21: [
         Method("newton", newton),
-        Method("fbs", fbs),
+        Method("fbs", fbs, slow=True),
         Method("fista", fista),
         Method("fista-restart", partial(fista, restart=True)),
         Method("admm", l21_admm),
@@ -28,7 +28,7 @@ METHODS: Methods = {
         Method("newton", varying_newton, applies=newton_pays),
         Method("fista-restart", partial(fista, restart=True)),
         Method("fista", fista),
-        Method("fbs", fbs),
+        Method("fbs", fbs, slow=True),
     ],
     MapL21: [Method("working-set", map_working_set), Method("admm", map_admm)],
 }

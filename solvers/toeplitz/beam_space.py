@@ -6,11 +6,11 @@ part. In all the lags it can need sources so strong that Newton's matrix loses i
 """
 
 import numpy as np
-from scipy.linalg import null_space, solve_triangular
+from scipy.linalg import null_space
 
 from mmcvx.problems.certificates.blind_angles import independent
 from mmcvx.problems.iterations.toeplitz_path import samples
-from mmcvx.problems.linalg import Array
+from mmcvx.problems.linalg import EPS, Array
 
 
 class BeamSpace:
@@ -34,9 +34,8 @@ class BeamSpace:
         """A semidefinite S that is seen as `reduced`. `carefully` keeps its blind power least."""
         x = np.zeros(self.seen.shape[1])
         x[self.used] = reduced
-        whitened = solve_triangular(
-            np.linalg.cholesky((self.V * reduced) @ self.V.T), self.seen, lower=True
-        )
+        values, vectors = np.linalg.eigh((self.V * reduced) @ self.V.T)
+        whitened = (vectors / np.sqrt(np.maximum(values, EPS * values[-1]))).T @ self.seen
         if carefully:
             # The lags that are not seen can cancel the coupling to the blind part.
             free = np.eye(len(x))

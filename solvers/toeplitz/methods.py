@@ -8,5 +8,5 @@ from mmcvx.solvers.toeplitz.sdp_admm import sdp_admm
 
 METHODS: Methods = {
     GridlessSparrow: [Method("interior-point", interior_point), Method("admm", sdp_admm)],
-    AmlSdp: [Method("interior-point", interior_point), Method("admm", sdp_admm)],
+    AmlSdp: [Method("interior-point", interior_point), Method("admm", sdp_admm, slow=True)],
 }

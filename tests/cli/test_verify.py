@@ -84,7 +84,7 @@ def test_the_decorator_makes_a_test_of_each_instance(pytester):
         def test_real_only(problem):
             return mmcvx.solve(problem).x.real
     """)
-    pytester.runpytest_inprocess("-p", "no:xdist").assert_outcomes(passed=2, failed=14)
+    pytester.runpytest_inprocess("-p", "no:xdist").assert_outcomes(passed=2, failed=18)
 
 
 def test_built_in_methods_are_tabulated(run):

@@ -232,3 +232,45 @@ def test_the_weights_of_a_mean_are_not_rounded():
     program = cp.Problem(cp.Maximize(cp.geo_mean(x, weights)), [cp.sum(x) <= 1])
     assert check(program, weights / weights.sum()).passed
     assert check(program, np.array([1023, 1]) / 1024).verdict == "suboptimal"
+
+
+@pytest.mark.parametrize("M", [1, 10, 1e6])
+def test_a_big_m_that_cancels_hides_no_noise_power(M):
+    A, noise = 1e-10 * np.array([[1, -0.1], [-0.2, 0.5]]), 1e-13
+    p, b = cp.Variable(2, nonneg=True), cp.Variable(2)
+    program = cp.Problem(cp.Minimize(cp.sum(p)), [A @ p + M * (1 - b) >= noise, p <= 1, b == 1])
+    assert check(program, {p: [0, 0], b: [1, 1]}).verdict == "infeasible"
+    right = check(program, {p: np.linalg.solve(A, [noise] * 2), b: [1, 1]})
+    assert right.verdict in ("optimal", "inconclusive")
+
+
+def test_a_penalty_at_zero_lends_the_objective_no_rounding():
+    p = cp.Variable(2, nonneg=True)
+    leakage = cp.Problem(cp.Minimize(1e-10 * p[0] + 1e4 * cp.abs(cp.sum(p) - 1)), [p[0] >= 0.1])
+    assert not check(leakage, [1, 0]).passed
+    assert not check(
+        cp.Problem(cp.Minimize(cp.square(p[0] - 1) + 1e9 * cp.abs(p[1] - 1))), [1.01, 1]
+    )
+    assert not check(
+        cp.Problem(cp.Minimize(cp.square(p[0] - p[1]) + cp.square(1 - 1e-16 * p[0]))), [1, 1]
+    )
+
+
+@pytest.mark.parametrize("weight", [1e8, 1e12])
+def test_a_slack_just_below_zero_pays_for_nothing(weight):
+    y, s = cp.Variable(), cp.Variable(nonneg=True)
+    program = cp.Problem(cp.Minimize(y + weight * s), [y + s >= 1])
+    assert check(program, {y: 1, s: 0}).passed
+    assert not check(program, {y: 1.1, s: -0.1 / weight}).passed
+
+
+def test_an_objective_lost_in_its_rounding_is_not_passed():
+    x = cp.Variable(nonneg=True)
+    program = cp.Problem(cp.Maximize(-cp.rel_entr(1e7, 1e7 + 5e-6 * x)), [x <= 1])
+    assert not check(program, 0.999).passed
+
+
+def test_a_quadratic_form_that_was_made_semidefinite_is_said_to_be():
+    x, P = cp.Variable(2), np.array([[1, 1 + 5e-6], [1 + 5e-6, 1]])
+    program = cp.Problem(cp.Minimize(cp.quad_form(x, cp.psd_wrap(P)) + 1), [cp.abs(x) <= 1])
+    assert "made semidefinite" in check(program, [0, 0]).evidence

@@ -112,7 +112,8 @@ class Sizes:
     """Sizes for the user's columns, each at least that of its entry of x.
 
     `objective` is the objective's size, or zero to leave it out. `group` numbers each column's
-    variable, with −1 for those that CVXPY added. A constant below the share `dust` of an entry's size is taken for a rounded zero.
+    variable, with −1 for those that CVXPY added. A constant below the share `dust` of an
+    entry's size is taken for a rounded zero.
     """
 
     def __init__(self, form: Form, x: Array, group: Array, objective: float, dust: float) -> None:

@@ -1,6 +1,5 @@
 """From an answer to its verdict."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -19,8 +18,6 @@ CROSS_CHECK_SIZE = 5e5  # non-zeros that CVXPY can compile in that time; compili
 # A descent from beside a stationary point must gain this many tolerances, in this many steps.
 ESCAPE, ESCAPE_STEPS = 100, 50
 VISIBLE = 1e-3  # two objectives that differ by this share of themselves read as different
-NEAR = 1e-9  # of an entry's size: how closely an iterative solver finds it
-ANSWER_ROUNDING = 1e-12  # of an entry's size: the error that any method may leave in it
 
 
 def grade(problem: Problem, answer: Any, tol: float = TOLERANCE, *, cvxpy: bool = True) -> Report:
@@ -159,6 +156,9 @@ class _Grading:
             if behind > tol:
                 message += f"; another point is better by {behind:.1e}"
             return conclude(Verdict.STATIONARY, message)
+        if behind > tol and not self.exam.is_beaten_by(known.x):
+            message = f"a point is better by {behind:.1e}, but may owe that to rounding"
+            return conclude(Verdict.INCONCLUSIVE, message)
         if behind > tol:
             message = f"a feasible point is better by {behind:.1e}, relative"
             return conclude(Verdict.SUBOPTIMAL, message, True)
@@ -186,32 +186,8 @@ class _Grading:
     def _contradicted(self) -> bool:
         """Whether the objective plainly differs from the best known, whatever the scale says.
 
-        Beside an optimum near zero every difference is plain. It must then be what rounding the
-        best point would change, or the answer must be that point to nine digits. With a
-        certificate of the problem's own it may also be small against halving or doubling the point.
+        Beside an optimum of zero every difference is plain, so a negligible one does not count.
         """
         best, excess = self.known, self.worst - self.known.objective
-        if not excess > max(VISIBLE, 2 * self.tol) * max(abs(self.worst), abs(best.objective)):
-            return False
-        parts, sizes, rng = self.problem.named(best.x), self.exam.sizes(), np.random.default_rng(0)
-
-        def change(moved: dict[str, Any]) -> float:
-            with suppress(ValueError, ArithmeticError):
-                found = abs(self.problem.objective(self.problem.as_answer(moved)) - best.objective)
-                return found if np.isfinite(found) else 0.0
-            return 0.0
-
-        given = self.problem.named(self.exam.x)
-        if all((np.abs(given[n] - x) <= NEAR * sizes[n]).all() for n, x in parts.items()):
-            return False
-        factors = () if self.problem._rests_on_cvxpy else (0.5, 2)
-        whole = max((change({n: k * x for n, x in parts.items()}) for k in factors), default=0.0)
-        rounded = max(
-            change(
-                {n: x + ANSWER_ROUNDING * sizes[n] * rng.random(x.shape) for n, x in parts.items()}
-            )
-            for _ in range(3)
-        )
-        if abs(self.worst) < abs(best.objective):  # a solver's residuals took it past the zero
-            rounded *= 1e3
-        return excess > 10 * self.tol * whole + rounded
+        plain = excess > max(VISIBLE, 2 * self.tol) * max(abs(self.worst), abs(best.objective))
+        return bool(plain and excess > self.exam.negligible(best.x, best.objective))

@@ -1,0 +1,115 @@
+"""What grading asks about one answer to a user's CVXPY problem."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmcvx.modelling import moving
+from mmcvx.modelling.conic import proofs
+from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, Measurement
+from mmcvx.problems.base import Answer
+from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
+
+if TYPE_CHECKING:
+    from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+
+
+class CvxpyExamination(Examination):
+    problem: CvxpyProblem
+
+    def __init__(self, problem: CvxpyProblem, answer: Any, tol: float) -> None:
+        super().__init__(problem, answer, tol)
+        self.measured, self.solution = problem.measured(self.x), problem.solution
+        if omitted := [name for name in problem.parts if name not in problem.given(answer)]:
+            self.remarks.append(f"solved for {', '.join(omitted)}, which the answer leaves out")
+        if self.measured.violation <= tol:
+            self.solution.pursue(self._is_decided)
+
+    def _is_decided(self) -> bool:
+        value, bound, best = self.measured.objective, self.solution.bound, self.solution.best
+        least = min(value, best.measured.objective) if best else value
+        allowed = self.tol * self.scale(least)
+        return value - bound <= allowed / 2 or value - least > allowed
+
+    def violations(self) -> dict[str, float]:
+        if self.measured.violation > self.tol and self.solution.best is None:
+            # Constants that are the rounding of some earlier sum can make some entries too
+            # small to solve for. Then the answer can be neither passed nor refuted.
+            model, values = self.problem.model, self.measured.values
+            lenient = Measurement(model, values, dust=DOUBTFUL).violation
+            if lenient <= self.tol:
+                return self.problem.misshapen(self.x) | {"a constraint": lenient}
+        return super().violations()
+
+    def sides(self, constraint: str) -> str:
+        return next((b.sides for c, b in self.measured.breaches if c.name == constraint), "")
+
+    def witness(self) -> Answer | None:
+        value, best = self.measured.objective, self.solution.best
+        if best and value > best.measured.objective + self.tol * self.scale(value):
+            return self.x  # it fails as it is
+        if self.measured.violation > self.tol:
+            return None
+        moved = moving.repaired(self.solution, self.measured, self.tol)
+        return moved and self.problem.model.variables.answer(moved.values)
+
+    def rival(self) -> Answer | None:
+        rival = min(self.solution.candidates, key=lambda each: each.pessimistic, default=None)
+        if rival is None:
+            return None
+        behind = self.measured.objective - rival.pessimistic
+        surely = behind > self.tol * self.scale(rival.pessimistic)
+        return self.problem.model.variables.answer(rival.measured.values) if surely else None
+
+    def _doubt(self, objective: float) -> float:
+        """A point that breaks a constraint by a little can lie a little below the optimum."""
+        prices = (c.price for c in self.solution.candidates if c.measured.objective == objective)
+        return 10 * max(prices, default=0.0)
+
+    def scale(self, optimum: float) -> float:
+        return self.measured.scale(optimum, self.solution.bound, self._doubt(optimum))
+
+    def negligible(self, best: Answer, objective: float) -> float:
+        other, measured = self.problem.measured(best).values, self.measured
+        if objective > measured.objective / 2 > 8 * measured.rounding:
+            return 2 * measured.rounding  # the optimum is not zero
+        # An iterative solver finds a point to about nine digits, and rounding does better.
+        same = (
+            np.abs(x - other[k]) <= FEASIBLE * np.abs(x) + ANSWER_ROUNDING * measured.sizes[k]
+            for k, x in measured.values.items()
+        )
+        step = FEASIBLE if all(near.all() for near in same) else ANSWER_ROUNDING
+        depths = (zero - objective for zero in (0.0, self.problem.model.form.offset))
+        below_zero = max((d for d in depths if 0 < d <= self._doubt(objective)), default=0.0)
+        return measured.removable(step) + below_zero
+
+    def is_beaten_by(self, best: Answer) -> bool:
+        """Whether it stays feasible with the answer's entries wherever the two agree to nine
+        digits. Otherwise its lead may be bought by those digits, as with M(1 − b) at b = 1 − 1e-14.
+        """
+        ours, theirs = self.measured, self.problem.measured(best)
+        if ours.objective - theirs.objective <= 2 * ours.rounding:
+            return False
+        values = {
+            key: np.where(
+                np.abs(x - theirs.values[key]) <= FEASIBLE * np.abs(x), x, theirs.values[key]
+            )
+            for key, x in ours.values.items()
+        }
+        same = all(np.array_equal(x, theirs.values[key]) for key, x in values.items())
+        return same or Measurement(ours.model, values).violation <= 1e3 * FEASIBLE
+
+    def boxed_bound(self, optimum: float) -> float:
+        model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes
+        radii = {key: BOX * np.maximum(sizes[key], np.abs(x).max()) for key, x in values.items()}
+        radius, allowed = model.columns.spread(radii), self.tol * self.scale(optimum)
+        columns, bound = np.flatnonzero(radius), -np.inf
+        for candidate in self.solution.ranked[:3] if len(columns) else ():
+            found = proofs.boxed_bound(
+                model.form, candidate.proposal, columns, radius[columns], allowed / 20
+            )
+            if optimum - (bound := max(bound, found)) <= allowed / 2:
+                break
+        return bound
