@@ -95,11 +95,12 @@ class BinaryQP(Problem):
         exact = len(rest) <= enumeration.EXACT_LIMIT
         if not exact:
             return self.relaxed[1]
-        least = value + exhaustive_minimum(rest)
-        return least - 4 * EPS * abs(least)  # it was summed in another order than the objective
+        return value + exhaustive_minimum(rest)
 
     def lower_bound(self, psi: Array, /) -> float:
-        return self._bound
+        # The bound was summed in another order than the objective, so they tie only to rounding.
+        value, rounding = self.objective(self.repair(psi)), 4 * EPS * abs(self._bound)
+        return value if abs(value - self._bound) <= rounding else self._bound - rounding
 
     def scale(self, optimum: float, /) -> float:
         sizes, rounding = np.abs(self.M), 4 * EPS * abs(optimum)

@@ -11,6 +11,7 @@ from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, Measurement
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
+from mmcvx.problems.linalg import EPS
 
 if TYPE_CHECKING:
     from mmcvx.modelling.cvxpy_problem import CvxpyProblem
@@ -73,8 +74,9 @@ class CvxpyExamination(Examination):
 
     def negligible(self, best: Answer, objective: float) -> float:
         other, measured = self.problem.measured(best).values, self.measured
-        if objective > measured.objective / 2 > 8 * measured.rounding:
-            return 2 * measured.rounding  # the optimum is not zero
+        rounding = measured.removable(4 * EPS)
+        if objective > measured.objective / 2 > 2 * rounding:
+            return rounding  # the optimum is not zero
         # An iterative solver finds a point to about nine digits, and rounding does better.
         same = (
             np.abs(x - other[k]) <= FEASIBLE * np.abs(x) + ANSWER_ROUNDING * measured.sizes[k]
