@@ -46,7 +46,7 @@ def redrawn(problem: KM, theta: Array, psi: Array) -> Array | None:
     repeated = np.triu(psi.T @ psi + (1 - psi).T @ (1 - psi) == len(psi), 1).any(axis=0)
     idle = np.flatnonzero(repeated | (theta.max(axis=0) < UNUSED))
     # The first of some duplicates must stay for the others, even if they took all its weight.
-    idle = np.array([e for e in idle if repeated[e] or not _stands_in(psi, e)], int)
+    idle = np.array([e for e in idle.tolist() if repeated[e] or not _stands_in(psi, e)], int)
     if not len(idle):
         return None
     residual, psi = problem.residual(theta, psi), psi.copy()

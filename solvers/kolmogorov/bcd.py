@@ -178,9 +178,10 @@ def bcd(
     columns, generator = bqp if callable(bqp) else COLUMNS[bqp], np.random.default_rng(rng)
 
     def steps(x: Answer) -> Generator[Answer, None, Status]:
+        psi: Array | None
         if x is None:
-            psi = fitted_start(problem, generator)
-            yield Lazy(lambda: {"theta": problem.best_theta(psi), "psi": psi}, np.inf)
+            psi = first = fitted_start(problem, generator)
+            yield Lazy(lambda: {"theta": problem.best_theta(first), "psi": first}, np.inf)
         else:
             yield x
             psi = problem.repair(x)["psi"]
