@@ -35,12 +35,22 @@ def _in_other_units(one: Problem, other: Problem) -> bool:
     return bool(np.abs(np.log10(ratios)).max(initial=0) > 4.5)
 
 
+def _units_matter(case: Case, twin: Case, failures: Sequence[Case]) -> bool:
+    """Not if the case fails by as much in the twin's units: the twin is then an easier problem."""
+    return _in_other_units(case.problem, twin.problem) and not any(
+        np.isclose(other.report.suboptimality, case.report.suboptimality, rtol=1e-2, atol=0)
+        and _in_other_units(case.problem, other.problem)
+        and not _in_other_units(other.problem, twin.problem)
+        for other in failures
+    )
+
+
 def _only_at_some_scales(failures: Sequence[Case], passes: Sequence[Case]) -> str:
     twins = {
         case.report.instance: twin.report.instance
         for case in failures
         for twin in passes[::-1]
-        if _in_other_units(case.problem, twin.problem)
+        if _units_matter(case, twin, failures)
     }
     if 2 * len(twins) < len(failures):
         return ""

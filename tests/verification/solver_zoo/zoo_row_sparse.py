@@ -67,7 +67,7 @@ def row_descent(p, bug=None):
         for i in range(len(X) - (bug == "last row")):
             z = p.A[:, i].conj() @ residual + energies[i] * X[i]
             weight = p.weights[0 if bug == "first weight" else i]
-            row = z * max(1 - weight / max(norm(z), 1e-200), 0) / energies[i]
+            row = z * max(1 - weight / max(norm(z), 1e-200), 0) / (energies[i] or 1)
             residual -= np.outer(p.A[:, i], row - X[i])
             X[i] = row
         if norm(X - old) <= 1e-7 * norm(X):
