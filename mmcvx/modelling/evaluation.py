@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import cvxpy as cp
@@ -33,6 +33,10 @@ class Point:
         if id(node) not in self._known:
             self._known[id(node)] = node, evaluate(node, [self(part) for part in node.args])
         return self._known[id(node)][1]
+
+    @cached_property
+    def origin(self) -> "Point":
+        return Point({key: 0 * value for key, value in self.values.items()})
 
 
 def evaluate(atom: Any, values: list[Any]) -> Array:
@@ -102,13 +106,15 @@ class Reach:
     constant by `step` times itself; divided by `step`. For a sum, that is the size of its terms.
 
     With `helpful`, a convex function may only fall and a concave one only rise, which is what
-    would mend a broken constraint.
+    would mend a broken constraint. Added constants, and the values of functions, move by the
+    share `fixed` of the step.
     """
 
     def __init__(
-        self, point: Point, sizes: Mapping[int, Array], step: float, helpful: bool
+        self, point: Point, sizes: Mapping[int, Array], step: float, helpful: bool, fixed: float = 1
     ) -> None:
         self.point, self.sizes, self.step, self.helpful = point, sizes, step, helpful
+        self.fixed = fixed
         self._known: dict[int, tuple[Any, Any]] = {}
 
     def __call__(self, node: Any) -> Any:
@@ -123,7 +129,7 @@ class Reach:
             return abs(node.value)
         if isinstance(node, cp.imag):
             return self(node.args[0])
-        if isinstance(node, internals.AddExpression) and self.helpful:
+        if isinstance(node, internals.AddExpression):
             return self._of_sum(node)
         if isinstance(node, internals.AffAtom):
             return np.abs(evaluate(node, [self(part) for part in node.args]))
@@ -133,20 +139,23 @@ class Reach:
     def _of_sum(self, node: Any) -> Array:
         """A term that cancels to exactly zero, as M(1 − b) does at b = 1, hides no other term."""
         varying = sum(not isinstance(term, cp.Constant) for term in node.args)
-        reaches = [dense(self(term)) for term in node.args]
-        for k, term in enumerate(node.args if varying > 1 else ()):
+        reaches = [self.of_term(term) for term in node.args]
+        for k, term in enumerate(node.args if varying > 1 and self.helpful else ()):
             if not isinstance(term, cp.Constant) and (zero := self.point(term) == 0).any():
-                reaches[k] = np.where(zero & (self._origin(term) != 0), 0, reaches[k])
-        return evaluate(node, reaches)
+                reaches[k] = np.where(zero & (self.point.origin(term) != 0), 0, reaches[k])
+        return np.broadcast_to(self.joined(reaches), node.shape)
 
-    @cached_property
-    def _origin(self) -> Point:
-        return Point({key: 0 * value for key, value in self.point.values.items()})
+    def of_term(self, term: Any) -> Array:
+        """The reach of one term of a sum, or one side of a constraint."""
+        return dense(self(term)) * (self.fixed if isinstance(term, cp.Constant) else 1)
+
+    def joined(self, reaches: list[Array]) -> Array:
+        return reduce(np.add, reaches)
 
     def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
         """The reach of a function of expressions. `sense` 1 counts only falls, −1 only rises."""
         values = [dense(self.point(argument)) for argument in arguments]
-        total = np.where(np.isfinite(value), np.abs(value), 0)
+        total = self.fixed * np.where(np.isfinite(value), np.abs(value), 0)
         for k, argument in enumerate(arguments):
             largest = np.zeros(np.shape(value))
             if isinstance(argument, cp.Constant):
@@ -157,6 +166,14 @@ class Reach:
                 largest = np.maximum(largest, np.where(np.isfinite(change), change, 0))
             total = total + largest / self.step
         return total
+
+
+class LeastTerm(Reach):
+    """The reach of a sum's smallest term that is not zero."""
+
+    def joined(self, reaches: list[Array]) -> Array:
+        least = reduce(np.minimum, (np.where(reach > 0, reach, np.inf) for reach in reaches))
+        return np.where(least < np.inf, least, 0)
 
 
 def _neighbours(value: Array, error: Array) -> Iterator[Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmcvx.modelling import moving
 from mmcvx.modelling.conic import proofs
+from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, Measurement
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
@@ -70,7 +71,10 @@ class CvxpyExamination(Examination):
         return 10 * max(prices, default=0.0)
 
     def scale(self, optimum: float) -> float:
-        return self.measured.scale(optimum, self.solution.bound, self._doubt(optimum))
+        """The best point limits it, since an answer beside a pole has any amount of rounding."""
+        bound, points = self.solution.bound, (each.measured for each in self.solution.candidates)
+        limits = [10 * best.scale(optimum, bound) for best in points if best.objective == optimum]
+        return min([self.measured.scale(optimum, bound, self._doubt(optimum)), *limits])
 
     def negligible(self, best: Answer, objective: float) -> float:
         other, measured = self.problem.measured(best).values, self.measured
@@ -85,11 +89,13 @@ class CvxpyExamination(Examination):
         step = FEASIBLE if all(near.all() for near in same) else ANSWER_ROUNDING
         depths = (zero - objective for zero in (0.0, self.problem.model.form.offset))
         below_zero = max((d for d in depths if 0 < d <= self._doubt(objective)), default=0.0)
-        return measured.removable(step) + below_zero
+        # Nine digits of a carrier frequency leave hertz, so the objective must also read as zero.
+        small = min(measured.removable(step), self.tol)
+        return max(small, measured.removable(ROUNDED)) + below_zero
 
     def is_beaten_by(self, best: Answer) -> bool:
-        """Whether it stays feasible with the answer's entries wherever the two agree to nine
-        digits. Otherwise its lead may be bought by those digits, as with M(1 − b) at b = 1 − 1e-14.
+        """Whether it stays feasible and ahead with the answer's entries wherever the two agree to
+        nine digits. Otherwise those digits may buy its lead, as with M(1 − b) at b = 1 − 1e-14.
         """
         ours, theirs = self.measured, self.problem.measured(best)
         if ours.objective - theirs.objective <= 2 * ours.rounding:
@@ -101,7 +107,9 @@ class CvxpyExamination(Examination):
             for key, x in ours.values.items()
         }
         same = all(np.array_equal(x, theirs.values[key]) for key, x in values.items())
-        return same or Measurement(ours.model, values).violation <= 1e3 * FEASIBLE
+        mixed = Measurement(ours.model, values)
+        ahead = mixed.objective < (ours.objective + theirs.objective) / 2 or not theirs.violation
+        return same or (ahead and mixed.violation <= 1e3 * FEASIBLE)
 
     def boxed_bound(self, optimum: float) -> float:
         model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes

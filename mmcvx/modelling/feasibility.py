@@ -6,7 +6,7 @@ zeros have from the rest of the problem.
 """
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -15,13 +15,14 @@ from scipy.special import rel_entr
 
 from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.constants import dense
-from mmcvx.modelling.evaluation import Function, Point, Reach
-from mmcvx.problems.linalg import Array, hermitian_part
+from mmcvx.modelling.evaluation import Function, LeastTerm, Point, Reach
+from mmcvx.problems.linalg import EPS, Array, hermitian_part
 
 #: A violation up to this is the rounding of the point and of the test.
 EXACT = 2e-13
 _STEP = EXACT / 2
-CANCELLED = 1e4  # a row's terms count for at most this many times its constant
+CANCELLED = 1e4  # a row's terms count for at most this many times what is left when they cancel
+ROUNDING = 8 * EPS  # of constants that cancel: what their difference may be off by
 SPREAD = 100  # a non-zero entry is known no better than this many times below its size
 _LEAST = 1e-150  # where a row has no size at all; its square is still a number
 
@@ -34,12 +35,15 @@ class Breach(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """left ≤ right, or left = right, entry by entry, and the reach of their difference."""
+    """left ≤ right, or left = right, entry by entry, and the reach of each side."""
 
     left: Array
     right: Array
-    reach: Callable[[Reach], Array]
+    reaches: Callable[[Reach], list[Array]]
     equal: bool = False
+
+    def reach(self, reach: Reach) -> Array:
+        return reach.joined(self.reaches(reach))
 
 
 class Test:
@@ -75,33 +79,60 @@ class Test:
             self._fine.point, {k: 0 * size for k, size in self._fine.sizes.items()}, _STEP, True
         )
 
+    @cached_property
+    def _variables(self) -> Reach:
+        return Reach(self._fine.point, self._fine.sizes, _STEP, True, fixed=0)
+
+    @cached_property
+    def _least(self) -> Reach:
+        return LeastTerm(self._fine.point, self._fine.sizes, _STEP, True)
+
     def breach(self, constraint: Any) -> Breach:
         if isinstance(constraint, cp.constraints.PSD):
             return self._semidefinite(constraint.args[0])
         found = [Breach()]
-        for options in _comparisons(constraint, self.point):
-            amounts = np.array([self._amounts(option) for option in options])
+        groups = _comparisons(constraint, self.point), _comparisons(constraint, self.point.origin)
+        for options, at_origin in zip(*groups, strict=True):
+            nets = (np.abs(each.left - each.right) for each in at_origin)
+            amounts = np.array(list(map(self._amounts, options, nets)))
             if (least := amounts.min(axis=0)).any():
                 found.append(_described(options[0], least))
         return max(found)
 
-    def _amounts(self, comparison: Comparison) -> Array:
-        left, right, reach, equal = comparison
+    def _amounts(self, comparison: Comparison, net: Array) -> Array:
+        """`net` is the difference of the sides where every variable is zero."""
+        (left, right, _, equal), reach = comparison, comparison.reach
         excess = np.abs(left - right) if equal else np.maximum((left - right).real, 0)
         excess = np.where(left == right, 0, np.nan_to_num(excess, nan=np.inf, posinf=np.inf))
         if not excess.any():
             return excess
-        size = reach(self._fine)
+        whole = size = reach(self._fine)
         if not (excess <= EXACT * size).all():
             coarse = reach(self._coarse)
             size = np.where(size > self.dust * coarse, size, coarse)
-            # Where the terms cancel almost entirely, the little that is left counts too.
-            sides = reach(self._constants)
-            size = np.where(
-                sides > EXACT * size, np.clip(CANCELLED * sides, 1e-7 * size, size), size
-            )
-        amounts = np.nan_to_num(excess / np.maximum(size, _LEAST), nan=np.inf, posinf=np.inf)
-        return np.where(excess > 0, amounts, 0)
+            size = np.clip(CANCELLED * self._left_over(comparison, size), 1e-7 * size, size)
+        amounts = excess / np.maximum(size, _LEAST)
+        faint = self._faint(net, whole, lambda: reach(self._variables))
+        amounts = np.fmax(amounts, (excess - ROUNDING * whole) / faint)
+        return np.where(excess > 0, np.nan_to_num(amounts, nan=np.inf, posinf=np.inf), 0)
+
+    def _left_over(self, comparison: Comparison, size: Array) -> Array:
+        """What counts when the large terms cancel: the lesser side, and the row's constants or
+        else its smallest term.
+        """
+
+        def told(part: Array) -> Array:
+            return np.where(part > EXACT * size, part, np.inf)
+
+        least = told(comparison.reach(self._constants))
+        if not (least < np.inf).all():
+            least = np.where(least < np.inf, least, told(comparison.reach(self._least)))
+        return reduce(np.minimum, map(told, comparison.reaches(self._fine)), least)
+
+    def _faint(self, net: Array, whole: Array, variables: Callable[[], Array]) -> Array:
+        """The size of rows such as 1 + gq ≥ 1 + g, whose constants cancel; infinity for others."""
+        cancel = (ROUNDING * whole < net) & (CANCELLED * net < whole)
+        return np.where(cancel, CANCELLED * (net + variables()) if cancel.any() else 0, np.inf)
 
     def _semidefinite(self, expression: Any) -> Breach:
         """The least eigenvalue, in the units that make each diagonal entry's reach one."""
@@ -110,10 +141,14 @@ class Test:
             return Breach(np.inf, "the matrix is not finite")
         fine, coarse = (hermitian_part(dense(r(expression))) for r in (self._fine, self._coarse))
         live = fine > self.dust * coarse
-        diagonal = np.maximum(np.einsum("...ii->...i", np.where(live, fine, coarse)), _LEAST)
+        diagonal = np.maximum(_diagonal(np.where(live, fine, coarse)), _LEAST)
+        whole, net = diagonal, np.abs(_diagonal(self.point.origin(expression)))
+        faint = self._faint(net, whole, lambda: _diagonal(self._variables(expression)))
+        diagonal = np.minimum(whole, faint)
+        M = M + (ROUNDING * whole * (faint < whole))[..., None] * np.eye(M.shape[-1])
         # A zero on the diagonal must still be large enough for the non-zero entries in its row.
         needed = (np.where(live, fine, 0) ** 2 / diagonal[..., None, :]).max(axis=-1)
-        dead = ~np.einsum("...ii->...i", live) & (needed > self.dust * diagonal)
+        dead = ~_diagonal(live) & (needed > self.dust * diagonal)
         roots = np.sqrt(np.where(dead, np.minimum(diagonal, needed), diagonal))
         units = roots[..., None] * roots[..., None, :]
         # Terms can cancel off the diagonal too, and leave more rounding than the diagonal covers.
@@ -127,6 +162,10 @@ class Test:
             return Breach()
         values = np.linalg.eigvalsh(M)
         return Breach(amount, f"its eigenvalues run from {values.min():.3g} to {values.max():.3g}")
+
+
+def _diagonal(M: Any) -> Array:
+    return np.einsum("...ii->...i", dense(M))
 
 
 def _described(comparison: Comparison, amounts: Array) -> Breach:
@@ -145,7 +184,7 @@ def _comparisons(constraint: Any, point: Point) -> list[list[Comparison]]:
     arguments, kinds = constraint.args, cp.constraints
 
     def side(expression: Any) -> tuple[Array, Callable[[Reach], Array]]:
-        return dense(point(expression)), lambda reach: dense(reach(expression))
+        return dense(point(expression)), lambda reach: reach.of_term(expression)
 
     def applied(function: Function, parts: list[Any], sense: int) -> Any:
         value = function([dense(point(part)) for part in parts])
@@ -158,7 +197,7 @@ def _comparisons(constraint: Any, point: Point) -> list[list[Comparison]]:
 
     def compared(left: Any, right: Any, equal: bool = False) -> Comparison:
         low, high = np.broadcast_arrays(left[0], right[0])
-        return Comparison(low, high, lambda reach: left[1](reach) + right[1](reach), equal)
+        return Comparison(low, high, lambda reach: [left[1](reach), right[1](reach)], equal)
 
     zero = np.zeros(()), lambda reach: 0.0
     if isinstance(constraint, kinds.Inequality | kinds.Equality):

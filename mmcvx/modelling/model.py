@@ -103,30 +103,34 @@ class Measurement:
         )
         return self._deflated(sizes, self.reference.plain_sizes) if self.reference else sizes
 
-    def _objective_terms(self, sizes: Values, step: float, helpful: bool) -> float:
-        """The objective's reach, without its constant."""
+    def _objective_terms(self, sizes: Values, step: float, helpful: bool, rounded: float) -> float:
+        """The objective's reach, without its constant. Constants move by `rounded` of themselves:
+        any more would drown a faint term, as in log(1 + 1e-11·p).
+        """
+        fixed = min(rounded / step, 1)
         with np.errstate(all="ignore"):
-            reach = Reach(self.point, sizes, step, helpful)(self.model.snapshot.objective)
-        terms = float(reach.item()) - abs(self.model.form.offset)
+            reach = Reach(self.point, sizes, step, helpful, fixed)(self.model.snapshot.objective)
+        terms = float(reach.item()) - fixed * abs(self.model.form.offset)
         return max(terms, 0) if np.isfinite(terms) else 0.0
 
     @cached_property
     def noise(self) -> float:
         """How far the objective moves when each entry moves by `ZERO` times its size."""
-        return ZERO * self._objective_terms(self.plain_sizes, ZERO, False)
+        return ZERO * self._objective_terms(self.plain_sizes, ZERO, False, DUST)
 
     def removable(self, step: float) -> float:
         """By how much the objective could fall if each entry moved by `step` times its size.
 
         A penalty that is already zero cannot, however large its weight.
         """
-        terms = self._objective_terms(self.plain_sizes, step, True)
+        terms = self._objective_terms(self.plain_sizes, step, True, DUST)
         return 2 * step * terms + 4 * EPS * abs(self.model.form.offset)
 
     @cached_property
     def rounding(self) -> float:
         """The rounding error of the objective, at the point's own entries."""
-        terms = self._objective_terms({k: np.abs(x) for k, x in self.values.items()}, 1e-12, True)
+        entries = {key: np.abs(x) for key, x in self.values.items()}
+        terms = self._objective_terms(entries, 1e-12, True, 1e-12)
         return 4 * EPS * (terms + abs(self.model.form.offset))
 
     def _size_of(self, value: float) -> float:
@@ -157,7 +161,8 @@ class Measurement:
             is_zero = abs(height) <= self.noise + rounding
             if is_zero and doubt is not None:
                 dust, whole = self.removable(ROUNDED), abs(self._at_zero - zero)
-                is_zero = -doubt - dust <= height <= dust
+                # Beside a pole any move removes it all, but a larger move changes no more.
+                is_zero = -doubt - dust <= height <= min(dust, self.noise / 10 + rounding)
                 is_zero &= whole <= dust or abs(height) <= USUAL_TOLERANCE * whole
             if is_zero:
                 floor = max(floor, self.noise, 4 * EPS * abs(self.model.form.offset))

@@ -45,7 +45,23 @@ def lower_bound(form: Form, proposal: Proposal) -> float:
     curvature = form.p[curved] @ (w * w) / 2
     # Huge multipliers can cancel, so the bound pays for its own rounding.
     rounding = RESIDUAL * (system.terms(v) @ np.abs(x) + np.abs(form.b) @ np.abs(y) + curvature)
-    return float(form.offset - curvature - form.b @ y - rounding)
+    return float(form.offset - curvature - form.b @ y - rounding - _drowned(form, y))
+
+
+def _drowned(form: Form, y: Array) -> float:
+    """What a fit may lose in the rounding of multipliers that tie its entries together.
+
+    Under 1e18·|x₀ − x₁| a solver may stop at zero, where that rounding would seem to cost nothing.
+    """
+    row, column, a = form.entries
+    fitted = ((form.tails | (np.arange(len(y)) < form.zero)) & (form.b != 0))[row]
+    in_fit = np.bincount(column, fitted, len(form.c)) > 0
+    ties = (np.bincount(row, in_fit[column], len(y)) > 1) & (form.b == 0)
+    pull = np.bincount(column, a * (np.abs(y) * ties)[row], len(form.c))[column]
+    # Each row of the fit is met by the entry for which that is cheapest.
+    prices, tied = np.full(len(y), np.inf), fitted & (pull > 0)
+    np.minimum.at(prices, row[tied], pull[tied] / a[tied])
+    return RESIDUAL * float(np.abs(form.b) @ np.where(prices < np.inf, prices, 0))
 
 
 def sharpened_bound(form: Form, proposal: Proposal) -> float:

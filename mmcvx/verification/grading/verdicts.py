@@ -137,7 +137,7 @@ class _Grading:
             return conclude(Verdict.INFEASIBLE, f"it breaks {self._breach()}", True)
         if (known.lower_bound - known.objective) / self.scale > tol:
             message = "a feasible point lies below the bound: rounding, or a faulty certificate"
-            return conclude(Verdict.INCONCLUSIVE, message)
+            return conclude(Verdict.INCONCLUSIVE, message, lower_bound=-np.inf, gap=np.inf)
         floor = known.lower_bound
         if self.own.x is not None and (self.problem.local or not np.isfinite(floor)):
             floor = self.own.objective

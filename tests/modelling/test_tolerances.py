@@ -1,0 +1,112 @@
+"""No pole, offset or faint term widens a tolerance. Each right value is a closed form."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mmcvx
+
+
+def check(objective, constraints, answer):
+    goal = objective if isinstance(objective, cp.Maximize) else cp.Minimize(objective)
+    return mmcvx.check(cp.Problem(goal, constraints), answer, hints=False)
+
+
+@pytest.mark.parametrize("budget", [3e-8, 3e-4, 3.0, 3e5])
+@pytest.mark.parametrize("least", [0, 1e-17, 1e-11])
+@pytest.mark.parametrize(
+    "cost",
+    [
+        cp.tr_inv,
+        lambda Y: cp.matrix_frac(np.ones(3), Y) + cp.tr_inv(Y),
+        lambda Y: cp.sum(cp.inv_pos(cp.diag(Y))),
+    ],
+)
+def test_an_answer_beside_a_pole_fails(cost, least, budget):
+    Y = cp.Variable((3, 3), symmetric=True)
+    singular = budget * np.diag([0.5, 0.5 - least, least])
+    assert not check(cost(Y), [cp.trace(Y) <= budget], singular)
+
+
+@pytest.mark.parametrize("budget", [3e-4, 3.0, 3e5])
+def test_the_optimum_beside_a_pole_passes(budget):
+    Y = cp.Variable((3, 3), symmetric=True)
+    assert check(cp.tr_inv(Y), [cp.trace(Y) <= budget], budget / 3 * np.eye(3))
+
+
+@pytest.mark.parametrize("carrier", [1e6, 28e9, 1e12])
+@pytest.mark.parametrize("spread", [0, 1])
+@pytest.mark.parametrize("loss", [cp.sum_squares, cp.norm1, cp.norm])
+def test_a_fit_on_top_of_a_carrier(loss, spread, carrier):
+    f = cp.Variable()
+    cost = loss(f - (carrier + spread * np.array([-1.0, 0, 1])))
+    assert not check(cost, [], carrier + 10)
+    assert check(cost, [], carrier).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("gain", [1e-6, 1e-9, 1e-11, 1e-12])
+def test_rate_at_a_low_snr(gain):
+    p, gains = cp.Variable(3, nonneg=True), gain * np.array([1, 0.5, 0.2])
+    rate = cp.Maximize(1e9 * cp.sum(cp.log(1 + cp.multiply(gains, p))))
+    for wrong in [0, 0, 0], [0, 0, 1], [0.5, 0, 0]:
+        assert not check(rate, [cp.sum(p) <= 1], wrong)
+    assert check(rate, [cp.sum(p) <= 1], [1, 0, 0]).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("snr", [1e-7, 1e-10, 1e-12])
+def test_capacity_at_a_low_snr(snr, rng):
+    H, Q = snr**0.5 * rng.standard_normal((2, 3)), cp.Variable((3, 3), PSD=True)
+    rate = cp.Maximize(1e9 * cp.log_det(np.eye(2) + H @ Q @ H.T))
+    assert not check(rate, [cp.trace(Q) <= 1], np.zeros((3, 3)))
+
+
+@pytest.mark.parametrize("gain", [1e-8, 1e-10, 1e-12])
+@pytest.mark.parametrize(
+    "need",
+    [
+        lambda q, g: 1e9 * cp.log(1 + g * q) >= 1e9 * np.log1p(g),
+        lambda q, g: 1 + g * q >= 1 + g,
+        lambda q, g: cp.sqrt(1 + g * q) >= np.sqrt(1 + g),
+        lambda q, g: (1 + g * q) * np.eye(2) >> (1 + g) * np.eye(2),
+    ],
+)
+def test_constants_that_cancel_hide_no_demand(need, gain):
+    q = cp.Variable(nonneg=True)
+    assert not check(q, [need(q, gain)], 0.0)
+    assert not check(0, [need(q, gain), q <= 2], 0.5)
+    assert check(q, [need(q, gain)], 1.0).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("carrier", [1e7, 1e10, 1e12])
+@pytest.mark.parametrize(
+    "apart",
+    [
+        lambda x, t: x[1] - x[0] >= t,
+        lambda x, t: x[1] >= x[0] + t,
+        lambda x, t: 2 * (x[1] - x[0] - t) == 0,
+        lambda x, t: cp.diff(x) >= t,
+    ],
+)
+def test_a_guard_band_that_is_a_variable(apart, carrier):
+    x, t = cp.Variable(2), cp.Variable()
+    constraints = [apart(x, t), t >= 1, x[0] >= carrier]
+    assert not check(t, constraints, {x: [carrier, carrier], t: 1})
+    right = check(t, constraints, {x: [carrier, carrier + 1], t: 1})
+    assert right.verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("offset", [1e9, 1e12, 1e13])
+def test_a_lead_bought_by_rounding_refutes_nothing(offset):
+    x = cp.Variable(2)
+    band = [x >= offset, x <= offset + 10]
+    report = check(cp.Maximize(x[1] - x[0]), band, [offset, offset + 10])
+    assert report.verdict in ("optimal", "inconclusive")
+    assert not check(cp.Maximize(x[1] - x[0]), band, [offset, offset + 9])
+
+
+@pytest.mark.parametrize("weight", [1e9, 1e12, 1e15, 1e18])
+def test_a_huge_weight_gives_no_false_bound(weight):
+    x = cp.Variable(2)
+    cost = cp.sum_squares(x - [1, 2]) + weight * cp.abs(x[0] - x[1])
+    assert check(cost, [], [1.5, 1.5]).lower_bound <= 0.5
+    assert not check(cost, [], [0, 0])
