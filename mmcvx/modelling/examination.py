@@ -9,13 +9,16 @@ import numpy as np
 from mmcvx.modelling import moving
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
-from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, Measurement
+from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, TOLD_APART, Measurement
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
 from mmcvx.problems.linalg import EPS
 
 if TYPE_CHECKING:
     from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+
+
+BOUND_ROUNDING = 5 * ROUNDED  # a bound pays for the rounding of every row and every column
 
 
 class CvxpyExamination(Examination):
@@ -33,7 +36,17 @@ class CvxpyExamination(Examination):
         value, bound, best = self.measured.objective, self.solution.bound, self.solution.best
         least = min(value, best.measured.objective) if best else value
         allowed = self.tol * self.scale(least)
-        return value - bound <= allowed / 2 or value - least > allowed
+        closed = value - bound <= allowed / 2 and self.is_near(value, bound)
+        return closed or value - least > allowed
+
+    def is_near(self, optimum: float, bound: float) -> bool:
+        """Nine digits of a carrier frequency leave hertz, so a bound on an optimum of zero must
+        read as zero too, or differ from it by rounding alone.
+        """
+        size = min(map(self.measured.size_of, (optimum, bound)))
+        if optimum - bound <= max(self.tol, TOLD_APART * size, 20 * self.tol * size):
+            return True
+        return size <= self.tol and optimum - bound <= self.measured.removable(BOUND_ROUNDING)
 
     def violations(self) -> dict[str, float]:
         if self.measured.violation > self.tol and self.solution.best is None:
@@ -55,7 +68,9 @@ class CvxpyExamination(Examination):
         if self.measured.violation > self.tol:
             return None
         moved = moving.repaired(self.solution, self.measured, self.tol)
-        return moved and self.problem.model.variables.answer(moved.values)
+        if moved is None or not self.solution.is_sound(moved):
+            return None
+        return self.problem.model.variables.answer(moved.values)
 
     def rival(self) -> Answer | None:
         rival = min(self.solution.candidates, key=lambda each: each.pessimistic, default=None)
@@ -98,7 +113,8 @@ class CvxpyExamination(Examination):
         nine digits. Otherwise those digits may buy its lead, as with M(1 − b) at b = 1 − 1e-14.
         """
         ours, theirs = self.measured, self.problem.measured(best)
-        if ours.objective - theirs.objective <= 2 * ours.rounding:
+        bought = 2 * ours.rounding + (theirs.violation and theirs.removable(theirs.violation))
+        if ours.objective - theirs.objective <= bought or not self.solution.is_sound(theirs):
             return False
         values = {
             key: np.where(

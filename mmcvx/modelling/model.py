@@ -133,13 +133,13 @@ class Measurement:
         terms = self._objective_terms(entries, 1e-12, True, 1e-12)
         return 4 * EPS * (terms + abs(self.model.form.offset))
 
-    def _size_of(self, value: float) -> float:
+    def size_of(self, value: float) -> float:
         """An added constant does not widen a tolerance."""
         return min(abs(value), abs(value - self.model.form.offset))
 
     @cached_property
     def sizes(self) -> Values:
-        size = self._size_of(self.objective)
+        size = self.size_of(self.objective)
         telling = SMALL * self.noise / ZERO < size < np.inf
         natural = self._natural(size) if telling else self._without_objective
         sizes = self.model.columns.gathered(natural.for_constraints(), self.values)
@@ -152,7 +152,7 @@ class Measurement:
         The best value known must then be zero to rounding, or below it by no more than `doubt`.
         Without a `doubt` it need only be as near as a solver gets, which serves to rank points.
         """
-        size, rounding = self._size_of(optimum), self.rounding
+        size, rounding = self.size_of(optimum), self.rounding
         floor = min(rounding, COARSEST * size)
         for zero in {0.0, self.model.form.offset}:
             height = optimum - zero

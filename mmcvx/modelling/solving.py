@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmcvx.modelling import interior
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.proposals import Proposal
 from mmcvx.modelling.conic.search import proposals
@@ -103,6 +104,14 @@ class Solution:
     def reference(self) -> Candidate | None:
         """The point that stands for the optimum, however rough."""
         return self.best or next(iter(self.ranked), None)
+
+    def is_sound(self, measured: Measurement) -> bool:
+        """Whether a point that tests as feasible has an exactly feasible one beside it."""
+        return not interior.may_hide(measured) or self._has_interior
+
+    @cached_property
+    def _has_interior(self) -> bool:
+        return interior.has_interior(self.model.form)
 
     @property
     def _has_a_feasible_point(self) -> bool:

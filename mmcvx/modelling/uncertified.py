@@ -139,5 +139,9 @@ class _Examination(Examination):
             return super().negligible(best, objective)
         return self.conic.negligible(best, objective)
 
+    def is_near(self, optimum: float, bound: float) -> bool:
+        own = type(self.problem.problem).scale is not Problem.scale
+        return own or self.conic.is_near(optimum, bound)
+
     def is_beaten_by(self, best: Answer) -> bool:
         return bool(self.problem.auxiliary) or self.conic.is_beaten_by(best)

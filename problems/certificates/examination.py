@@ -66,6 +66,10 @@ class Examination:
         whole = max(change(lambda x: x / 2), change(lambda x: 2 * x))
         return 10 * self.tol * whole + max(change(rounded) for _ in range(3))
 
+    def is_near(self, optimum: float, bound: float) -> bool:
+        """Whether a bound that is within the tolerance of `scale` also says something."""
+        return True
+
     def is_beaten_by(self, best: Answer) -> bool:
         """Whether a feasible point with a lower objective is surely better."""
         return True

@@ -110,3 +110,38 @@ def test_a_huge_weight_gives_no_false_bound(weight):
     cost = cp.sum_squares(x - [1, 2]) + weight * cp.abs(x[0] - x[1])
     assert check(cost, [], [1.5, 1.5]).lower_bound <= 0.5
     assert not check(cost, [], [0, 0])
+
+
+@pytest.mark.parametrize("share", [0, 1, 1.01, 1.5])
+@pytest.mark.parametrize(
+    ("carrier", "band"), [(28e9, 2), (28e9, 0.25), (1.9e14, 15e3), (1.7e9, 2**-4), (1.7e9, 2**-10)]
+)
+def test_a_small_spacing_between_carriers_is_not_zero(carrier, band, share):
+    f, t = cp.Variable(3), cp.Variable()
+    limits = [cp.diff(f) >= t, f >= carrier, f <= carrier + 2 * band]
+    answer = {f: carrier + share * band * np.arange(3), t: share * band}
+    report = check(cp.Maximize(t), limits, answer)
+    assert report.verdict in ("optimal", "inconclusive") if share == 1 else not report
+
+
+@pytest.mark.parametrize("large", [1e4, 1e6, 1e9])
+def test_a_large_entry_hides_nothing_in_a_cone_without_interior(large):
+    X, z = cp.Variable((2, 2), symmetric=True), cp.Variable(3)
+    pinned = [X >> 0, X[0, 0] == 0, X[0, 1] <= 1]
+    assert not check(cp.Maximize(X[0, 1]), pinned, np.array([[0, 1], [1, large]]))
+    rank_one = np.array([[1 / large, 1], [1, large]])
+    assert not check(cp.square(X[0, 1] - 1), [X >> 0, X[0, 0] <= 0], rank_one)
+    edge = [cp.norm(z[1:]) <= z[0], z[0] <= z[1]]
+    assert not check(cp.abs(z[2] - 1), edge, np.array([large, large, 1]))
+    assert check(cp.abs(z[2] - 1), edge, np.array([1.0, 1, 0])).verdict != "suboptimal"
+
+
+def test_a_faint_entry_passes_in_a_cone_with_interior():
+    z = cp.Variable(3)
+    cone = [cp.norm(z[1:]) <= z[0], z[1] >= 1e9, z[0] <= 2e9]
+    assert check(cp.abs(z[2] - 1), cone, np.array([1e9, 1e9, 1]))
+
+
+def test_an_objective_of_pure_rounding_does_not_pass_on_a_bound_far_below_zero():
+    x = cp.Variable(2)
+    assert not check(1e18 * cp.abs(x[0] - 1) + x[1], [x[1] >= 1], np.array([1 + 2**-52, 2]))

@@ -146,7 +146,7 @@ class _Grading:
             return conclude(Verdict.INFEASIBLE, message, True)
         if self.stranded and np.isfinite(self.value):
             return conclude(Verdict.INCONCLUSIVE, "no exactly feasible point was found near it")
-        if report.gap <= tol:
+        if report.gap <= tol and self.exam.is_near(self.worst, known.lower_bound):
             return conclude(Verdict.OPTIMAL, f"within {report.gap:.1e} of the lower bound", True)
         nearby = min(self.stepped.objective, self.own.objective)
         if self.residual <= tol and not self.above(nearby) > tol:
@@ -166,7 +166,8 @@ class _Grading:
             message = f"it misses the first-order conditions by {self.residual:.1e}"
             return conclude(Verdict.INCONCLUSIVE, f"{message}; no better point is known")
         boxed = self.exam.boxed_bound(self.worst) if np.isfinite(self.worst) else -np.inf
-        if (gap := self.above(boxed)) <= tol and (boxed - self.value) / self.scale <= tol:
+        gap, beyond = self.above(boxed), (boxed - self.value) / self.scale
+        if max(gap, beyond) <= tol and self.exam.is_near(self.worst, boxed):
             message = (
                 f"within {gap:.1e} of every feasible point up to {BOX:,.0f} times its size; "
                 "nothing is proved beyond that"
@@ -176,7 +177,8 @@ class _Grading:
             return conclude(
                 Verdict.INCONCLUSIVE, "no better point is known, and no bound is proved"
             )
-        message = f"no better point is known, but the lower bound is {report.gap:.1e} away"
+        away = report.gap if report.gap > tol else self.worst - known.lower_bound
+        message = f"no better point is known, but the lower bound is {away:.1e} away"
         return conclude(Verdict.INCONCLUSIVE, message)
 
     def _breach(self) -> str:
@@ -188,6 +190,7 @@ class _Grading:
 
         Beside an optimum of zero every difference is plain, so a negligible one does not count.
         """
-        best, excess = self.known, self.worst - self.known.objective
+        best = self.known
+        excess = max(self.worst - best.objective, best.objective - self.value)
         plain = excess > max(VISIBLE, 2 * self.tol) * max(abs(self.worst), abs(best.objective))
         return bool(plain and excess > self.exam.negligible(best.x, best.objective))
