@@ -9,7 +9,8 @@ import numpy as np
 
 from mmcvx.modelling import moving, wording
 from mmcvx.modelling.examination import CvxpyExamination
-from mmcvx.modelling.model import FEASIBLE, Measurement, Model
+from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.model import Measurement, Model
 from mmcvx.modelling.solving import Solution
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Part, Problem

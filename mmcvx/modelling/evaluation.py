@@ -28,7 +28,7 @@ class Point:
         """The value, or NaN where there is none. An argument outside its domain is clipped."""
         if isinstance(node, cp.Variable):
             return self.values[node.id]
-        if isinstance(node, cp.Constant):
+        if isinstance(node, cp.Constant | cp.Parameter):
             return node.value
         if id(node) not in self._known:
             self._known[id(node)] = node, evaluate(node, [self(part) for part in node.args])
@@ -125,7 +125,7 @@ class Reach:
         return self._known[id(node)][1]
 
     def _new(self, node: Any) -> Any:
-        if isinstance(node, cp.Constant):
+        if isinstance(node, cp.Constant | cp.Parameter):
             return abs(node.value)
         if isinstance(node, cp.imag):
             return self(node.args[0])

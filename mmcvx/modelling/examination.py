@@ -9,16 +9,14 @@ import numpy as np
 from mmcvx.modelling import moving
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
-from mmcvx.modelling.model import DOUBTFUL, FEASIBLE, TOLD_APART, Measurement
+from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
+from mmcvx.modelling.model import Measurement
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
 from mmcvx.problems.linalg import EPS
 
 if TYPE_CHECKING:
     from mmcvx.modelling.cvxpy_problem import CvxpyProblem
-
-
-BOUND_ROUNDING = 5 * ROUNDED  # a bound pays for the rounding of every row and every column
 
 
 class CvxpyExamination(Examination):
@@ -40,13 +38,8 @@ class CvxpyExamination(Examination):
         return closed or value - least > allowed
 
     def is_near(self, optimum: float, bound: float) -> bool:
-        """Nine digits of a carrier frequency leave hertz, so a bound on an optimum of zero must
-        read as zero too, or differ from it by rounding alone.
-        """
-        size = min(map(self.measured.size_of, (optimum, bound)))
-        if optimum - bound <= max(self.tol, TOLD_APART * size, 20 * self.tol * size):
-            return True
-        return size <= self.tol and optimum - bound <= self.measured.removable(BOUND_ROUNDING)
+        best = self.solution.best
+        return self.measured.is_near(optimum, bound, self.tol, best and best.measured.objective)
 
     def violations(self) -> dict[str, float]:
         if self.measured.violation > self.tol and self.solution.best is None:

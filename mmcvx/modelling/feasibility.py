@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 from scipy.special import rel_entr
 
 from mmcvx.modelling.conic.sizes import NOISE
@@ -41,6 +42,12 @@ class Comparison(NamedTuple):
     right: Array
     reaches: Callable[[Reach], list[Array]]
     equal: bool = False
+
+    @property
+    def excess(self) -> Array:
+        left, right = self.left, self.right
+        excess = np.abs(left - right) if self.equal else np.maximum((left - right).real, 0)
+        return np.where(left == right, 0, np.where(np.isnan(excess), np.inf, excess))
 
     def reach(self, reach: Reach) -> Array:
         return reach.joined(self.reaches(reach))
@@ -91,8 +98,12 @@ class Test:
         if isinstance(constraint, cp.constraints.PSD):
             return self._semidefinite(constraint.args[0])
         found = [Breach()]
-        groups = _comparisons(constraint, self.point), _comparisons(constraint, self.point.origin)
-        for options, at_origin in zip(*groups, strict=True):
+        groups = _comparisons(constraint, self.point)
+        if not any(options[0].excess.any() for options in groups):
+            return found[0]
+        for options, at_origin in zip(
+            groups, _comparisons(constraint, self.point.origin), strict=True
+        ):
             nets = (np.abs(each.left - each.right) for each in at_origin)
             amounts = np.array(list(map(self._amounts, options, nets)))
             if (least := amounts.min(axis=0)).any():
@@ -101,9 +112,7 @@ class Test:
 
     def _amounts(self, comparison: Comparison, net: Array) -> Array:
         """`net` is the difference of the sides where every variable is zero."""
-        (left, right, _, equal), reach = comparison, comparison.reach
-        excess = np.abs(left - right) if equal else np.maximum((left - right).real, 0)
-        excess = np.where(left == right, 0, np.nan_to_num(excess, nan=np.inf, posinf=np.inf))
+        excess, reach = comparison.excess, comparison.reach
         if not excess.any():
             return excess
         whole = size = reach(self._fine)
@@ -139,6 +148,8 @@ class Test:
         M = hermitian_part(dense(self.point(expression)))
         if not np.isfinite(M).all():
             return Breach(np.inf, "the matrix is not finite")
+        if M.ndim == 2 and _is_definite(M):
+            return Breach()
         fine, coarse = (hermitian_part(dense(r(expression))) for r in (self._fine, self._coarse))
         live = fine > self.dust * coarse
         diagonal = np.maximum(_diagonal(np.where(live, fine, coarse)), _LEAST)
@@ -162,6 +173,12 @@ class Test:
             return Breach()
         values = np.linalg.eigvalsh(M)
         return Breach(amount, f"its eigenvalues run from {values.min():.3g} to {values.max():.3g}")
+
+
+def _is_definite(M: Array) -> bool:
+    """To the rounding of its diagonal, which no scaling of a row and column changes."""
+    ridged = M + np.diag(ROUNDING * M.diagonal().real)
+    return not get_lapack_funcs("potrf", (ridged,))(ridged)[1]
 
 
 def _diagonal(M: Any) -> Array:

@@ -12,7 +12,8 @@ from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proposals import Request, propose
 from mmcvx.modelling.conic.scaling import with_units
 from mmcvx.modelling.conic.search import LAST_RESORT, SCS_FIRST, TIGHTEST, proposals
-from mmcvx.modelling.model import FEASIBLE, Measurement, Model
+from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.model import Measurement, Model
 from mmcvx.modelling.solving import CLOSED, Solution
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.limits import limit

@@ -10,7 +10,8 @@ from mmcvx.modelling import interior
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.proposals import Proposal
 from mmcvx.modelling.conic.search import proposals
-from mmcvx.modelling.model import FEASIBLE, Measurement, Model
+from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.model import Measurement, Model
 from mmcvx.problems.errors import NoOptimumError
 from mmcvx.problems.linalg import EPS, TINY
 

@@ -145,3 +145,10 @@ def test_a_faint_entry_passes_in_a_cone_with_interior():
 def test_an_objective_of_pure_rounding_does_not_pass_on_a_bound_far_below_zero():
     x = cp.Variable(2)
     assert not check(1e18 * cp.abs(x[0] - 1) + x[1], [x[1] >= 1], np.array([1 + 2**-52, 2]))
+
+
+@pytest.mark.parametrize("weak", [1e-9, 1e-11, 1e-12])
+def test_the_tiny_rate_of_a_blocked_user_is_not_zero(weak):
+    p = cp.Variable(2, nonneg=True)
+    rate = cp.Maximize(cp.min(cp.log(1 + cp.multiply([1, weak], p))))
+    assert not check(rate, [cp.sum(p) <= 1], np.array([0.0, 1.0]))

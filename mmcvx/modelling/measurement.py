@@ -1,0 +1,142 @@
+"""What can be measured at a point on the user's own expressions, without solving."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmcvx.modelling.conic.sizes import ROUNDED, UNTIED
+from mmcvx.modelling.evaluation import Point, Reach
+from mmcvx.modelling.feasibility import Breach, Test
+from mmcvx.modelling.snapshot import Condition
+from mmcvx.modelling.variables import Values
+from mmcvx.problems.linalg import EPS, TINY
+
+FEASIBLE = 1e-9  # the violation of a point that counts as feasible; conic solvers get no closer
+DUST = 8 * EPS  # of its row: a constant this small is a rounded zero
+DOUBTFUL = 1e-10  # and one this small may be, if no solver can meet it
+ZERO = 1e-10  # of its terms: how closely an optimum of zero can be told, and must be met
+BOUND_ROUNDING = 5 * ROUNDED  # a bound pays for the rounding of every row and every column
+USUAL_TOLERANCE = 1e-6  # the tolerance at which the floors of the scale are what they say
+TOLD_APART = 1e-3  # a value and a bound that agree this closely are not two errors of a zero
+COARSEST = 1e-5  # of the optimum: an objective whose rounding is larger cannot be graded
+
+
+class Statement(NamedTuple):
+    """An expression to minimise, its constant term, and what an answer must meet."""
+
+    objective: Any
+    offset: float
+    conditions: list[Condition]
+
+
+class PlainMeasurement:
+    """The objective and violations at a point. A small entry takes its size from its variable."""
+
+    def __init__(self, statement: Statement, values: Values, dust: float = DUST) -> None:
+        self.statement, self.values, self.dust = statement, values, dust
+        self.point = Point(values)
+
+    @cached_property
+    def plain_sizes(self) -> Values:
+        """Sizes that owe nothing to the objective, so that they can judge it."""
+        sizes = {key: np.abs(x) for key, x in self.values.items()}
+        return {key: np.maximum(size, UNTIED * size.max()) for key, size in sizes.items()}
+
+    @cached_property
+    def sizes(self) -> Values:
+        return self.plain_sizes
+
+    @cached_property
+    def objective(self) -> float:
+        with np.errstate(all="ignore"):
+            value = float(np.real(self.point(self.statement.objective)).item())
+        return np.inf if np.isnan(value) else value
+
+    def _objective_terms(self, sizes: Values, step: float, helpful: bool, rounded: float) -> float:
+        """The objective's reach, without its constant. Constants move by `rounded` of themselves:
+        any more would drown a faint term, as in log(1 + 1e-11·p).
+        """
+        fixed = min(rounded / step, 1)
+        with np.errstate(all="ignore"):
+            reach = Reach(self.point, sizes, step, helpful, fixed)(self.statement.objective)
+        terms = float(reach.item()) - fixed * abs(self.statement.offset)
+        return max(terms, 0) if np.isfinite(terms) else 0.0
+
+    @cached_property
+    def noise(self) -> float:
+        """How far the objective moves when each entry moves by `ZERO` times its size."""
+        return ZERO * self._objective_terms(self.plain_sizes, ZERO, False, DUST)
+
+    def removable(self, step: float) -> float:
+        """By how much the objective could fall if each entry moved by `step` times its size.
+
+        A penalty that is already zero cannot, however large its weight.
+        """
+        terms = self._objective_terms(self.plain_sizes, step, True, DUST)
+        return 2 * step * terms + 4 * EPS * abs(self.statement.offset)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The rounding error of the objective, at the point's own entries."""
+        entries = {key: np.abs(x) for key, x in self.values.items()}
+        terms = self._objective_terms(entries, 1e-12, True, 1e-12)
+        return 4 * EPS * (terms + abs(self.statement.offset))
+
+    def size_of(self, value: float) -> float:
+        """An added constant does not widen a tolerance."""
+        return min(abs(value), abs(value - self.statement.offset))
+
+    def scale(self, optimum: float, bound: float, doubt: float | None = None) -> float:
+        """The optimum's size, floored at the objective's rounding. It is wider only for an optimum
+        of zero, which no solver reaches exactly.
+
+        The best value known must then be zero to rounding, or below it by no more than `doubt`.
+        Without a `doubt` it need only be as near as a solver gets, which serves to rank points.
+        """
+        size, rounding = self.size_of(optimum), self.rounding
+        floor = min(rounding, COARSEST * size)
+        for zero in {0.0, self.statement.offset}:
+            height = optimum - zero
+            if abs(optimum - bound) < TOLD_APART * abs(height) or bound > zero + rounding:
+                continue
+            is_zero = abs(height) <= self.noise + rounding
+            if is_zero and doubt is not None:
+                dust, whole = self.removable(ROUNDED), abs(self._at_zero - zero)
+                # Beside a pole any move removes it all, but a larger move changes no more.
+                is_zero = -doubt - dust <= height <= min(dust, self.noise / 10 + rounding)
+                is_zero &= whole <= dust or abs(height) <= USUAL_TOLERANCE * whole
+            if is_zero:
+                floor = max(floor, self.noise, 4 * EPS * abs(self.statement.offset))
+        return max(size, floor / USUAL_TOLERANCE, TINY)
+
+    def is_near(self, value: float, bound: float, tol: float, found: float | None) -> bool:
+        """Whether a value is as near to its bound as an optimum of zero needs, or has no such need.
+
+        A tiny optimum is not zero, so they may differ by rounding alone. If a solver has `found`
+        no better value, their difference need only read as zero.
+        """
+        gap, size = value - bound, min(self.size_of(value), self.size_of(bound))
+        if gap <= max(TOLD_APART, 20 * tol) * size:
+            return True
+        rounding = self.removable(BOUND_ROUNDING)
+        agreed = found is not None and found >= value - self.size_of(value) - 20 * rounding
+        return (agreed and gap <= tol) or (size <= tol and gap <= rounding)
+
+    @cached_property
+    def _at_zero(self) -> float:
+        return PlainMeasurement(
+            self.statement, {key: 0 * x for key, x in self.values.items()}
+        ).objective
+
+    @cached_property
+    def breaches(self) -> list[tuple[Condition, Breach]]:
+        """The conditions that are not met exactly."""
+        test = Test(self.point, lambda: self.sizes, self.dust)
+        with np.errstate(all="ignore"):
+            found = [(each, test.breach(each.constraint)) for each in self.statement.conditions]
+        return [(condition, breach) for condition, breach in found if breach.amount > 0]
+
+    @property
+    def violation(self) -> float:
+        return max((breach.amount for _, breach in self.breaches), default=0.0)
