@@ -7,9 +7,9 @@ if TYPE_CHECKING:
     from mmcvx import experiments, files, problems, registry, solvers, systems
     from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
     from mmcvx.registry import cite, equation, errata
-    from mmcvx.solvers.dispatch import solve
     from mmcvx.solvers.driver import Result, Status
     from mmcvx.solvers.rowsparse.path import solve_path
+    from mmcvx.solving import solve
     from mmcvx.verification.grading.grader import check
     from mmcvx.verification.grading.truth import Truth, ground_truth
     from mmcvx.verification.report import Report, Verdict
@@ -52,7 +52,7 @@ _HOMES = {
     "registry": ("cite", "equation", "errata"),
     "solvers.driver": ("Result", "Status"),
     "solvers.rowsparse.path": ("solve_path",),
-    "solvers.dispatch": ("solve",),
+    "solving": ("solve",),
     "verification.grading.grader": ("check",),
     "verification.report": ("Report", "Verdict"),
     "verification.runners.reweighted": ("check_reweighted",),

@@ -1,4 +1,4 @@
-"""The semidefinite relaxation of a quadratic in signs."""
+"""The semidefinite relaxation of a quadratic in signs, or in phases."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from mmcvx.problems import validate
 from mmcvx.problems.banks.sdr import everyday, hard, released
@@ -20,6 +20,7 @@ from mmcvx.problems.linalg import (
     TINY,
     Array,
     Seed,
+    adjoint,
     hermitian_part,
     inner,
     project_psd,
@@ -34,9 +35,9 @@ CONSTANT_ROUNDING = 1e7 * EPS
 
 
 class SDR(Problem):
-    """Minimise ⟨A,X⟩ over real X ⪰ 0 with a unit diagonal, plus ‖X‖²/(2γ) if `gamma` is given.
+    """Minimise ⟨A,X⟩ over X ⪰ 0 with a unit diagonal, plus ‖X‖²/(2γ) if `gamma` is given.
 
-    A and X are symmetric, n×n.
+    A and X are n×n: both real and symmetric, or both complex and Hermitian.
     Certificate: n·λ_min(G + diag u) − Σu, for the gradient G at X and u = −diag(GX); with `gamma`,
     the better of that and the dual function at u.
     Scale: how far the optimum lies below the objective at X = I, which A's diagonal does not move.
@@ -47,16 +48,18 @@ class SDR(Problem):
     validates = True
 
     def __init__(self, A: ArrayLike, gamma: float | None = None) -> None:
-        self.A = validate.hermitian("A", validate.matrix("A", A, real=True))
+        A = validate.hermitian("A", validate.matrix("A", A))
+        rounded = np.iscomplexobj(A) and np.abs(A.imag).max() <= ROUNDING * np.abs(A.real).max()
+        self.A = A.real.copy() if rounded else A
         self.gamma = None if gamma is None else validate.positive("gamma", gamma)
         #: A without its diagonal, which adds only a constant.
         self.couplings = self.A - np.diag(self.A.diagonal())
         self._weight = 0.0 if self.gamma is None else 1 / self.gamma
-        self._at_identity = float(self.A.trace()) + self._weight * len(self.A) / 2
+        self._at_identity = float(self.A.trace().real) + self._weight * len(self.A) / 2
 
     @property
     def parts(self) -> dict[str, Part]:
-        return {"X": Part(self.A.shape, real=True)}
+        return {"X": Part(self.A.shape, real=np.isrealobj(self.A))}
 
     def _gain(self, X: Array) -> float:
         """The objective's terms off the diagonal."""
@@ -67,12 +70,13 @@ class SDR(Problem):
 
     def objective(self, X: Any, /) -> float:
         X = self.as_answer(X)
-        d = X.diagonal()
-        return self._gain(X) + float(self.A.diagonal() @ d + self._weight * (d @ d) / 2)
+        d = X.diagonal().real
+        return self._gain(X) + float(self.A.diagonal().real @ d + self._weight * (d @ d) / 2)
 
     def violations(self, X: Array, /) -> dict[str, float]:
+        kind = "symmetric" if np.isrealobj(self.A) else "Hermitian"
         return {
-            "X is symmetric": float(np.abs(X - X.T).max()),
+            f"X is {kind}": float(np.abs(X - adjoint(X)).max()),
             "diag(X) = 1": float(np.abs(X.diagonal() - 1).max()),
             "X ⪰ 0": max(-float(np.linalg.eigvalsh(hermitian_part(X))[0]), 0.0),
         }
@@ -82,13 +86,14 @@ class SDR(Problem):
         X = hermitian_part(X)
         if np.abs(X.diagonal() - 1).max() <= ROUNDING:
             np.fill_diagonal(X, 1 + n * ROUNDING)
-            failed = lapack.dpotrf(X, lower=1)[1]
+            failed = get_lapack_funcs("potrf", (X,))(X, lower=1)[1]
             np.fill_diagonal(X, 1)
             if not failed:
                 return X
         X = project_psd(X)
         # The floor keeps a row that is mere rounding error from being blown up to unit length.
-        lengths = np.sqrt(np.maximum(X.diagonal(), max(1e-3 * X.diagonal().max(), TINY)))
+        d = X.diagonal().real
+        lengths = np.sqrt(np.maximum(d, max(1e-3 * d.max(), TINY)))
         X = hermitian_part(X / lengths / lengths[:, None])
         np.fill_diagonal(X, 1)
         return X
@@ -108,8 +113,10 @@ class SDR(Problem):
     def to_cvxpy(self) -> cp.Problem:
         import cvxpy as cp
 
-        X = cp.Variable(self.A.shape, symmetric=True, name="X")
-        value = cp.sum(cp.multiply(self.A, X))
+        from mmcvx.problems import blocks
+
+        X = blocks.hermitian_variable(len(self.A), "X", real=np.isrealobj(self.A))
+        value = blocks.real(cp.sum(cp.multiply(blocks.constant(self.A.conj()), X)))
         if self.gamma is not None:
             value += cp.sum_squares(X) / (2 * self.gamma)
         return cp.Problem(cp.Minimize(value), [cp.diag(X) == 1, X >> 0])

@@ -1,5 +1,6 @@
 """`solve`: from a problem to the method that takes it."""
 
+from dataclasses import replace
 from typing import Any
 
 from mmcvx.problems.base import Problem
@@ -14,7 +15,9 @@ def solve(problem: Problem, method: str | None = None, **options: Any) -> Result
     Every method takes `tol`, `max_iter`, `x0`, `callback` and `trace`, beside its own options.
     """
     if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected an mmcvx problem, got {type(problem).__name__}")
+        raise InputError(
+            f"problem: expected an mmcvx problem or a cvxpy.Problem, got {type(problem).__name__}"
+        )
     known = methods(problem)
     if not known:
         raise InputError(
@@ -23,6 +26,6 @@ def solve(problem: Problem, method: str | None = None, **options: Any) -> Result
         )
     for candidate in known:
         if method in (None, candidate.name):
-            return candidate.solve(problem, **options)
+            return replace(candidate.solve(problem, **options), method=candidate.name)
     names = ", ".join(candidate.name for candidate in known)
     raise InputError(f"method: expected one of {names} for this {problem.name}, got {method!r}")

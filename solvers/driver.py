@@ -5,13 +5,14 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple, TypedDict
+from typing import ClassVar, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.linalg import Array
 
 
 class Status(StrEnum):
@@ -50,7 +51,11 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """A solver's feasible answer, and how it got there."""
+    """A solver's feasible answer, and how it got there.
+
+    `method` names the method that `solve` ran, or for a `cvxpy.Problem` the route. Where that is
+    the conic route, `reason` says what stopped a faster one.
+    """
 
     x: Answer = field(repr=False)
     objective: float
@@ -58,6 +63,8 @@ class Result:
     status: Status
     iterations: int
     history: tuple[Record, ...] = field(repr=False)
+    method: str = ""
+    reason: str = ""
 
     @property
     def converged(self) -> bool:
@@ -84,13 +91,24 @@ class Lazy(NamedTuple):
     guess: float
 
 
+class Driven(Protocol):
+    """What `drive` asks of a problem."""
+
+    name: ClassVar[str]
+
+    def as_answer(self, x: Answer, /) -> Answer: ...
+    def named(self, x: Answer, /) -> dict[str, Array]: ...
+    def repair(self, x: Answer, /) -> Answer: ...
+    def progress(self, x: Answer, /) -> tuple[float, float]: ...
+
+
 #: From a start (None if the user gave none) to the iterates, the first being the start itself.
 #: Running out means a stall, unless the generator returns another status.
 Steps = Callable[[Answer], Iterator[Answer] | Generator[Answer, None, Status | None]]
 
 
 def drive(
-    problem: Problem,
+    problem: Driven,
     steps: Steps,
     options: Options,
     *,

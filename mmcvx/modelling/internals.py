@@ -12,22 +12,66 @@ import numpy as np
 import scipy.sparse as sparse
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.affine.broadcast_to import broadcast_to
+from cvxpy.atoms.affine.concatenate import Concatenate
+from cvxpy.atoms.affine.diag import diag_mat, diag_vec
+from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.affine.trace import Trace
+from cvxpy.atoms.affine.transpose import transpose
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.affine.vstack import Vstack
+from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
 from cvxpy.atoms.geo_mean import GeoMeanApprox
 from cvxpy.atoms.matrix_frac import MatrixFrac
-from cvxpy.atoms.pnorm import PnormApprox
+from cvxpy.atoms.pnorm import Pnorm, PnormApprox
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
-from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solution import Solution, failure_solution
 
 from mmcvx.modelling.conic.cones import Cones, assembled
 from mmcvx.modelling.conic.form import Form
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
-__all__ = ["AddExpression", "AffAtom", "Atom", "MatrixFrac", "Power", "QuadForm", "SuppFuncAtom"]
+__all__ = [
+    "AddExpression",
+    "AffAtom",
+    "Atom",
+    "DivExpression",
+    "MatrixFrac",
+    "MulExpression",
+    "NegExpression",
+    "Pnorm",
+    "Power",
+    "QuadForm",
+    "Sum",
+    "SuppFuncAtom",
+    "Trace",
+    "Wrap",
+    "transpose",
+]
+
+#: Atoms that only move entries: each to one place, each to any number of places, and of several
+#: arguments.
+PERMUTATIONS = cp.reshape, transpose
+REARRANGEMENTS = (
+    *PERMUTATIONS,
+    index,
+    special_index,
+    Promote,
+    broadcast_to,
+    diag_mat,
+    diag_vec,
+    cp.upper_tri,
+)
+STACKS = Hstack, Vstack, Concatenate
 
 
 def rebuilt(node: Any, arguments: list[Any]) -> Any:
@@ -70,6 +114,15 @@ def own_domain(atom: Any) -> list[Any]:
 def assign(leaf: Any, value: Any) -> None:
     """Set a variable's or a parameter's value as it is, without CVXPY's checks."""
     leaf.save_value(value)
+
+
+def publish(program: cp.Problem, status: str, values: dict[int, Array] | None = None) -> None:
+    """Leave a solve's status and values in the problem as CVXPY does, without dual values."""
+    program.unpack(failure_solution("infeasible"))  # it clears the dual values of an earlier solve
+    worst = np.inf if isinstance(program.objective, cp.Minimize) else -np.inf
+    program.unpack(Solution(status, worst if status == "infeasible" else -worst, values, {}, {}))
+    if values is not None:
+        program.solution.opt_val = program.value
 
 
 class Compiled(NamedTuple):

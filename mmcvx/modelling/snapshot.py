@@ -14,6 +14,10 @@ from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
 
 
+class Unevaluated(InputError):
+    """A part of a problem has no value that mmcvx could compute."""
+
+
 class Condition(NamedTuple):
     """A constraint that an answer must meet, and the user's own expression that it comes from."""
 
@@ -52,7 +56,7 @@ class Snapshot:
         self.program = cp.Problem(cp.Minimize(self.objective), binding)
         _require_dcp(self.program)
         #: The user's variables and our copies, by the names that answers use.
-        self.originals = dict(zip(_names(originals), originals, strict=True))
+        self.originals = named(originals)
         self.variables = {name: self._copy(variable) for name, variable in self.originals.items()}
         declared = [
             Condition(constraint, "{}, as declared", constraint)
@@ -84,7 +88,7 @@ class Snapshot:
         unknown = internals.SuppFuncAtom | cp.constraints.OpRelEntrConeQuad | cp.FiniteSet
         known = internals.Atom | cp.Constraint | cp.Constant | cp.Parameter
         if isinstance(node, unknown) or not isinstance(node, known):
-            raise InputError(
+            raise Unevaluated(
                 f"problem: cannot evaluate {type(node).__name__}; write it out in full"
             )
         if self._is_fixed(node):
@@ -146,12 +150,14 @@ def _value(node: Any) -> Any:
     return node.value
 
 
-def _names(variables: list[cp.Variable]) -> Iterator[str]:
-    """Their own names, numbered where several share one."""
+def named(variables: list[cp.Variable]) -> dict[str, cp.Variable]:
+    """By their own names, numbered where several share one."""
     counts, seen = Counter(variable.name() for variable in variables), Counter[str]()
-    for name in (variable.name() for variable in variables):
-        seen[name] += 1
-        yield name if counts[name] == 1 else f"{name}#{seen[name]}"
+    found = {}
+    for variable in variables:
+        seen[name := variable.name()] += 1
+        found[name if counts[name] == 1 else f"{name}#{seen[name]}"] = variable
+    return found
 
 
 def _require_dcp(program: cp.Problem) -> None:

@@ -27,17 +27,17 @@ def regularised_dual(A: Array, u: Array, gamma: float) -> tuple[Array, Array, Ar
     """
     values, vectors = np.linalg.eigh(-A - u[..., None] * np.eye(u.shape[-1]))
     kept = np.maximum(values, 0)
-    gradient = 1 - gamma * np.vecdot(vectors * vectors, kept[..., None, :])
+    gradient = 1 - gamma * np.vecdot((vectors * vectors.conj()).real, kept[..., None, :])
     return u.sum(axis=-1) + gamma / 2 * np.vecdot(kept, kept), gradient, values, vectors
 
 
 def gain_bound(problem: SDR, X: Array) -> float:
     """A lower bound on the objective less its value at the identity."""
     if problem.gamma is None:
-        return dual_bound(problem.couplings, -np.vecdot(problem.couplings, X))
+        return dual_bound(problem.couplings, -np.vecdot(problem.couplings, X).real)
     off = X - np.eye(len(X))
     G = problem.couplings + off / problem.gamma
-    u = -np.vecdot(G, X)
+    u = -np.vecdot(G, X).real
     tangent = dual_bound(G, u) - squared_norm(off) / (2 * problem.gamma)
     # The dual function at u − 1/γ, expanded so that its terms in n/γ cancel exactly.
     c = np.linalg.eigvalsh(-problem.couplings - np.diag(u))

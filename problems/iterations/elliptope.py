@@ -1,4 +1,4 @@
-"""Minimising ⟨A, VVᵀ⟩ over factors V with unit rows, for a symmetric A with a zero diagonal.
+"""Minimising ⟨A, VVᴴ⟩ over factors V with unit rows, for a Hermitian A with a zero diagonal.
 
 The `sdr` solvers run these iterations, and `bqp` needs them for its bound past exact search.
 """
@@ -8,21 +8,21 @@ from itertools import islice
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs, lapack
 
 from mmcvx.problems.iterations.momentum import accelerated, by_age
-from mmcvx.problems.linalg import EPS, TINY, Array, inner
+from mmcvx.problems.linalg import EPS, TINY, Array, adjoint, gaussian, inner
 
 WARM_UP = 60  # gradient steps before Newton takes over; twice as many where they are cheap
 
 
 def unit_rows(V: Array) -> Array:
-    return V / np.sqrt(np.vecdot(V, V))[..., None]
+    return V / np.sqrt(np.vecdot(V, V).real)[..., None]
 
 
-def random_factor(n: int, rng: np.random.Generator) -> Array:
-    """A start with r columns. Some optimum has r(r + 1)/2 ≤ n, so none is lost."""
-    return unit_rows(rng.standard_normal((n, min(n, int(np.sqrt(2 * n)) + 2))))
+def random_factor(n: int, rng: np.random.Generator, real: bool = True) -> Array:
+    """A start with r columns. Some optimum has r(r + 1)/2 ≤ n, or r² ≤ n if it is complex."""
+    return unit_rows(gaussian(rng, n, min(n, int(np.sqrt((1 + real) * n)) + 2), real=real))
 
 
 def _is_sparse(A: Array) -> bool:
@@ -46,7 +46,7 @@ def gradient_factors(A: Array, V: Array) -> Iterator[Array]:
 def newton_factors(A: Array, V: Array, *, warm: bool = False) -> Iterator[tuple[Array, float]]:
     """Damped Newton steps on the product of spheres, each with an estimate of the absolute gap.
 
-    With u = −diag(AVVᵀ) and S = A + diag u, the gradient is 2SV and the Hessian is 2S on each
+    With u = −diag(AVVᴴ) and S = A + diag u, the gradient is 2SV and the Hessian is 2S on each
     column. So a step needs two Cholesky factors of order n, whatever the rank. The damping
     follows S's least eigenvalue to zero.
     """
@@ -55,10 +55,11 @@ def newton_factors(A: Array, V: Array, *, warm: bool = False) -> Iterator[tuple[
         V = next(islice(gradient_factors(A, V), steps, None))
     n, AV = len(A), A @ V
     floor = 8 * n * EPS * np.abs(A).max()
+    geqrf, orgqr = get_lapack_funcs(("geqrf", "orgqr"), (V,))
     while True:
-        u = -np.vecdot(AV, V)
-        basis = lapack.dorgqr(*lapack.dgeqrf(V)[:2])[0]
-        least = np.linalg.eigvalsh(basis.T @ (A @ basis + u[:, None] * basis))[0]
+        u = -np.vecdot(AV, V).real
+        basis = orgqr(*geqrf(V)[:2])[0]
+        least = np.linalg.eigvalsh(adjoint(basis) @ (A @ basis + u[:, None] * basis))[0]
         yield V, -n * least
         G, damping = AV + u[:, None] * V, max(-1.5 * least, floor)
         for _ in range(30):
@@ -75,13 +76,14 @@ def newton_factors(A: Array, V: Array, *, warm: bool = False) -> Iterator[tuple[
 
 def _newton_step(A: Array, V: Array, G: Array, diagonal: Array) -> Array | None:
     """Δ with (A + diag)Δ = diag(μ)V − G and rows normal to V's; None unless A + diag ≻ 0."""
-    S = A.copy()
+    potrf, potri, potrs = get_lapack_funcs(("potrf", "potri", "potrs"), (A,))
+    S = np.conjugate(A)  # its transpose is A, in the order that LAPACK reads
     S.flat[:: len(A) + 1] = diagonal
-    L, failed = lapack.dpotrf(S.T, lower=1, overwrite_a=1)
+    L, failed = potrf(S.T, lower=1, overwrite_a=1)
     if failed:
         return None
-    W = lapack.dpotri(L, lower=1)[0]  # its lower triangle, which is all that dposv reads
-    W *= (V @ V.T).T
-    pull = np.vecdot(lapack.dpotrs(L, G, lower=1)[0], V)
-    _, mu, failed = lapack.dposv(W, pull, lower=1, overwrite_a=1)
-    return None if failed else lapack.dpotrs(L, mu[:, None] * V - G, lower=1)[0]
+    W = potri(L, lower=1)[0]  # its lower triangle, which is all that dposv reads
+    W *= (V @ adjoint(V)).T
+    pull = np.vecdot(potrs(L, G, lower=1)[0], V).real
+    _, mu, failed = lapack.dposv(W.real, pull, lower=1, overwrite_a=1)
+    return None if failed else potrs(L, mu[:, None] * V - G, lower=1)[0]

@@ -16,7 +16,7 @@ ARMIJO = 1e-4
 
 
 def primal_factor(values: Array, vectors: Array, gamma: float) -> Array:
-    """L = V₊√(γΛ₊) from the eigenpairs of C(u), so that LLᵀ = γΠ₊(C(u)). Reference: km:34."""
+    """L = V₊√(γΛ₊) from the eigenpairs of C(u), so that LLᴴ = γΠ₊(C(u)). Reference: km:34."""
     return vectors * np.sqrt(gamma * np.maximum(values, 0))[..., None, :]
 
 
@@ -58,7 +58,7 @@ def dual_gradient(problem: SDR, **options: Unpack[Options]) -> Result:
             yield X
         u = _multipliers(problem, X, gamma)
         for L, _ in gradient_steps(problem.couplings[None], u[None], gamma):
-            yield Lazy(partial(np.matmul, L[0], L[0].T), 0.0)
+            yield Lazy(partial(np.matmul, L[0], adjoint(L[0])), 0.0)
 
     return drive(problem, steps, options, max_iter=50_000, every=10)
 
@@ -114,13 +114,13 @@ def _hessian(values: Array, vectors: Array) -> Array:
     if 2 * up.sum() > len(up):  # Π₊(C) = C + Π₊(−C), and the cost follows the rank
         return np.eye(len(up)) - _hessian(-values, vectors)
     P, N = vectors[:, up], vectors[:, ~up]
-    H = (P @ P.T) ** 2
+    H = np.abs(P @ adjoint(P)) ** 2
     gains = np.sqrt(2 * values[up, None] / (values[up, None] - values[~up]))
     width = max(2**16 // N.size, 1) if N.size else 1  # positive eigenvalues taken at once
     for k in range(0, P.shape[1], width):
-        mixed = P[:, k : k + width, None] * (N[:, None] * gains[k : k + width])
+        mixed = P[:, k : k + width, None] * (N[:, None].conj() * gains[k : k + width])
         mixed = mixed.reshape(len(H), -1)
-        H += mixed @ mixed.T
+        H += (mixed @ adjoint(mixed)).real
     return H
 
 
@@ -134,4 +134,4 @@ def _require_gamma(problem: SDR) -> float:
 def _multipliers(problem: SDR, X: Array | None, gamma: float) -> Array:
     """The dual point that would make X optimal; X is the identity if there is none."""
     X = np.eye(len(problem.A)) if X is None else problem.repair(X)
-    return -np.vecdot(problem.couplings + X / gamma, X)
+    return -np.vecdot(problem.couplings + X / gamma, X).real

@@ -1,4 +1,4 @@
-"""The semidefinite relaxation through a factor X = VVᵀ with about √(2n) columns."""
+"""The semidefinite relaxation through a factor X = VVᴴ with about √(2n) columns."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -14,7 +14,7 @@ from mmcvx.problems.iterations.elliptope import (
     random_factor,
     unit_rows,
 )
-from mmcvx.problems.linalg import Array, Seed, psd_factor
+from mmcvx.problems.linalg import Array, Seed, adjoint, inner, psd_factor
 from mmcvx.problems.sdr import SDR
 from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
 
@@ -41,11 +41,11 @@ def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Resu
         while True:
             factors = newton_factors(A, V, warm=warm)
             for V, gap in islice(factors, None if problem.gamma is None else 8):
-                value = float(problem.A.trace() + np.vdot(A @ V, V))
-                yield Lazy(partial(np.matmul, V, V.T), gap / problem.scale(value))
+                value = float(problem.A.trace().real) + inner(A @ V, V)
+                yield Lazy(partial(np.matmul, V, adjoint(V)), gap / problem.scale(value))
             if problem.gamma is None:
                 return
-            A, warm = problem.couplings + (V @ V.T - np.eye(len(V))) / problem.gamma, True
+            A, warm = problem.couplings + (V @ adjoint(V) - np.eye(len(V))) / problem.gamma, True
 
     return drive(problem, steps, options, max_iter=200)
 
@@ -60,7 +60,7 @@ def factor_gradient(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) 
         if (X := _first(problem, X)) is not None:
             yield X
         for V in gradient_factors(problem.couplings, _start(problem, X, rng)):
-            yield Lazy(partial(np.matmul, V, V.T), 0.0)
+            yield Lazy(partial(np.matmul, V, adjoint(V)), 0.0)
 
     return drive(problem, steps, options, max_iter=100_000, every=25)
 
@@ -71,7 +71,7 @@ def _first(problem: SDR, X: Array | None) -> Array | None:
 
 
 def _start(problem: SDR, X: Array | None, rng: Seed) -> Array:
-    V = random_factor(len(problem.A), np.random.default_rng(rng))
+    V = random_factor(len(problem.A), np.random.default_rng(rng), np.isrealobj(problem.A))
     if X is None:
         return V
     # The noise matters: no step can raise the rank of the factor.

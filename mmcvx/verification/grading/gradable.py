@@ -1,22 +1,12 @@
 """Whatever a user passes as a problem, made into one that can be graded."""
 
-from __future__ import annotations
-
-import sys
 import warnings
 from collections.abc import Sized
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mmcvx.problems.base import Problem, follows
 from mmcvx.problems.errors import InputError
-
-if TYPE_CHECKING:
-    pass
-
-
-def is_cvxpy(problem: Any) -> bool:
-    cvxpy = sys.modules.get("cvxpy")  # whoever made one has imported it
-    return cvxpy is not None and isinstance(problem, cvxpy.Problem)
+from mmcvx.solving import is_cvxpy
 
 
 def gradable(problem: Any, auxiliary: Any = ()) -> Problem:

@@ -7,7 +7,8 @@ from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.solvers.driver import Result
-from mmcvx.verification.grading.gradable import gradable, is_cvxpy
+from mmcvx.solving import is_cvxpy
+from mmcvx.verification.grading.gradable import gradable
 from mmcvx.verification.grading.truth import Truth
 from mmcvx.verification.grading.verdicts import TOLERANCE, grade
 from mmcvx.verification.hints.case import Case

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mmcvx.problems.base import Problem
-from mmcvx.verification.grading.gradable import is_cvxpy
+from mmcvx.solving import is_cvxpy
 from mmcvx.verification.grading.grader import unwrapped
 from mmcvx.verification.runners.loading import describe
 

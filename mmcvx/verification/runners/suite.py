@@ -10,7 +10,8 @@ from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError, NoOptimumError
 from mmcvx.solvers.table import problem_class
-from mmcvx.verification.grading.gradable import gradable, is_cvxpy
+from mmcvx.solving import is_cvxpy
+from mmcvx.verification.grading.gradable import gradable
 from mmcvx.verification.grading.grader import in_users_sense
 from mmcvx.verification.grading.verdicts import TOLERANCE, grade
 from mmcvx.verification.hints.case import Case

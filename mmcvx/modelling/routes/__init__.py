@@ -1,0 +1,1 @@
+"""The ways from a problem that has been read to one of our solvers."""

@@ -1,0 +1,61 @@
+"""Any sum of known losses, penalties and sets, for the first-order solvers."""
+
+from math import prod
+from typing import Any
+
+from mmcvx.modelling.reading.maps import Unfit
+from mmcvx.modelling.reading.reader import Reading
+from mmcvx.modelling.routes.route import Route
+from mmcvx.problems.composite import Composite
+from mmcvx.problems.linalg import Array
+from mmcvx.problems.terms.function import Set
+from mmcvx.problems.terms.sets import Box, Semidefinite
+from mmcvx.solvers.driver import Result
+from mmcvx.solvers.general.proximal_gradient import proximal_gradient
+from mmcvx.solvers.general.splitting import splitting
+
+# Past these, an interior-point method is the quicker.
+MOST_INEQUALITIES, MOST_TERMS = 16, 24
+
+
+class CompositeRoute(Route):
+    name = "composite"
+
+    def __init__(self, reading: Reading, earlier: Any = None) -> None:
+        terms = reading.terms
+        self.problem = problem = Composite(
+            reading.space, terms, reading.c, reading.constant, earlier and earlier.problem
+        )
+        mapped, rows = [terms[k] for k in problem.mapped], 0
+        for term in mapped:
+            if isinstance(term.function, Semidefinite):
+                raise Unfit(
+                    "{} is a matrix inequality on more than one Hermitian variable",
+                    reading.origin(term),
+                )
+            rows += isinstance(term.function, Box) * prod(term.argument.shape)
+            if rows > MOST_INEQUALITIES:
+                raise Unfit("{} makes too many linear inequalities", reading.origin(term))
+        if problem.shrinkages is None and len(mapped) > MOST_TERMS:
+            raise Unfit("{} is one of too many terms to split", reading.origin(mapped[-1]))
+        if all(isinstance(term.function, Set) for term in terms) and not reading.c.any():
+            raise Unfit("it has no objective")
+
+    def solve(self, **options: Any) -> Result:
+        solver = splitting if self.problem.shrinkages is None else proximal_gradient
+        return solver(self.problem, **options)
+
+    def bound(self, result: Result) -> float:
+        return self.problem.grade(result.x).bound
+
+    def parts(self, x: dict[str, Array]) -> list[Array]:
+        return self.problem.space.split(x["x"])
+
+    def start(self, parts: list[Array]) -> dict[str, Array]:
+        return {"x": self.problem.space.join(parts)}
+
+    def resumed(self, earlier: Any, x: dict[str, Array]) -> dict[str, Array]:
+        return x if earlier.problem.duals.blocks == self.problem.duals.blocks else {"x": x["x"]}
+
+    def repaired(self, parts: list[Array]) -> list[Array]:
+        return self.problem.space.split(self.problem.projected(self.problem.space.join(parts)))

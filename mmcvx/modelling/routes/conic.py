@@ -1,0 +1,62 @@
+"""Any DCP problem, by Clarabel and SCS with a corrected dual point."""
+
+import time
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.snapshot import Unevaluated, preserved
+from mmcvx.modelling.solving import Solution
+from mmcvx.modelling.variables import Values
+from mmcvx.problems.errors import NoOptimumError
+from mmcvx.solvers.driver import Record
+
+
+def solved(program: cp.Problem, tol: float) -> tuple[Values, Record]:
+    """The best point by the ids of the user's variables, and its objective and certified gap."""
+    began = time.perf_counter()
+    try:
+        problem = CvxpyProblem(program)
+    except Unevaluated:
+        values, objective = _unchecked(program)
+        return values, Record(1, time.perf_counter() - began, objective, np.inf)
+    solution, snapshot = problem.solution, problem.model.snapshot
+    with np.errstate(all="ignore"):
+        solution.pursue(lambda: _gap(solution, tol) <= tol)
+        gap = _gap(solution, tol)
+    if (found := solution.best or next(iter(solution.ranked), None)) is None:
+        raise cp.SolverError("no solver returned an answer, or proved that there is none")
+    own = found.measured.values
+    values = {
+        snapshot.originals[name].id: own[copy.id] for name, copy in snapshot.variables.items()
+    }
+    objective = problem.sign * found.measured.objective
+    return values, Record(len(solution.candidates), time.perf_counter() - began, objective, gap)
+
+
+def _gap(solution: Solution, tol: float) -> float:
+    if (best := solution.best) is None or best.measured.violation > FEASIBLE:
+        return np.inf
+    value, bound = best.measured.objective, solution.bound
+    if bound == -np.inf or not solution.is_sound(best.measured):
+        return np.inf
+    size = best.measured.size_of(value)
+    if abs(value - bound) > tol * size and best.measured.is_near(value, bound, tol, value):
+        size = best.measured.scale(value, bound)
+    return abs(value - bound) / size if size else np.inf if value != bound else 0.0
+
+
+def _unchecked(program: cp.Problem) -> tuple[Values, float]:
+    """CVXPY's own answer, for a problem with a part that mmcvx cannot evaluate."""
+    with preserved(program), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        copy = cp.Problem(program.objective, program.constraints)
+        objective = copy.solve()
+        if not np.isfinite(objective):
+            raise NoOptimumError(
+                f"the problem is {copy.status}, as CVXPY says; mmcvx cannot check that"
+            )
+        return {v.id: np.asarray(v.value) for v in program.variables()}, float(objective)

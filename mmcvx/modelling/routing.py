@@ -1,0 +1,141 @@
+"""A user's problem through our own solvers: the first route that fits, and a test of its answer."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
+from mmcvx.modelling.reading.maps import Unfit
+from mmcvx.modelling.reading.reader import Reader, Reading
+from mmcvx.modelling.routes.atomic_norm import AtomicNormRoute
+from mmcvx.modelling.routes.composite import CompositeRoute
+from mmcvx.modelling.routes.route import Route
+from mmcvx.modelling.routes.row_sparse import RowSparseRoute
+from mmcvx.modelling.routes.semidefinite import TraceRoute, UnitDiagonalRoute
+from mmcvx.modelling.routes.simplex import SimplexRoute
+from mmcvx.modelling.snapshot import Condition
+from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.families.paired import STRICTER
+from mmcvx.solvers.driver import Result
+
+ROUTES: list[type[Route]] = [
+    RowSparseRoute,
+    SimplexRoute,
+    UnitDiagonalRoute,
+    AtomicNormRoute,
+    TraceRoute,
+    CompositeRoute,
+]
+
+
+class Certified(NamedTuple):
+    """A solver's result, its point on the user's expressions, and a bound on their optimum."""
+
+    result: Result
+    measured: PlainMeasurement
+    bound: float
+    gap: float
+
+
+def relative_gap(measured: PlainMeasurement, bound: float, tol: float) -> float:
+    """Infinite unless the point is feasible and there is a bound."""
+    value = measured.objective
+    if not (measured.violation <= max(FEASIBLE, tol / STRICTER) and np.isfinite(value - bound)):
+        return np.inf
+    difference, size = abs(value - bound), measured.size_of(value)
+    if difference > tol * size and measured.is_near(value, bound, tol, value):
+        size = measured.scale(value, bound, 0.0)
+    return difference / size if size else np.inf if difference else 0.0
+
+
+class Router:
+    """What is kept between solves of one problem: its reading, its routes and their last answers."""
+
+    def __init__(self, program: cp.Problem) -> None:
+        self.reader = Reader(program)
+        #: Why the latest solve left the fast routes.
+        self.reason: Any = ""
+        self._routes: dict[type[Route], tuple[Reading, Route]] = {}
+        self._answers: dict[str, Any] = {}
+
+    def routes(self, name: str | None = None) -> Iterator[Route]:
+        """Each route that fits, or only the one named."""
+        self.reason = ""
+        try:
+            reading = self.reader.read()
+        except Unfit as unfit:
+            self.reason = str(unfit)
+            return
+        for kind in (kind for kind in ROUTES if name in (None, kind.name)):
+            known, route = self._routes.get(kind, (None, None))
+            try:
+                if route is None or known is not reading:
+                    with np.errstate(all="ignore"):
+                        route = kind(reading, route)
+                    self._routes[kind] = reading, route
+            except Unfit as unfit:
+                self.reason = self.reason or str(unfit)
+            except (InputError, np.linalg.LinAlgError):  # data that the built-in problem refuses
+                pass
+            else:
+                yield route
+
+    def certified(self, route: Route, options: dict[str, Any], warm: bool) -> Certified | None:
+        """The route's answer, solved more closely if its own scale is looser than the user's."""
+        options, tol, found = dict(options), options["tol"], None
+        if warm and "x0" not in options and (last := self._answers.get(route.name)):
+            options["x0"] = route.resumed(*last)
+        for _ in range(2):
+            try:
+                with warnings.catch_warnings(), np.errstate(all="ignore"):
+                    warnings.simplefilter("ignore", ConvergenceWarning)
+                    found = self._tested(route, route.solve(**options), tol, found)
+            except (Unfit, np.linalg.LinAlgError) as error:
+                self.reason = f"the {route.name} route failed: {error}"
+                return found
+            if found.gap <= tol or not found.result.converged or "max_iter" in options:
+                break
+            closer = found.result.gap * tol / min(found.gap, 1e3 * tol) / 3
+            options |= {"x0": found.result.x, "tol": closer}
+        if found and found.gap < np.inf:
+            self._answers[route.name] = route, found.result.x
+        return found
+
+    def _tested(
+        self, route: Route, result: Result, tol: float, before: Certified | None
+    ) -> Certified:
+        reading = self.reader.read()
+        if np.isnan(result.gap):
+            raise Unfit(result.status.message)
+        parts = route.parts(result.x)
+        if before is None:
+            reading.confirm(parts)
+        else:
+            done = before.result.iterations
+            later = (
+                record._replace(iteration=done + record.iteration) for record in result.history
+            )
+            result = replace(
+                result,
+                iterations=done + result.iterations,
+                history=(*before.result.history, *later),
+            )
+        conditions = [Condition(constraint, "{}", constraint) for constraint in reading.constraints]
+        statement = Statement(reading.goal, reading.constant, conditions)
+        measured = PlainMeasurement(statement, reading.values(parts))
+        bound = max(route.bound(result), reading.floor)
+        return Certified(result, measured, bound, relative_gap(measured, bound, tol))
+
+
+_ROUTERS: WeakKeyDictionary[cp.Problem, Router] = WeakKeyDictionary()
+
+
+def router_of(program: cp.Problem) -> Router:
+    if program not in _ROUTERS:
+        _ROUTERS[program] = Router(program)
+    return _ROUTERS[program]

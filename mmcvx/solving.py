@@ -1,0 +1,48 @@
+"""`solve`, for our problems and for a user's own."""
+
+import sys
+from typing import Any
+
+from mmcvx.solvers import dispatch
+from mmcvx.solvers.driver import Result
+
+
+def is_cvxpy(problem: Any) -> bool:
+    cvxpy = sys.modules.get("cvxpy")  # whoever made one has imported it
+    return cvxpy is not None and isinstance(problem, cvxpy.Problem)
+
+
+def solve(problem: Any, method: str | None = None, **options: Any) -> Result:
+    """Solve a problem with the fastest method that fits it, or with the one named.
+
+    Parameters
+    ----------
+    problem : Problem or cvxpy.Problem
+        An mmcvx problem, or any DCP problem. Its variables keep their values.
+    method : str, optional
+        One of the problem's methods. For a `cvxpy.Problem` it is a route: "l21", "simplex-qp",
+        "sdr", "sparrow-gridless", "trace-sdp", "composite" or "conic".
+    **options
+        `tol` is the certified relative gap to stop at, `max_iter` a limit on the iterations and
+        `x0` a start. `callback(x, record)` sees every iterate, and stops the run by returning True.
+        `trace=True` records every iterate. A method may have options of its own.
+        A `cvxpy.Problem` starts from its last solution, unless `warm_start=False`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, which is a dict by name if there are several variables, with its objective,
+        certified gap and status, and the `method` that ran.
+
+    Raises
+    ------
+    InputError
+        If the problem is not DCP, or the method does not fit it.
+    NoOptimumError
+        If a `cvxpy.Problem` is proved infeasible or unbounded.
+    """
+    if is_cvxpy(problem):
+        from mmcvx.modelling.dispatch import Run
+
+        return Run(problem, method, options).result
+    return dispatch.solve(problem, method, **options)

@@ -1,0 +1,1 @@
+"""Semidefinite programs with few constraints."""
