@@ -111,7 +111,7 @@ class Composite(Paired):
         return self.space.join(parts)
 
     def projected(self, x: Array) -> Array:
-        """x after some rounds of projections on all the sets, for a point that nearly meets them."""
+        """A nearly feasible x after some rounds of projections on all the sets."""
         sets = [self.terms[k] for k in self.mapped if isinstance(self.functions[k], Set)]
         maps, x = [term.argument for term in sets], self.nearest(x)
         equations = NormalEquations(self.space, maps)

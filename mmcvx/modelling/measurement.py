@@ -123,6 +123,16 @@ class PlainMeasurement:
         agreed = found is not None and found >= value - self.size_of(value) - 20 * rounding
         return (agreed and gap <= tol) or (size <= tol and gap <= rounding)
 
+    def gap(self, bound: float, tol: float) -> float:
+        """The objective's distance from a bound, relative to its size unless the optimum is zero."""
+        value = self.objective
+        difference, size = abs(value - bound), self.size_of(value)
+        if not difference < np.inf:
+            return np.inf
+        if difference > tol * size and self.is_near(value, bound, tol, value):
+            size = self.scale(value, bound)
+        return float(difference / max(size, TINY))
+
     @cached_property
     def _at_zero(self) -> float:
         return PlainMeasurement(

@@ -42,19 +42,8 @@ class Certified(NamedTuple):
     gap: float
 
 
-def relative_gap(measured: PlainMeasurement, bound: float, tol: float) -> float:
-    """Infinite unless the point is feasible and there is a bound."""
-    value = measured.objective
-    if not (measured.violation <= max(FEASIBLE, tol / STRICTER) and np.isfinite(value - bound)):
-        return np.inf
-    difference, size = abs(value - bound), measured.size_of(value)
-    if difference > tol * size and measured.is_near(value, bound, tol, value):
-        size = measured.scale(value, bound, 0.0)
-    return difference / size if size else np.inf if difference else 0.0
-
-
 class Router:
-    """What is kept between solves of one problem: its reading, its routes and their last answers."""
+    """What is kept between solves of a problem: its reading, routes and last answers."""
 
     def __init__(self, program: cp.Problem) -> None:
         self.reader = Reader(program)
@@ -129,7 +118,8 @@ class Router:
         statement = Statement(reading.goal, reading.constant, conditions)
         measured = PlainMeasurement(statement, reading.values(parts))
         bound = max(route.bound(result), reading.floor)
-        return Certified(result, measured, bound, relative_gap(measured, bound, tol))
+        feasible = measured.violation <= max(FEASIBLE, tol / STRICTER)
+        return Certified(result, measured, bound, measured.gap(bound, tol) if feasible else np.inf)
 
 
 _ROUTERS: WeakKeyDictionary[cp.Problem, Router] = WeakKeyDictionary()

@@ -1,8 +1,9 @@
 """The lower bound of a composite problem.
 
-Any yᵢ with c + Σ Kᵢᴴyᵢ = 0 prove the bound Σ (Re⟨yᵢ,bᵢ⟩ − fᵢ*(yᵢ)). A solver's yᵢ leave a remainder.
-The terms that act on an unknown directly take it, and where there are none, least squares moves it
-to the other terms. The point is then drawn inwards until every conjugate is finite.
+Any yᵢ with c + Σ Kᵢᴴyᵢ = 0 prove the bound Σ (Re⟨yᵢ,bᵢ⟩ − fᵢ*(yᵢ)). A solver's yᵢ leave a
+remainder. The terms that act on an unknown directly take it, and where there are none, least
+squares moves it to the other terms. The point is then drawn inwards until every conjugate is
+finite.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ Duals = list[Array]
 
 def fenchel_bound(problem: Composite, duals: Duals, sizes: list[Array]) -> float:
     """A proven bound from any dual arrays. It pays for rounding at a point of these sizes."""
-    best = -np.inf
+    best, duals = -np.inf, [f.inward(y) for f, y in zip(problem.functions, duals, strict=True)]
     for first in range(max(*map(len, problem.direct), 1)):
         with suppress(np.linalg.LinAlgError):
             if (mended := _Mending(problem, duals, first).mended()) is not None:

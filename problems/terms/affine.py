@@ -78,10 +78,10 @@ class Piece(NamedTuple):
     def __call__(self, x: Array) -> Array:
         for step in self.steps:
             x = step(x)
-        return x if self.factor == 1 else self.factor * x
+        return x if self.factor == 1 else x * self.factor
 
     def adjoint(self, y: Array) -> Array:
-        y = y if self.factor == 1 else self.factor.conjugate() * y
+        y = y if self.factor == 1 else y * self.factor.conjugate()
         for step in reversed(self.steps):
             y = step.adjoint(y)
         return y

@@ -27,6 +27,10 @@ class Function(ABC):
         """Convex functions of y, none of which is positive where the conjugate is finite."""
         return np.zeros(0)
 
+    def inward(self, y: Array) -> Array:
+        """y, without an excess that no shortening would remove."""
+        return y
+
     def covers(self, y: Array) -> Any:
         """The entries in which y may move any way, at a small cost."""
         return True

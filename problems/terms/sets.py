@@ -115,6 +115,9 @@ class Semidefinite(Set):
         values = np.linalg.eigvalsh(hermitian_part(y))
         return values[-1:] + 4 * len(y) * EPS * np.abs(values).max()
 
+    def inward(self, y: Array) -> Array:
+        return y - 2 * max(self.excess(y).item(), 0) * np.eye(len(y))
+
     def levelled(self, curvatures: Array) -> float:
         return float(np.mean(curvatures))
 

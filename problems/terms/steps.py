@@ -191,10 +191,10 @@ class RealPart(Step):
         self.c = c
 
     def __call__(self, x: Array) -> Array:
-        return (self.c * x).real
+        return (x * self.c).real
 
     def adjoint(self, y: Array) -> Array:
-        return self.c.conjugate() * y.real
+        return y.real * self.c.conjugate()
 
     def on_columns(self, J: Any) -> Any:
         return (self.c * J).real

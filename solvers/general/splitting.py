@@ -18,6 +18,7 @@ from mmcvx.solvers.general.patience import Patience
 EVERY, DEPTH = 10, 10
 RELAXATION = 1.6
 STIFF = 1e3  # how much more an equality is weighted, so that it holds almost at once
+DRIFT = 1e4  # from its first value; the penalty of a slack constraint would fall for ever
 MISMATCH = 2.0  # penalties are changed when one is off by more than this factor
 
 
@@ -48,7 +49,11 @@ def _first_penalties(problem: Composite) -> Array:
     images = [each(parts) for each in problem.maps]
     value = sum(f(z) for f, z in zip(problem.functions, images, strict=True))
     value += float(np.abs(problem.c) @ np.abs(space.join(parts)))
-    return np.array([(value or 1.0) / max(squared_norm(z), 1e-150) for z in images])
+    squares = [
+        squared_norm(z - K.offset) + z.size * np.mean(np.abs(K.offset) ** 2)
+        for z, K in zip(images, problem.maps, strict=True)
+    ]
+    return (value or 1.0) / np.maximum(squares, 1e-150)
 
 
 def _paired(problem: Composite, x: Array, z: Array, y: Array, rho: Array) -> dict[str, Array]:
@@ -65,7 +70,8 @@ def _steps(problem: Composite, start: dict[str, Array] | None) -> Iterator[Lazy]
     fixed = np.array([isinstance(f, Radii) and f.is_equality for f in problem.functions])
     start = start or {}
     x, y = start.get("x", np.zeros(space.size)), start.get("y", np.zeros(duals.size))
-    rho = start["rho"] if "rho" in start else _first_penalties(problem) * np.where(fixed, STIFF, 1)
+    usual = _first_penalties(problem) * np.where(fixed, STIFF, 1)
+    rho = start.get("rho", usual)
 
     def mapped(x: Array) -> Array:
         parts = space.split(x)
@@ -100,9 +106,10 @@ def _steps(problem: Composite, start: dict[str, Array] | None) -> Iterator[Lazy]
         yield Lazy(partial(_paired, problem, x, z, y, rho), guess * 10)
         if iteration == review:
             review += min(review, 200)
-            ratios = lengths(y - before[1]) / np.maximum(lengths(z - before[0]), TINY) / rho
+            ratios = lengths(y - before[1]) / np.maximum(lengths(z - before[0]), 1e-150) / rho
             factors = np.sqrt(np.clip(ratios, 1e-2, 1e2))
             factors[fixed] = np.exp(np.log(factors[~fixed]).mean()) if not fixed.all() else 1
+            factors = np.clip(factors * rho, usual / DRIFT, usual * DRIFT) / rho
             before = z, y
             if changed := bool(np.abs(np.log(factors)).max() > np.log(MISMATCH)):
                 rho = rho * factors

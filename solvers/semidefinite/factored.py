@@ -47,7 +47,7 @@ class Factored(NamedTuple):
 
 
 def factored(traces: Traces) -> Factored:
-    """With matrices of rank one as vectors, and in their span if nothing else tells directions apart."""
+    """Matrices of rank one become vectors. If the rest are multiples of I, their span is enough."""
     diagonals, rows, matrices = traces
     m, n = diagonals.shape
     vectors, gains, thin = _rank_one(matrices)

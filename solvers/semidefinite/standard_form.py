@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lu
 
-from mmcvx.problems.linalg import TINY, Array, squared_norm
+from mmcvx.problems.linalg import Array, squared_norm
 from mmcvx.problems.trace_sdp import TraceSdp
 from mmcvx.solvers.semidefinite.factored import factored
 
@@ -29,14 +29,14 @@ class StandardForm:
             self.pivots = 1 + np.argsort(lu(rough, p_indices=True)[0])[: B.shape[1]]
             mix[:, self.pivots] -= np.linalg.solve(B[self.pivots].T, B.T).T
             mix = np.delete(mix, self.pivots, axis=0)
-        lengths = np.abs(mix) @ sizes
-        lengths = np.where(lengths > 0, lengths, np.maximum(np.abs(mix @ problem.b), 1e-100))
-        self.mix, self.unit = mix / lengths[:, None], lengths[0]
+        self.slack_rows, lengths = np.flatnonzero(~problem.equal), np.abs(mix) @ sizes
+        mix[1:] /= np.where(lengths > 0, lengths, np.abs(mix @ problem.b) + 1e-100)[1:, None]
+        self.slack_units = 1 / np.maximum(np.abs(mix[1:, self.slack_rows]).max(axis=0), 1e-100)
+        self.unit = lengths[0] + np.abs(mix[0, self.slack_rows]) @ self.slack_units or 1.0
+        mix[0] /= self.unit
         blocks = map(factored, problem.traces)
-        self.blocks = [block._replace(weights=self.mix @ block.weights) for block in blocks]
-        self.b, self.slack_rows = self.mix @ problem.b, np.flatnonzero(~problem.equal)
-        self.slack_units = 1 / np.maximum(np.abs(self.mix[:, self.slack_rows]).max(axis=0), TINY)
-        self.U = self.mix[:, self.slack_rows] * self.slack_units
+        self.blocks = [block._replace(weights=mix @ block.weights) for block in blocks]
+        self.mix, self.b, self.U = mix, mix @ problem.b, mix[:, self.slack_rows] * self.slack_units
 
     def iterate(self, matrices: list[Array], u: Array, y: Array) -> dict[str, Array]:
         """The problem's own point and multipliers."""

@@ -115,6 +115,9 @@ def corrected(system: System, v: Array) -> tuple[Array, bool]:
         except RuntimeError:  # singular in spite of the ridge
             break
         aim, moved = v, np.abs(v)
+        moved[: len(system.free)] += (
+            1e-6 * system.free
+        )  # so that dust on a zero counts as cancelled
         for _ in range(3):  # each pass removes the rounding of the last
             move = S @ shortest(-(system.B @ aim + system.g))
             aim, moved = aim + move, np.maximum(moved, np.abs(move))

@@ -30,7 +30,8 @@ class Proposal(NamedTuple):
 
 class Request(NamedTuple):
     """How to ask a solver. With a `margin`, y is kept that far inside the dual cones, and with an
-    `inset` x is kept that far inside the constraints.
+    `inset` x is kept that far inside the constraints. A point that misses them by more than `residual`
+    is dropped.
     """
 
     solver: str
@@ -39,6 +40,7 @@ class Request(NamedTuple):
     iterations: int = 200
     margin: float = 0.0
     inset: float = 0.0
+    residual: float = np.inf
 
 
 def _clarabel(form: Form, request: Request) -> tuple[str, Array, Array, Array]:
@@ -97,6 +99,11 @@ def propose(form: Form, scaling: Scaling, request: Request) -> Proposal | None:
     if found is None:
         return None
     status, x, s, y = found
+    if (
+        request.residual < np.inf
+        and not np.abs(scaled.A @ x + s - scaled.b).max() <= request.residual
+    ):
+        return None
     claim: Claim = "solved"
     if "PrimalInfeasible" in status or status.startswith("infeasible"):
         claim, x, s = "infeasible", np.zeros(len(x)), np.zeros(len(s))

@@ -17,8 +17,10 @@ from mmcvx.problems.linalg import EPS
 
 TIGHT, TIGHTEST = 1e-10, 1e-13
 LOOSE = 1e-8  # a point that stops early lies deeper inside the cones, and is easier to correct
+ROUGH = 1e-6  # the correction of a rougher point would take long, and fail
 SCS_FIRST = 40  # from this order of a PSD block, SCS is usually the quicker
 LAST_RESORT = 2000  # iterations of SCS on a problem that Clarabel could not close
+DENSE, QUICK = 2e4, 1000  # from this many non-zeros, SCS gets this many iterations first
 ORTHOGONAL_WORK = 1e8  # operations that a change to orthogonal columns may take
 
 
@@ -33,6 +35,10 @@ def proposals(form: Form) -> Iterator[Proposal]:
     if order >= SCS_FIRST:
         patient = scs if order <= CLARABEL_LARGEST_CONE else scs._replace(iterations=50_000)
         yield from _refined(form, starts[0](), patient, [patient._replace(margin=0.0)])
+    elif _is_dense(form):
+        quick = scs._replace(accuracy=3 * TIGHT, iterations=QUICK, residual=ROUGH)
+        if found := propose(form, starts[0](), quick):
+            yield found
     if order > CLARABEL_LARGEST_CONE:
         return
     clarabel = partial(Request, "CLARABEL", seconds=seconds)
@@ -49,6 +55,12 @@ def proposals(form: Form) -> Iterator[Proposal]:
         and (found := propose(form, scalings[0], scs._replace(margin=0.0)))
     ):
         yield found
+
+
+def _is_dense(form: Form) -> bool:
+    """Whether each of Clarabel's steps costs about as much as a whole run of SCS."""
+    filled = form.A.nnz + sum((n * (n + 1) // 2) ** 2 // 4 for n in form.cones.psd)
+    return filled > max(DENSE, 10 * len(form.b))
 
 
 def _refined(

@@ -15,7 +15,7 @@ from mmcvx.problems.terms.function import Term
 from mmcvx.problems.terms.losses import Squares
 from mmcvx.problems.terms.norms import Entries, Groups, Norm, Nuclear
 from mmcvx.problems.terms.sets import Ball, Box, Radii, Semidefinite
-from mmcvx.problems.terms.steps import Mask
+from mmcvx.problems.terms.steps import Mask, RealPart
 
 UNKNOWN = "{} is not a known set"
 
@@ -29,10 +29,11 @@ def as_set(constraint: Any, functions: Functions) -> Term:
     if not isinstance(constraint, kinds.Inequality | kinds.NonPos | kinds.NonNeg):
         raise Unfit(UNKNOWN, constraint)
     x = functions.maps(constraint.expr)
-    if not isinstance(x, Affine) or not x.real:
+    if not isinstance(x, Affine):
         raise Unfit(UNKNOWN, constraint)
     if is_linear(x):
         functions.argument(constraint.expr, constraint)
+    x = x if x.real else x.then(RealPart(x.shape, 1.0))  # as a Hermitian matrix's trace is
     x = x.times(-1.0) if isinstance(constraint, kinds.NonNeg) else x
     limits, x = -np.broadcast_to(x.offset, x.shape), replace(x, offset=np.zeros(()))
     if is_linear(x) and (limits > -np.inf).all():

@@ -30,7 +30,7 @@ def uniform(weights: Any) -> Any:
 
 
 def by_entry(atom: Any, values: Array) -> Array:
-    """A value for each entry of an atom that reduces along an axis, as one for each that it takes."""
+    """A value for each entry of an atom with an axis, as one for each entry of its argument."""
     return Total(atom.args[0].shape, atom.axis, atom.shape).adjoint(np.asarray(values))
 
 

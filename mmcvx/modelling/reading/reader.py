@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import cvxpy as cp
@@ -51,13 +52,13 @@ class Reading:
         pairs = list(zip(self.written, self.origins, strict=True))
         source = term.argument.pieces[0].source
         alike = (o for t, o in pairs if t.argument.pieces[0].source == source)
-        return next((origin for each, origin in pairs if each is term), None) or next(alike)
+        return next(chain((origin for each, origin in pairs if each is term), alike))
 
     def values(self, parts: list[Array]) -> Values:
         return {variable.id: part for variable, part in zip(self.variables, parts, strict=True)}
 
     def confirm(self, parts: list[Array]) -> None:
-        """Raise `Unfit` unless it agrees with the user's expressions at a random point this large."""
+        """Raise `Unfit` unless the user's expressions agree at a random point this large."""
         rng, blocks = np.random.default_rng(0), self.space.blocks
         parts = [
             block.nearest(

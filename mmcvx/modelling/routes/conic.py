@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
-from mmcvx.modelling.measurement import FEASIBLE
 from mmcvx.modelling.snapshot import Unevaluated, preserved
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
@@ -38,15 +37,10 @@ def solved(program: cp.Problem, tol: float) -> tuple[Values, Record]:
 
 
 def _gap(solution: Solution, tol: float) -> float:
-    if (best := solution.best) is None or best.measured.violation > FEASIBLE:
+    best, bound = solution.best, solution.bound
+    if best is None or bound == -np.inf or not solution.is_sound(best.measured):
         return np.inf
-    value, bound = best.measured.objective, solution.bound
-    if bound == -np.inf or not solution.is_sound(best.measured):
-        return np.inf
-    size = best.measured.size_of(value)
-    if abs(value - bound) > tol * size and best.measured.is_near(value, bound, tol, value):
-        size = best.measured.scale(value, bound)
-    return abs(value - bound) / size if size else np.inf if value != bound else 0.0
+    return best.measured.gap(bound, tol)
 
 
 def _unchecked(program: cp.Problem) -> tuple[Values, float]:

@@ -84,14 +84,14 @@ class _Rows:
             self._add(parts, limits[k].real, equal)
             if not x.real:
                 imaginary = self._pulled(x, 1j * unit)
-                # The trace of a product of Hermitian matrices has no imaginary part, but for rounding.
+                # With a Hermitian matrix, the imaginary part is only rounding.
                 pairs = ((a, b) for a, b in zip(imaginary, parts, strict=True) if a is not None)
                 dust = all(np.abs(a).max() <= 8 * EPS * np.abs(b).max() for a, b in pairs)
                 if not (dust and abs(limits[k].imag) <= 8 * EPS * abs(limits[k])):
                     self._add(imaginary, limits[k].imag, equal)
 
     def _on_diagonal(self, x: Affine) -> tuple[Array, Array] | None:
-        """If each entry is a real multiple of one on a matrix's diagonal: its place and multiple."""
+        """If each entry is a real multiple of one on a diagonal: its place and multiple."""
         piece, block = x.pieces[0], self.blocks[x.pieces[0].source]
         steps = tuple(s for s in piece.steps if not (isinstance(s, RealPart) and s.c == 1))
         if len(x.pieces) > 1 or piece.source not in self.cones:
