@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mmcvx import experiments, files, problems, registry, solvers, systems
+    from mmcvx.modelling.randomisation import randomise
     from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
     from mmcvx.registry import cite, equation, errata
     from mmcvx.solvers.driver import Result, Status
@@ -37,6 +38,7 @@ __all__ = [
     "files",
     "ground_truth",
     "problems",
+    "randomise",
     "registry",
     "solve",
     "solve_path",
@@ -52,6 +54,7 @@ _HOMES = {
     "registry": ("cite", "equation", "errata"),
     "solvers.driver": ("Result", "Status"),
     "solvers.rowsparse.path": ("solve_path",),
+    "modelling.randomisation": ("randomise",),
     "solving": ("solve",),
     "verification.grading.grader": ("check",),
     "verification.report": ("Report", "Verdict"),

@@ -203,6 +203,10 @@ class Problem(ABC):
     def _examine(self, answer: Any, tol: float) -> Examination:
         return Examination(self, answer, tol)
 
+    def _second_opinion(self) -> Problem | None:
+        """The same problem with a dearer certificate, for an answer that this one leaves open."""
+        return None
+
     # Hints
 
     def explain(self, x: Answer, passes: Callable[[Answer], bool]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmcvx.problems.certificates.fenchel import fenchel_bound
-from mmcvx.problems.families.paired import Graded, Paired
+from mmcvx.problems.families.paired import MET, Graded, Paired
 from mmcvx.problems.iterations.normal_equations import NormalEquations, diagonal
 from mmcvx.problems.linalg import EPS, TINY, Array, adjoint, inner
 from mmcvx.problems.terms.affine import Block, Space, pulled
@@ -16,6 +16,7 @@ from mmcvx.problems.terms.norms import Entries, Groups, Nuclear
 from mmcvx.problems.terms.sets import Box, Radii
 
 ROUNDS = 10
+EXACT_FIT = 1e-27  # of the objective at zero
 
 
 class Direct(NamedTuple):
@@ -100,6 +101,16 @@ class Composite(Paired):
                 violation = max(violation, function.outside(z, terms))
                 price += abs(inner(y, z - function.prox(z, 1.0)))
         return Graded(self.objective(x), fenchel_bound(self, duals, sizes), violation, price)
+
+    def progress(self, iterate: dict[str, Array], /) -> tuple[float, float]:
+        """An exact fit has no relative gap. The caller tells whether it is zero to rounding."""
+        value, gap = super().progress(iterate)
+        fits = not self.c.any() and value - self.constant <= EXACT_FIT * self._at_zero
+        return value, 0.0 if fits and self.grade(iterate).violation <= MET else gap
+
+    @cached_property
+    def _at_zero(self) -> float:
+        return self.objective(np.zeros(self.space.size)) - self.constant
 
     def nearest(self, x: Array) -> Array:
         """x after the projection on each set that holds an unknown directly."""

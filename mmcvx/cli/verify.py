@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from mmcvx.verification.report import Report
     from mmcvx.verification.runners.builtin import Audit
 
+ROUTES = "cvxpy"  # in place of a problem's name: the routes that solve a user's own problem
+
 
 class _Instances:
     """A problem's bank or the user's files, and how to ask for one of them again."""
@@ -70,7 +72,8 @@ class _Instances:
 
 def verify(
     problem: Annotated[
-        str | None, typer.Argument(help="A name from `mmcvx list`, or file.py:Class. Default: all.")
+        str | None,
+        typer.Argument(help="A name from `mmcvx list`, file.py:Class or cvxpy. Default: all."),
     ] = None,
     data: Annotated[
         list[str] | None, typer.Argument(help="Your own instances, as files or folders.")
@@ -114,12 +117,17 @@ def verify(
     if plot:
         require_writable(plot, data or ())
         picture_format(plot)
-    banks = [_Instances(name, data or (), tier) for name in ([problem] if problem else PROBLEMS)]
+    if problem == ROUTES and (solver is not None or command is not None or plot or data):
+        raise InputError(f"{ROUTES}: it grades our own routes, and takes no solver, data or plot")
+    names = [] if problem == ROUTES else [problem] if problem else PROBLEMS
+    banks = [_Instances(name, data or (), tier) for name in names]
     options: list[object] = [] if tol == 1e-6 else ["--tol", tol]
     if solver is None and command is None:
         if plot:
             convergence.draw(plot, *next(iter(banks[0].problems.items())))
-        raise typer.Exit(_built_in(banks, tol, failures, options, as_json))
+        raise typer.Exit(
+            _built_in(banks, problem in (None, ROUTES), tol, failures, options, as_json)
+        )
 
     (bank,) = banks
     runner: Command | Worker
@@ -169,37 +177,50 @@ def _row(name: str, audit: Audit) -> tuple[object, ...]:
 
 
 def _built_in(
-    banks: Sequence[_Instances], tol: float, failures: Path, options: list[object], as_json: bool
+    banks: Sequence[_Instances],
+    routes: bool,
+    tol: float,
+    failures: Path,
+    options: list[object],
+    as_json: bool,
 ) -> int:
     from mmcvx import InputError
-    from mmcvx.verification.runners.builtin import audit
+    from mmcvx.verification.runners.builtin import audit, audit_routes
 
-    audits: list[tuple[_Instances, Audit]] = []
+    audits: list[tuple[str, Audit]] = []
+    tier = banks[0].tier if banks else ""
     with common.working() as show:
         for bank in banks:
             show(bank.name)
-            audits += [(bank, result) for result in audit(bank.problems, tol, bank.tier)]
+            audits += [(bank.name, result) for result in audit(bank.problems, tol, bank.tier)]
+        if routes:
+            show(ROUTES)
+            audits += [(ROUTES, result) for result in audit_routes(tol, tier)]
     if not audits:
         raise InputError(f"{banks[0].name} has no built-in solver; give --solver or --command")
     repeats = []
     for bank in banks:
-        if broken := [report for of, result in audits if of is bank for report in result.broken]:
+        if broken := [
+            report for of, result in audits if of == bank.name for report in result.broken
+        ]:
             chosen = bank.smallest(broken)
             repeats.append(bank.repeat(chosen, failures / bank.file_name(chosen, "mat"), options))
+    if any(result.broken for name, result in audits if name == ROUTES):
+        repeats.append(common.command_line("verify", ROUTES, *options))
 
     if as_json:
         results: list[dict[str, Any]] = [
-            {"problem": bank.name, "method": result.method.name, "promise": result.promise}
+            {"problem": name, "method": result.method.name, "promise": result.promise}
             | result.suite.to_dict()
             | {"passed": not result.broken, "heuristic": result.heuristic}
-            for bank, result in audits
+            for name, result in audits
         ]
         common.say_json({"passed": not repeats, "results": results, "repeat": repeats})
     else:
         header = ("problem", "method", "promise", "verdicts", "worst gap", "mean time", "")
-        common.say_table(header, [_row(bank.name, result) for bank, result in audits])
+        common.say_table(header, [_row(name, result) for name, result in audits])
         graded = [result for _, result in audits if result.broken or not result.heuristic]
-        kept, tier = sum(not result.broken for result in graded), banks[0].tier
+        kept = sum(not result.broken for result in graded)
         common.say(
             f"\n{kept} of {len(graded)} methods kept their promise, graded against CVXPY"
             f"{tier and f' on the {tier} tier'}."

@@ -9,11 +9,14 @@ import numpy as np
 
 from mmcvx.modelling import moving, wording
 from mmcvx.modelling.examination import CvxpyExamination
-from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
 from mmcvx.modelling.model import Measurement, Model
+from mmcvx.modelling.routing import Router
 from mmcvx.modelling.solving import Solution
+from mmcvx.modelling.variables import Values
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Part, Problem
+from mmcvx.problems.certificates.examination import Examination
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import TINY, Array
 
@@ -42,7 +45,7 @@ class CvxpyProblem(Problem):
         if unknown := self.auxiliary - set(self.parts):
             known = ", ".join(self.parts)
             raise InputError(f"auxiliary: expected variables among {known}, got {min(unknown)}")
-        self._measured: dict[bytes, Measurement] = {}
+        self._measured: dict[bytes, PlainMeasurement] = {}
         self._completed: dict[bytes, dict[str, Array]] = {}
 
     @property
@@ -57,6 +60,16 @@ class CvxpyProblem(Problem):
     def solution(self) -> Solution:
         with np.errstate(all="ignore"):
             return Solution(self.model)
+
+    @cached_property
+    def router(self) -> Router:
+        return Router(self.model.snapshot.program)
+
+    @cached_property
+    def routed_bound(self) -> float:
+        """A fast route's bound, for when no conic solver leads to one that is close enough."""
+        closed = self.router.closed()
+        return closed[1].bound if closed else -np.inf
 
     # Answers
 
@@ -120,14 +133,17 @@ class CvxpyProblem(Problem):
 
     # Grading
 
-    def measured(self, x: Answer) -> Measurement:
+    def measured(self, x: Answer) -> Any:
         values = self.model.variables.values(self.named(x))
         if (key := _key(values)) not in self._measured:
-            solved = [each.measured for each in self.solution.candidates]
-            reference = self.solution.reference and self.solution.reference.measured
-            known = next((each for each in solved if _key(each.values) == key), None)
-            _remember(self._measured, key, known or Measurement(self.model, values, reference))
+            _remember(self._measured, key, self._measure(values))
         return self._measured[key]
+
+    def _measure(self, values: Values) -> PlainMeasurement:
+        solved, key = [each.measured for each in self.solution.candidates], _key(values)
+        reference = self.solution.reference and self.solution.reference.measured
+        known = next((each for each in solved if _key(each.values) == key), None)
+        return known or Measurement(self.model, values, reference)
 
     def objective(self, x: Any, /) -> float:
         return self.measured(self.as_answer(x)).objective
@@ -168,7 +184,7 @@ class CvxpyProblem(Problem):
     def _prepare(self) -> None:
         _ = self.solution
 
-    def _examine(self, answer: Any, tol: float) -> CvxpyExamination:
+    def _examine(self, answer: Any, tol: float) -> Examination:
         return CvxpyExamination(self, answer, tol)
 
     # CVXPY

@@ -36,7 +36,7 @@ class Run:
             )
         self.enough = validate.positive("tol", options.get("tol", ENOUGH), or_zero=True)
         validate.integer("max_iter", options.get("max_iter", 0), least=0)
-        self.options = options | {"tol": self.enough if "tol" in options else AIM}
+        self.options: dict[str, Any] = options | {"tol": self.enough if "tol" in options else AIM}
         self.program, self.router = program, router_of(program)
         self.values, self.result = self._best(method)
         if not self.result.converged and not self._was_cut_short(self.result):
@@ -53,7 +53,10 @@ class Run:
     def _best(self, method: str | None) -> tuple[Values, Result]:
         router, tried = self.router, []
         for route in () if method == "conic" else router.routes(method):
-            if found := router.certified(route, self._options_for(route), self.warm):
+            options = self._options_for(route)
+            if route.patience and not method:
+                options.setdefault("max_iter", route.patience)
+            if found := router.certified(route, options, self.warm):
                 tried.append((found.measured.values, self._result(route, found)))
                 if tried[-1][1].converged or method or self._was_cut_short(found.result):
                     return tried[-1]

@@ -29,6 +29,8 @@ class CvxpyExamination(Examination):
             self.remarks.append(f"solved for {', '.join(omitted)}, which the answer leaves out")
         if self.measured.violation <= tol:
             self.solution.pursue(self._is_decided)
+            if not self._is_decided() and problem.routed_bound > self.solution.bound:
+                self.solution.bound = problem.routed_bound
 
     def _is_decided(self) -> bool:
         value, bound, best = self.measured.objective, self.solution.bound, self.solution.best
@@ -52,7 +54,7 @@ class CvxpyExamination(Examination):
         return super().violations()
 
     def sides(self, constraint: str) -> str:
-        return next((b.sides for c, b in self.measured.breaches if c.name == constraint), "")
+        return self.measured.sides(constraint)
 
     def witness(self) -> Answer | None:
         value, best = self.measured.objective, self.solution.best

@@ -31,17 +31,23 @@ class Statement(NamedTuple):
 
 
 class PlainMeasurement:
-    """The objective and violations at a point. A small entry takes its size from its variable."""
+    """The objective and violations at a point.
 
-    def __init__(self, statement: Statement, values: Values, dust: float = DUST) -> None:
-        self.statement, self.values, self.dust = statement, values, dust
+    A small entry takes its size from its variable's largest, or from `floors`.
+    """
+
+    def __init__(
+        self, statement: Statement, values: Values, dust: float = DUST, floors: Values | None = None
+    ) -> None:
+        self.statement, self.values, self.dust, self.floors = statement, values, dust, floors
         self.point = Point(values)
 
     @cached_property
     def plain_sizes(self) -> Values:
         """Sizes that owe nothing to the objective, so that they can judge it."""
         sizes = {key: np.abs(x) for key, x in self.values.items()}
-        return {key: np.maximum(size, UNTIED * size.max()) for key, size in sizes.items()}
+        floors = self.floors or {key: UNTIED * size.max() for key, size in sizes.items()}
+        return {key: np.maximum(size, floors[key]) for key, size in sizes.items()}
 
     @cached_property
     def sizes(self) -> Values:
@@ -124,7 +130,7 @@ class PlainMeasurement:
         return (agreed and gap <= tol) or (size <= tol and gap <= rounding)
 
     def gap(self, bound: float, tol: float) -> float:
-        """The objective's distance from a bound, relative to its size unless the optimum is zero."""
+        """The objective's distance from a bound, relative to its size unless that is zero."""
         value = self.objective
         difference, size = abs(value - bound), self.size_of(value)
         if not difference < np.inf:
@@ -146,6 +152,10 @@ class PlainMeasurement:
         with np.errstate(all="ignore"):
             found = [(each, test.breach(each.constraint)) for each in self.statement.conditions]
         return [(condition, breach) for condition, breach in found if breach.amount > 0]
+
+    def sides(self, constraint: str) -> str:
+        """The values that a broken constraint compares, in words."""
+        return next((b.sides for c, b in self.breaches if c.name == constraint), "")
 
     @property
     def violation(self) -> float:

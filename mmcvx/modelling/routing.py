@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,7 +13,7 @@ from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reader, Reading
 from mmcvx.modelling.routes.atomic_norm import AtomicNormRoute
 from mmcvx.modelling.routes.composite import CompositeRoute
-from mmcvx.modelling.routes.route import Route
+from mmcvx.modelling.routes.route import Route, continued
 from mmcvx.modelling.routes.row_sparse import RowSparseRoute
 from mmcvx.modelling.routes.semidefinite import TraceRoute, UnitDiagonalRoute
 from mmcvx.modelling.routes.simplex import SimplexRoute
@@ -31,6 +30,7 @@ ROUTES: list[type[Route]] = [
     TraceRoute,
     CompositeRoute,
 ]
+CLOSE = 1e-8  # the gap of a solution that others are graded by
 
 
 class Certified(NamedTuple):
@@ -74,6 +74,15 @@ class Router:
             else:
                 yield route
 
+    def closed(self) -> tuple[Route, Certified] | None:
+        """The first route that certifies its answer."""
+        for route in self.routes():
+            budget = {"max_iter": route.patience} if route.patience else {}
+            found = self.certified(route, {"tol": CLOSE} | budget, warm=True)
+            if found and found.gap <= 10 * CLOSE:
+                return route, found
+        return None
+
     def certified(self, route: Route, options: dict[str, Any], warm: bool) -> Certified | None:
         """The route's answer, solved more closely if its own scale is looser than the user's."""
         options, tol, found = dict(options), options["tol"], None
@@ -87,10 +96,12 @@ class Router:
             except (Unfit, np.linalg.LinAlgError) as error:
                 self.reason = f"the {route.name} route failed: {error}"
                 return found
-            if found.gap <= tol or not found.result.converged or "max_iter" in options:
+            if found.gap <= tol or not (found.result.converged and found.result.gap):
                 break
             closer = found.result.gap * tol / min(found.gap, 1e3 * tol) / 3
             options |= {"x0": found.result.x, "tol": closer}
+            if "max_iter" in options:
+                options["max_iter"] -= found.result.iterations
         if found and found.gap < np.inf:
             self._answers[route.name] = route, found.result.x
         return found
@@ -105,21 +116,17 @@ class Router:
         if before is None:
             reading.confirm(parts)
         else:
-            done = before.result.iterations
-            later = (
-                record._replace(iteration=done + record.iteration) for record in result.history
-            )
-            result = replace(
-                result,
-                iterations=done + result.iterations,
-                history=(*before.result.history, *later),
-            )
+            result = continued(before.result, result)
         conditions = [Condition(constraint, "{}", constraint) for constraint in reading.constraints]
         statement = Statement(reading.goal, reading.constant, conditions)
         measured = PlainMeasurement(statement, reading.values(parts))
         bound = max(route.bound(result), reading.floor)
-        feasible = measured.violation <= max(FEASIBLE, tol / STRICTER)
-        return Certified(result, measured, bound, measured.gap(bound, tol) if feasible else np.inf)
+        violation, price = route.shortfall(result)
+        feasible = max(measured.violation, violation) <= max(FEASIBLE, tol / STRICTER)
+        gap = (
+            max(measured.gap(bound + side * price, tol) for side in (-1, 1)) if feasible else np.inf
+        )
+        return Certified(result, measured, bound, gap)
 
 
 _ROUTERS: WeakKeyDictionary[cp.Problem, Router] = WeakKeyDictionary()

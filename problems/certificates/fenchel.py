@@ -9,19 +9,22 @@ finite.
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mmcvx.problems.linalg import EPS, Array, inner
 from mmcvx.problems.terms.affine import pulled
+from mmcvx.problems.terms.norms import Entries, Groups
 from mmcvx.problems.terms.sets import Semidefinite
 
 if TYPE_CHECKING:
     from mmcvx.problems.composite import Composite
 
 RESIDUAL = 32 * EPS  # of its terms: how closely each entry must balance
-PASSES = 6
+PASSES, DUST = 6, 1e-14
+SPARE = 1e-3
 RAY_RIDGE = 1e-6  # a direction into the semidefinite cone need not be exact
 
 Duals = list[Array]
@@ -30,9 +33,11 @@ Duals = list[Array]
 def fenchel_bound(problem: Composite, duals: Duals, sizes: list[Array]) -> float:
     """A proven bound from any dual arrays. It pays for rounding at a point of these sizes."""
     best, duals = -np.inf, [f.inward(y) for f, y in zip(problem.functions, duals, strict=True)]
-    for first in range(max(*map(len, problem.direct), 1)):
+    for first, cautious in product(range(max(*map(len, problem.direct), 1)), (False, True)):
+        if cautious and (best > -np.inf or not problem.c.any()):
+            continue
         with suppress(np.linalg.LinAlgError):
-            if (mended := _Mending(problem, duals, first).mended()) is not None:
+            if (mended := _Mending(problem, duals, first, cautious).mended()) is not None:
                 value = _value(problem, mended)
                 if value > best:
                     terms = (
@@ -54,9 +59,13 @@ def _value(problem: Composite, duals: Duals) -> float:
 
 
 class _Mending:
-    """Of an unknown's direct terms, number `first` takes the remainder wherever it can."""
+    """Of an unknown's direct terms, number `first` takes the remainder wherever it can.
 
-    def __init__(self, problem: Composite, duals: Duals, first: int) -> None:
+    Beside a linear term there may be no point to draw inwards to. A `cautious` norm therefore takes
+    it only where it has room to spare.
+    """
+
+    def __init__(self, problem: Composite, duals: Duals, first: int, cautious: bool) -> None:
         self.problem, self.duals, self.c = problem, duals, problem.space.split(problem.c)
         #: Which term takes which entries of which unknown, and the entries that are left.
         self.takers: list[tuple[int, Any, Any]] = []
@@ -65,6 +74,10 @@ class _Mending:
             free, turn = np.True_, first % max(len(listed), 1)
             for each in (listed[turn:] + listed[:turn])[::-1]:
                 covered = free & each.function.covers(duals[each.k])
+                if cautious and isinstance(norm := each.function, Entries | Groups):
+                    covered = covered & norm.by_entry(
+                        norm.excess(duals[each.k]) < -SPARE * norm.weights
+                    )
                 if covered.any():
                     self.takers.append((source, each, covered))
                     free = free & ~covered
@@ -124,12 +137,14 @@ class _Mending:
     def _balanced(self, duals: Duals) -> Duals | None:
         """With no remainder but rounding, or None if that is out of reach."""
         remainder = self._remainder(duals)
-        for _ in range(PASSES):
+        for done in range(PASSES):
             if self._is_rounding(remainder, duals):
                 return self._taken(duals, remainder)
             if not self.problem.mapped:
                 break
             duals = self._moved(duals, remainder, self.free)
+            if done:  # an entry that must be zero only gets near it
+                duals = [y * (np.abs(y) > DUST * np.abs(y).max()) for y in duals]
             remainder = self._remainder(duals)
         return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from mmcvx.problems.terms.steps import Product
 Solver = Callable[[Array], Array]
 RIDGE = 1e-13  # of the diagonal, so that dependent columns can be factored
 REPEATED = 3e5  # non-zeros up to which a dense product on many columns may be written out
+PROBED = 1000  # rows up to which such a product is written out row by row
 LARGEST = 2e7  # non-zeros of a matrix that is factored
 DENSE = 0.05  # the share of non-zeros from which dense arithmetic is quicker
 CG_ACCURACY, CG_STEPS = 1e-6, 300
@@ -25,6 +27,24 @@ def diagonal(space: Space, maps: Sequence[Affine], weights: Sequence[Any]) -> li
     """About the diagonal, for each unknown. It is exact for a product or a mask."""
     spread = [np.broadcast_to(w, each.shape) for w, each in zip(weights, maps, strict=True)]
     return pulled(space, [each.sized(2) for each in maps], spread)
+
+
+def _real_matrix(K: Affine, space: Space) -> Any:
+    steps = (step for piece in K.pieces for step in piece.steps)
+    dense = [step for step in steps if isinstance(step, Product) and not sparse.issparse(step.M)]
+    rows, n = prod(K.shape) * (1 if K.real else 2), space.size
+    if n * n > LARGEST and any(step.repeats == 1 for step in dense):
+        return None
+    if sum(step.M.size * step.repeats for step in dense if step.repeats > 1) > REPEATED:
+        if rows > PROBED or n * n > LARGEST:
+            return None
+        units = np.eye(prod(K.shape)).reshape(-1, *K.shape)
+        units = units if K.real else np.concatenate([units, 1j * units])
+        return np.array([space.join(pulled(space, [K], [unit])) for unit in units])
+    if not sparse.issparse(J := K.matrix(space)):
+        return np.ascontiguousarray(J.real) if K.real else np.vstack([J.real, J.imag])
+    J = sparse.csr_array(J.real if K.real else sparse.vstack([J.real, J.imag]))
+    return J.toarray() if J.nnz > DENSE * rows * n else J
 
 
 class NormalEquations:
@@ -95,24 +115,12 @@ class NormalEquations:
     @cached_property
     def _matrices(self) -> list[Any] | None:
         """Each map as a real matrix, its real parts first; None if they would be too large."""
-        steps = [step for each in self.maps for piece in each.pieces for step in piece.steps]
-        dense = [s for s in steps if isinstance(s, Product) and not sparse.issparse(s.M)]
-        n = self.space.size
-        if sum(s.M.size * s.repeats for s in dense if s.repeats > 1) > REPEATED:
-            return None
-        if n * n > LARGEST and any(step.repeats == 1 for step in dense):
-            return None
-        found, fill = [], 0.0
+        found, fill, n = [], 0.0, self.space.size
         for each in self.maps:
-            J = each.matrix(self.space)
-            if sparse.issparse(J):
-                J = sparse.csr_array(J.real if each.real else sparse.vstack([J.real, J.imag]))
-                fill += np.sum(np.diff(J.indptr) ** 2.0)
-                found.append(J.toarray() if J.nnz > DENSE * J.shape[0] * n else J)
-            else:
-                found.append(
-                    np.ascontiguousarray(J.real) if each.real else np.vstack([J.real, J.imag])
-                )
+            if (J := _real_matrix(each, self.space)) is None:
+                return None
+            fill += np.sum(np.diff(J.indptr) ** 2.0) if sparse.issparse(J) else n * n
+            found.append(J)
         return found if min(fill, n * n) <= LARGEST else None
 
     def _factored(

@@ -11,6 +11,7 @@ from mmcvx.problems.terms.function import Function
 from mmcvx.problems.terms.steps import Shape
 
 Resize = Callable[[Array], Array]
+INSIDE = 1e-13  # of a weight, so that rounding cannot take a dual point past it
 GRAM_RANGE = 1e-3  # of the largest singular value: the Gram matrix keeps ten digits down to this
 
 
@@ -50,6 +51,9 @@ class Norm(Function):
     def excess(self, y: Array) -> Array:
         return self.sizes(y) - self.weights
 
+    def inward(self, y: Array) -> Array:
+        return self.resized(y, lambda sizes: np.minimum(sizes, (1 - INSIDE) * self.weights))
+
     def covers(self, y: Array) -> Any:
         return self.by_entry(self.weights > 0)
 
@@ -78,8 +82,8 @@ class Groups(Norm):
         return self.owners is not None and not self.owners.any()
 
     def labels(self, shape: Shape) -> Array:
-        rows = self.owners is None
-        return np.broadcast_to(np.arange(shape[0])[:, None] if rows else self.owners, shape)
+        owners = np.arange(shape[0])[:, None] if self.owners is None else self.owners
+        return np.broadcast_to(owners, shape)
 
     def sizes(self, z: Array) -> Array:
         if self.owners is None:
@@ -128,6 +132,9 @@ class Nuclear(Norm):
             return super().prox(z, t)
         kept = squares > amount**2
         return (z @ (V[:, kept] * (1 - amount / np.sqrt(squares[kept])))) @ adjoint(V[:, kept])
+
+    def inward(self, y: Array) -> Array:
+        return y  # it would cost a decomposition, and shortening all of y serves as well
 
     def levelled(self, curvatures: Array) -> float:
         return float(np.mean(curvatures))

@@ -81,6 +81,7 @@ def _steps(problem: Composite, start: dict[str, Array] | None) -> Iterator[Lazy]
         return np.sqrt([v[span] @ v[span] for span in duals.spans])
 
     z = image = mapped(x)
+    offsets = duals.join([each.offset for each in maps])
     yield Lazy(partial(_paired, problem, x, z, y, rho), 0.0 if "y" in start else np.inf)
     anderson, patience = Anderson(duals.size, DEPTH), Patience(1000)
     before, review, guess, changed = (z, y), 10, np.inf, True
@@ -99,7 +100,10 @@ def _steps(problem: Composite, start: dict[str, Array] | None) -> Iterator[Lazy]
         residual = roots * move
         s = anderson.following(s + move, residual)
         if iteration % EVERY == 0:
-            guess = np.sqrt(squared_norm(residual) / max(squared_norm(roots * s), TINY))
+            guess = np.sqrt(
+                squared_norm(residual)
+                / max(squared_norm(roots * s) + squared_norm(roots * offsets), TINY)
+            )
             if not guess > 4 * EPS or patience.is_spent(guess, iteration):
                 yield Lazy(partial(_paired, problem, x, z, y, rho), 0.0)
                 return

@@ -20,7 +20,7 @@ class Factored(NamedTuple):
     basis: Array | None
 
     def _atoms(self, X: Array) -> Array:
-        thin = np.vecdot(self.F, X @ self.F, axis=0).real
+        thin = np.vecdot(self.F.T, (X @ self.F).T).real
         if not len(self.dense):
             return thin
         return np.concatenate([thin, (self.dense.reshape(-1, X.size) @ X.ravel().conj()).real])

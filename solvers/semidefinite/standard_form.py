@@ -42,7 +42,7 @@ class StandardForm:
         """The problem's own point and multipliers."""
         problem, pivots = self.problem, self.pivots
         matrices = [block.lifted(X) for block, X in zip(self.blocks, matrices, strict=True)]
-        t = np.zeros(0)
+        t: Array = np.zeros(0)
         if len(pivots):
             left = problem.b - sum(
                 each(X) for each, X in zip(problem.traces, matrices, strict=True)

@@ -142,7 +142,7 @@ def composite(w):
         lambda: [X[0] == u, X[3, 1] == 0],
         lambda: [cp.normNuc(X) <= 2 * u],
     ]
-    sets += [lambda: [X >= 0], lambda: [X >= -0.2 * u, X <= 0.5 * u]] * w.real
+    sets += [lambda: [X >= 0], lambda: [-0.2 * u <= X, 0.5 * u >= X]] * w.real
     return cost, w.pick(*sets)(), "fast", X
 
 

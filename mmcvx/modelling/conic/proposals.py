@@ -30,8 +30,8 @@ class Proposal(NamedTuple):
 
 class Request(NamedTuple):
     """How to ask a solver. With a `margin`, y is kept that far inside the dual cones, and with an
-    `inset` x is kept that far inside the constraints. A point that misses them by more than `residual`
-    is dropped.
+    `inset` x is kept that far inside the constraints. A point that misses them by more than
+    `residual` is dropped.
     """
 
     solver: str

@@ -7,7 +7,14 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.reading.functions import Functions, by_entry, is_length, is_linear, uniform
+from mmcvx.modelling.reading.functions import (
+    Functions,
+    by_entry,
+    is_curved,
+    is_length,
+    is_linear,
+    uniform,
+)
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.terms.affine import Affine
@@ -38,9 +45,9 @@ def as_set(constraint: Any, functions: Functions) -> Term:
     limits, x = -np.broadcast_to(x.offset, x.shape), replace(x, offset=np.zeros(()))
     if is_linear(x) and (limits > -np.inf).all():
         return Term(Box(-np.inf, uniform(limits)), x)
-    if not any(isinstance(piece.source, int) for piece in x.pieces) and (limits >= 0).all():
-        if term := _radii(x, limits, functions) or _ball(x, limits, functions):
-            return term
+    fits = is_curved(x) and (limits >= 0).all()
+    if fits and (term := _radii(x, limits, functions) or _ball(x, limits, functions)):
+        return term
     raise Unfit(UNKNOWN, constraint)
 
 

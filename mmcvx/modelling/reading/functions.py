@@ -23,6 +23,10 @@ def is_linear(x: Affine) -> bool:
     return all(isinstance(piece.source, int) for piece in x.pieces)
 
 
+def is_curved(x: Affine) -> bool:
+    return not any(isinstance(piece.source, int) for piece in x.pieces)
+
+
 def uniform(weights: Any) -> Any:
     """One number, if all are equal."""
     weights = np.asarray(weights)
@@ -113,11 +117,7 @@ class Functions:
         x, same = self.maps(node), uniform(weights)
         if is_linear(x):
             yield Term(Entries(same), self.sized(node, owner, any_order=not np.ndim(same)))
-        elif (
-            not x.is_shifted
-            and node.is_nonneg()
-            and not any(isinstance(p.source, int) for p in x.pieces)
-        ):
+        elif is_curved(x) and not x.is_shifted and node.is_nonneg():
             yield from self.curved(x, weights)  # a sum of norms, as `mixed_norm` writes it
         else:
             raise Unfit(UNKNOWN, owner)

@@ -21,10 +21,10 @@ from mmcvx.problems.terms.steps import Product, Take
 
 
 class _Slice(NamedTuple):
-    """A term whose argument has the entries gains·x[index] + offset."""
+    """A term whose argument has the entries gains·x[places] + offset."""
 
     term: Term
-    index: Array
+    places: Array
     gains: Array
 
     def spread(self, values: Any) -> Array:
@@ -34,7 +34,7 @@ class _Slice(NamedTuple):
 def gathered(space: Space, terms: list[Term]) -> list[Term]:
     """The same sum in fewer terms."""
     lots: dict[tuple[Any, int], list[Any]] = defaultdict(list)
-    kept = []
+    kept: list[Term] = []
     for term in terms:
         piece = term.argument.pieces[0]
         join, member = _kind(term, space.blocks[piece.source])
@@ -74,7 +74,7 @@ def _summed(slices: list[Any], whole: Affine, power: int) -> Any:
     for each in slices:
         np.add.at(
             weights,
-            each.index,
+            each.places,
             each.spread(each.term.function.weights) * np.abs(each.gains) ** power,
         )
     return uniform(weights.reshape(whole.shape))
@@ -92,15 +92,15 @@ def _boxes(slices: list[Any], whole: Affine) -> list[Term]:
     lower, upper = np.full((2, prod(whole.shape)), [[-np.inf], [np.inf]])
     for each in slices:
         limits, rising = each.spread(each.term.function.upper) / each.gains, each.gains > 0
-        np.minimum.at(upper, each.index[rising], limits[rising])
-        np.maximum.at(lower, each.index[~rising], limits[~rising])
+        np.minimum.at(upper, each.places[rising], limits[rising])
+        np.maximum.at(lower, each.places[~rising], limits[~rising])
     if (lower > upper).any():
         return [each.term for each in slices]
     return [Term(Box(*(uniform(side.reshape(whole.shape)) for side in (lower, upper))), whole)]
 
 
 def _fixed(slices: list[_Slice], whole: Affine) -> list[Term]:
-    index = np.concatenate([each.index for each in slices])
+    index = np.concatenate([each.places for each in slices])
     offsets = np.concatenate(
         [each.spread(each.term.argument.offset) / each.gains for each in slices]
     )
@@ -125,11 +125,11 @@ def _groups(slices: list[Any], whole: Affine, limits: bool = False) -> Iterator[
         labels, sizes = norm.labels(argument.shape).ravel(), np.abs(each.gains)
         gains = np.zeros(labels.max() + 1)
         gains[labels] = sizes
-        distinct = each.index.min() >= 0 and np.bincount(each.index).max() == 1
-        if not (distinct and (gains[labels] == sizes).all() and owners[each.index].max() < 0):
+        distinct = each.places.min() >= 0 and np.bincount(each.places).max() == 1
+        if not (distinct and (gains[labels] == sizes).all() and owners[each.places].max() < 0):
             yield each.term
             continue
-        owners[each.index] = count + labels
+        owners[each.places] = count + labels
         weights.append(
             np.where(gains > 0, norm.weights / gains, np.inf) if limits else norm.weights * gains
         )

@@ -73,7 +73,11 @@ class Reading:
             if not np.all((np.abs(theirs - ours) <= AGREEMENT * size) | (theirs == ours)):
                 raise Unfit("{} does not evaluate as it was read", node)
         values = [f(x(parts)) for f, x in self.terms if not isinstance(f, Set)]
-        values += [self.c @ self.space.join(parts), self.constant, -point(self.goal).real.item()]
+        values += [
+            float(self.c @ self.space.join(parts)),
+            self.constant,
+            -point(self.goal).real.item(),
+        ]
         if not abs(sum(values)) <= AGREEMENT * np.abs(values).sum():
             raise Unfit("{} does not evaluate as it was read", self.goal)
 
@@ -101,7 +105,7 @@ class Reader:
         goal = maps(self.goal)
         if not isinstance(goal, Affine):
             goal = Affine((), (), np.asarray(goal), True)
-        terms, origins, one = [], [], np.ones(goal.shape)
+        terms, origins, one = list[Term](), list[Any](), np.ones(goal.shape)
         for piece in goal.pieces:
             found = list(functions.curved(Affine(goal.shape, (piece,), goal.offset, True), one))
             terms, origins = terms + found, origins + [piece.source] * len(found)
@@ -116,9 +120,8 @@ class Reader:
         linear = tuple(piece for piece in goal.pieces if isinstance(piece.source, int))
         c = space.join(pulled(space, [Affine(goal.shape, linear, goal.offset, True)], [one]))
         constant = float(goal.offset.real.item())
-        if not all(
-            np.isfinite(each).all() for each in (c, constant, *(x.offset for _, x in terms))
-        ):
+        data: list[Any] = [c, constant, *(x.offset for _, x in terms)]
+        if not all(np.isfinite(each).all() for each in data):
             raise Unfit("its data is not finite")
         origins += constraints
         variables = list(maps.variables)

@@ -5,21 +5,25 @@ from typing import Any
 
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reading
-from mmcvx.modelling.routes.route import Route
+from mmcvx.modelling.routes.route import MATRIX_INEQUALITY, PairedRoute, continued
 from mmcvx.problems.composite import Composite
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.terms.function import Set
+from mmcvx.problems.terms.losses import Squares
 from mmcvx.problems.terms.sets import Box, Semidefinite
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.driver import Result, Status
 from mmcvx.solvers.general.proximal_gradient import proximal_gradient
 from mmcvx.solvers.general.splitting import splitting
 
 # Past these, an interior-point method is the quicker.
 MOST_INEQUALITIES, MOST_TERMS = 16, 24
+SMALL = 2000  # with fewer numbers than this, a conic solver beats as many iterations
+GOOD = 1e-6  # a gradient method that stalls closer than this has met the rounding of the data
 
 
-class CompositeRoute(Route):
+class CompositeRoute(PairedRoute):
     name = "composite"
+    problem: Composite
 
     def __init__(self, reading: Reading, earlier: Any = None) -> None:
         terms = reading.terms
@@ -30,7 +34,7 @@ class CompositeRoute(Route):
         for term in mapped:
             if isinstance(term.function, Semidefinite):
                 raise Unfit(
-                    "{} is a matrix inequality on more than one Hermitian variable",
+                    MATRIX_INEQUALITY,
                     reading.origin(term),
                 )
             rows += isinstance(term.function, Box) * prod(term.argument.shape)
@@ -42,11 +46,20 @@ class CompositeRoute(Route):
             raise Unfit("it has no objective")
 
     def solve(self, **options: Any) -> Result:
-        solver = splitting if self.problem.shrinkages is None else proximal_gradient
-        return solver(self.problem, **options)
+        problem = self.problem
+        # Least squares needs only the splitting's linear solve, however it is conditioned.
+        if problem.shrinkages is None or all(isinstance(f, Squares) for f in problem.functions):
+            return splitting(problem, **options)
+        first = proximal_gradient(problem, **options)
+        if first.status is not Status.STALLED or first.gap < GOOD:
+            return first
+        options["x0"] = {"x": first.x["x"]}
+        return continued(first, splitting(problem, **options))
 
-    def bound(self, result: Result) -> float:
-        return self.problem.grade(result.x).bound
+    @property
+    def patience(self) -> int | None:
+        small = self.problem.space.size + self.problem.duals.size < SMALL
+        return SMALL if small else None
 
     def parts(self, x: dict[str, Array]) -> list[Array]:
         return self.problem.space.split(x["x"])

@@ -1,13 +1,26 @@
 """What every route to one of our solvers provides."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from mmcvx.modelling.reading.reader import Reading
 from mmcvx.problems.base import Answer, Problem
+from mmcvx.problems.families.paired import Paired
 from mmcvx.problems.linalg import Array
 from mmcvx.solvers.dispatch import solve
 from mmcvx.solvers.driver import Result
+
+MATRIX_INEQUALITY = "{} is a matrix inequality on something other than one Hermitian variable"
+
+
+def continued(first: Result, second: Result) -> Result:
+    """The second run, with the iterations and history of both."""
+    done, spent = first.iterations, first.history[-1].seconds
+    later = (
+        r._replace(iteration=done + r.iteration, seconds=spent + r.seconds) for r in second.history
+    )
+    return replace(second, iterations=done + second.iterations, history=(*first.history, *later))
 
 
 class Route(ABC):
@@ -38,6 +51,15 @@ class Route(ABC):
     def bound(self, result: Result) -> float:
         """A proven bound on the user's objective."""
 
+    def shortfall(self, result: Result) -> tuple[float, float]:
+        """The answer's violation of our problem's constraints, and what that is worth."""
+        return 0.0, 0.0
+
+    @property
+    def patience(self) -> int | None:
+        """The iterations after which the next route should take over."""
+        return None
+
     def resumed(self, earlier: "Route", x: Answer) -> Answer:
         """A start from the answer that this route gave before the parameters changed."""
         return self.start(earlier.parts(x))
@@ -45,6 +67,18 @@ class Route(ABC):
     def repaired(self, parts: list[Array]) -> list[Array]:
         """A point near this one that should be feasible."""
         return parts
+
+
+class PairedRoute(Route):
+    """A route to a problem that is graded by the dual point that comes with each iterate."""
+
+    problem: Paired
+
+    def bound(self, result: Result) -> float:
+        return self.problem.grade(result.x).bound
+
+    def shortfall(self, result: Result) -> tuple[float, float]:
+        return self.problem.grade(result.x)[2:]
 
 
 class BuiltIn(Route):

@@ -9,12 +9,16 @@ from mmcvx.problems.errors import InputError
 from mmcvx.solving import is_cvxpy
 
 
-def gradable(problem: Any, auxiliary: Any = ()) -> Problem:
-    """Call it straight from a public function, so that a warning points at the user's line."""
+def gradable(problem: Any, auxiliary: Any = (), *, conic: bool = False) -> Problem:
+    """Call it straight from a public function, so that a warning points at the user's line.
+
+    With `conic`, a `cvxpy.Problem` goes to the conic solvers however large it is.
+    """
     if is_cvxpy(problem):
         from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+        from mmcvx.modelling.routed import for_grading
 
-        posed = CvxpyProblem(problem, auxiliary)
+        posed = (CvxpyProblem if conic else for_grading)(problem, auxiliary)
         for slip in posed.slips:
             warnings.warn(slip, stacklevel=3)
         return posed

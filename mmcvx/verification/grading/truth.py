@@ -100,7 +100,7 @@ def ground_truth(problem: Any) -> Truth:
     Raises `NoOptimumError` for an infeasible or unbounded problem, and `InputError` for one past
     MMCVX_MAX_CVXPY_SIZE. Warns if the answer could not be certified to 1e-6.
     """
-    problem = gradable(problem)
+    problem = gradable(problem, conic=True)
     if too_large(problem):
         raise InputError(
             f"problem: too large for CVXPY, with about {problem.cvxpy_size():.2g} non-zeros. "

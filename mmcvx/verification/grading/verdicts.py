@@ -31,7 +31,9 @@ def grade(problem: Problem, answer: Any, tol: float = TOLERANCE, *, cvxpy: bool 
         if max(np.abs(part).max() for part in problem.named(exam.x).values()) > 1e140:
             message = "the answer has entries beyond 1e140, too large to evaluate"
             return Report(verdict=Verdict.ERROR, message=message, tolerance=tol)
-        return _Grading(exam, cvxpy).report()
+        report = _Grading(exam, cvxpy).report()
+    other = problem._second_opinion() if cvxpy and report.verdict is Verdict.INCONCLUSIVE else None
+    return report if other is None else grade(other, answer, tol)
 
 
 class _Grading:

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import ConvergenceWarning
 from mmcvx.solvers.method import Method
 from mmcvx.solvers.table import methods
+from mmcvx.solving import solve
 from mmcvx.verification.report import Report, Verdict
 from mmcvx.verification.runners.suite import Suite, verify
 
@@ -46,4 +48,16 @@ def audit(instances: Mapping[str, Problem], tol: float, tier: str = "") -> Itera
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict says it
             suite = verify(method.solve, taken, tol=tol, hints=False)
+        yield Audit(method, replace(suite, tier=tier))
+
+
+def audit_routes(tol: float, tier: str = "") -> Iterator[Audit]:
+    """Each fast route for a `cvxpy.Problem`, on problems small enough for the conic proof."""
+    from mmcvx.verification.runners.programs import bank
+
+    for route, programs in bank().items():
+        method = Method(route, partial(solve, method=route, tol=min(tol / 10, 1e-7)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            suite = verify(method.solve, programs, tol=tol, hints=False)
         yield Audit(method, replace(suite, tier=tier))
