@@ -148,11 +148,15 @@ class _Mending:
             remainder = self._remainder(duals)
         return None
 
+    def _terms(self, duals: Duals) -> list[Array]:
+        """The size of each entry's terms in Σ Kᵢᴴyᵢ, before they cancel."""
+        sizes = [each.sizes for each in self.problem.maps]
+        return pulled(self.problem.space, sizes, [np.abs(y) for y in duals])
+
     def _is_rounding(self, remainder: list[Array], duals: Duals) -> bool:
         if not any(free.any() for free in self.free):
             return True
-        sizes = [each.sizes for each in self.problem.maps]
-        terms = pulled(self.problem.space, sizes, [np.abs(y) for y in duals])
+        terms = self._terms(duals)
         return all(
             np.all(free * np.abs(left) <= RESIDUAL * (size + np.abs(c)))
             for free, left, size, c in zip(self.free, remainder, terms, self.c, strict=True)
@@ -168,19 +172,21 @@ class _Mending:
         """Moved along a direction that adds about −I to the dual of each of these cones."""
         if not self.problem.mapped:
             return None
-        wanted, kept = [np.zeros(c.shape) for c in self.c], list(self.free)
-        for source, each in cones:
-            wanted[source], kept[source] = (
-                each.c * excess[each.k] * np.eye(len(self.c[source])),
-                True,
-            )
+        wanted, kept, terms = (
+            [np.zeros(c.shape) for c in self.c],
+            list(self.free),
+            self._terms(duals),
+        )
+        needs = [
+            excess[each.k] + 100 * RESIDUAL * terms[source].max() / abs(each.c)
+            for source, each in cones
+        ]
+        for (source, each), need in zip(cones, needs, strict=True):
+            wanted[source], kept[source] = each.c * need * np.eye(len(self.c[source])), True
         if (moved := self._balanced(self._moved(duals, wanted, kept, ridge=RAY_RIDGE))) is None:
             return None
-        gains = [
-            -each.function.excess(moved[each.k] - duals[each.k]) / excess[each.k]
-            for _, each in cones
-        ]
-        if not (least := float(np.min(gains))) > 0:
+        gains = [-each.function.excess(moved[each.k] - duals[each.k]) for _, each in cones]
+        if not (least := float(np.min(np.divide(gains, needs)))) > 0:
             return None
         return self._balanced(
             [y + 1.1 / least * (z - y) for y, z in zip(duals, moved, strict=True)]

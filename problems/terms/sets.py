@@ -116,7 +116,8 @@ class Semidefinite(Set):
         return values[-1:] + 4 * len(y) * EPS * np.abs(values).max()
 
     def inward(self, y: Array) -> Array:
-        return y - 2 * max(self.excess(y).item(), 0) * np.eye(len(y))
+        spare = 4 * len(y) * EPS * np.linalg.norm(y)
+        return y - max(self.excess(y).item() + spare, 0) * np.eye(len(y))
 
     def levelled(self, curvatures: Array) -> float:
         return float(np.mean(curvatures))

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 
 import mmcvx
 from mmcvx.problems.certificates.sdr import dual_bound, regularised_dual
-from mmcvx.problems.linalg import hermitian_part, project_psd
+from mmcvx.problems.linalg import gaussian, hermitian_part, lift, project_psd
 from mmcvx.problems.sdr import SDR
 from mmcvx.problems.simplex_qp import SimplexQP
 from mmcvx.solvers.kolmogorov.dual_descent import gradient_steps, primal_factor
@@ -100,6 +100,19 @@ def test_sdr_of_the_five_cycle_has_its_closed_form():
     problem = SDR.bank()["odd-cycle"]
     for method in methods(problem):
         assert method.solve(problem).objective == pytest.approx(10 * np.cos(0.8 * np.pi), rel=1e-8)
+
+
+@pytest.mark.parametrize("gamma", [None, 1e12])
+def test_complex_sdr_against_its_real_lifting(gamma, rng):
+    A = 1e-12 * hermitian_part(gaussian(rng, 6, 6))
+    problem, lifted = SDR(A, gamma), SDR(lift(A), gamma)
+    optimum = mmcvx.ground_truth(lifted).objective / 2
+    for method in methods(problem):
+        result = mmcvx.solve(problem, method.name)
+        assert result.objective == pytest.approx(optimum, rel=1e-6, abs=0)
+        assert mmcvx.check(problem, result)
+    assert mmcvx.ground_truth(problem).objective == pytest.approx(optimum, rel=1e-6, abs=0)
+    assert mmcvx.check(problem, result.x.conj(), hints=False).verdict == "suboptimal"
 
 
 def test_any_multipliers_bound_the_relaxation(rng):

@@ -1,0 +1,55 @@
+"""`check` on problems that the conic solvers are not given. Each optimum is a closed form."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mmcvx
+from mmcvx.problems.linalg import gaussian, row_norms, shrink_rows
+
+
+@pytest.fixture(autouse=True)
+def without_conic_solvers(monkeypatch):
+    monkeypatch.setenv("MMCVX_MAX_CVXPY_SIZE", "10")
+
+
+def verdict(program, answer):
+    return mmcvx.check(program, answer, hints=False).verdict
+
+
+def test_a_sparse_group_fit_through_a_unitary_matrix(rng):
+    Q, Y = np.linalg.qr(gaussian(rng, 30, 30))[0], 1e-6 * gaussian(rng, 30, 4)
+    X = cp.Variable((30, 4), complex=True)
+    penalty = 1e-6 * cp.mixed_norm(X, 2, 1) + 3e-7 * cp.norm1(X)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(Q @ X - Y) / 2 + penalty))
+    right = shrink_rows(shrink_rows((Q.conj().T @ Y).reshape(-1, 1), 3e-7).reshape(30, 4), 1e-6)
+    report = mmcvx.check(program, right)
+    assert report
+    assert report.proven
+    assert "composite route" in report.evidence
+    for wrong in 1.01 * right, right.conj(), 0 * right:
+        assert verdict(program, wrong) == "suboptimal"
+
+
+def test_a_noise_ball(rng):
+    Y, X = 1e-6 * gaussian(rng, 8, 3), cp.Variable((8, 3), complex=True)
+    amount = row_norms(Y).min() / 2
+    program = cp.Problem(
+        cp.Minimize(cp.mixed_norm(X, 2, 1)), [cp.norm(X - Y, "fro") <= 8**0.5 * amount]
+    )
+    assert verdict(program, shrink_rows(Y, amount)) == "optimal"
+    assert verdict(program, shrink_rows(Y, amount * (1 + 1e-7))) == "optimal"
+    assert verdict(program, shrink_rows(Y, amount * 1.001)) == "infeasible"
+    assert verdict(program, shrink_rows(Y, amount * 0.999)) == "suboptimal"
+
+
+def test_one_user_in_watts(rng):
+    h, W = 1e-5 * gaussian(rng, 12), cp.Variable((12, 12), hermitian=True)
+    heard = cp.real(h.conj() @ W @ h) >= 1e-13
+    program = cp.Problem(cp.Minimize(cp.real(cp.trace(W))), [W >> 0, heard])
+    right = 1e-13 * np.outer(h, h.conj()) / np.linalg.norm(h) ** 4
+    assert verdict(program, right) == verdict(program, (1 - 1e-7) * right) == "optimal"
+    assert verdict(program, 1.001 * right) == "suboptimal"
+    indefinite = 1.01 * right - 0.01 * np.trace(right) * np.eye(12) / 12
+    for wrong in 0 * right, right.conj(), indefinite:
+        assert verdict(program, wrong) == "infeasible"
