@@ -180,7 +180,8 @@ def test_a_ray_proves_that_there_is_no_optimum(unit, case):
 def test_a_status_without_a_ray_is_not_believed(monkeypatch, claim):
     monkeypatch.setattr(search, "propose", lambda *a: propose(*a)._replace(claim=claim))
     x = cp.Variable(2)
-    program = cp.Problem(cp.Minimize(x[0] - 2 * x[1]), [x >= 1, x <= 3])
+    # No fast route reads `max`, so no other bound can settle it.
+    program = cp.Problem(cp.Minimize(cp.max(x) - 2 * x[1]), [x >= 1, x <= 3])
     assert check(program, [1, 3]).verdict == "inconclusive"
 
 
