@@ -4,7 +4,9 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mmcvx import experiments, files, problems, registry, solvers, systems
+    from mmcvx import experiments, files, problems, prox, registry, solvers, systems
+    from mmcvx.modelling.banks.variants import variants
+    from mmcvx.modelling.formulation import formulation
     from mmcvx.modelling.randomisation import randomise
     from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
     from mmcvx.registry import cite, equation, errata
@@ -36,8 +38,10 @@ __all__ = [
     "errata",
     "experiments",
     "files",
+    "formulation",
     "ground_truth",
     "problems",
+    "prox",
     "randomise",
     "registry",
     "solve",
@@ -45,6 +49,7 @@ __all__ = [
     "solver_test",
     "solvers",
     "systems",
+    "variants",
     "verify",
 ]
 
@@ -54,6 +59,8 @@ _HOMES = {
     "registry": ("cite", "equation", "errata"),
     "solvers.driver": ("Result", "Status"),
     "solvers.rowsparse.path": ("solve_path",),
+    "modelling.banks.variants": ("variants",),
+    "modelling.formulation": ("formulation",),
     "modelling.randomisation": ("randomise",),
     "solving": ("solve",),
     "verification.grading.grader": ("check",),
@@ -63,7 +70,7 @@ _HOMES = {
     "verification.runners.testing": ("solver_test",),
     "verification.grading.truth": ("Truth", "ground_truth"),
 }
-_PACKAGES = ("experiments", "files", "problems", "registry", "solvers", "systems")
+_PACKAGES = ("experiments", "files", "problems", "prox", "registry", "solvers", "systems")
 
 
 def __getattr__(name: str) -> object:

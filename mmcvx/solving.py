@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from mmcvx.problems.base import Problem
 from mmcvx.solvers import dispatch
 from mmcvx.solvers.driver import Result
 
@@ -18,7 +19,8 @@ def solve(problem: Any, method: str | None = None, **options: Any) -> Result:
     Parameters
     ----------
     problem : Problem or cvxpy.Problem
-        An mmcvx problem, or any DCP problem. Its variables keep their values.
+        An mmcvx problem, or any convex, geometric or quasiconvex CVXPY problem, whose variables
+        keep their values.
     method : str, optional
         One of the problem's methods. For a `cvxpy.Problem` it is a route: "l21", "simplex-qp",
         "sdr", "sparrow-gridless", "trace-sdp", "composite" or "conic".
@@ -37,10 +39,12 @@ def solve(problem: Any, method: str | None = None, **options: Any) -> Result:
     Raises
     ------
     InputError
-        If the problem is not DCP, or the method does not fit it.
+        If the problem is of none of those kinds, or the method does not fit it.
     NoOptimumError
         If a `cvxpy.Problem` is proved infeasible or unbounded.
     """
+    if isinstance(problem, Problem) and problem._program is not None:
+        problem, options = problem._program, {"warm_start": False} | options
     if is_cvxpy(problem):
         from mmcvx.modelling.dispatch import Run
 

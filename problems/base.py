@@ -64,6 +64,21 @@ class Problem(ABC):
     _remarks: tuple[str, ...] = ()
     # Whether the bound needs a conic solver, so that CVXPY is no mere cross-check.
     _rests_on_cvxpy: ClassVar[bool] = False
+    # For a `formulation`: the `cvxpy.Problem` that stands for it, and its auxiliary variables.
+    _program: Any = None
+    _auxiliary: ClassVar[tuple[str, ...]] = ()
+    # For each datum that grows with the snapshots, its axes that count them. A covariance has none.
+    _snapshots: ClassVar[Mapping[str, tuple[int, ...]]] = {"Y": (1,), "C": ()}
+
+    @property
+    def _weights(self) -> list[str]:
+        """The data that weigh one term against another."""
+        return [name for name in self.data if name in ("weights", "weight", "lam")]
+
+    @property
+    def _optional(self) -> set[str]:
+        """The parts that an answer may leave out."""
+        return set()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -94,6 +109,10 @@ class Problem(ABC):
     def replace(self, **changes: Any) -> Self:
         """The same problem with some of its data changed."""
         return type(self)(**(self.data | changes))
+
+    @classmethod
+    def _from_files(cls, data: dict[str, Any]) -> Self:
+        return cls(**data)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> Mapping[str, Problem]:

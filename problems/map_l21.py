@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -52,6 +53,7 @@ class MapL21(Problem):
     name = "l21-map"
     equations = ("juice:24",)
     validates = True
+    _snapshots = MappingProxyType({"Y": (1,), "R": (1, 2)})
 
     def __init__(
         self, A: ArrayLike, Y: ArrayLike, weights: ArrayLike, R: ArrayLike, beta2: float

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,6 +40,7 @@ class TangentQCQP(Problem):
     name = "tangent-qcqp"
     equations = ("relay:Qtilde2", "relay:Qtilde3")
     validates = True
+    _snapshots = MappingProxyType({})  # its C is no covariance
     certificate = "Lagrangian dual bound in NumPy"
 
     def __init__(

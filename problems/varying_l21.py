@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +40,7 @@ class VaryingL21(RowSparse):
     name = "l21-varying"
     equations = ("aml:7", "aml:8")
     validates = True
+    _snapshots = MappingProxyType({"A": (0,), "Y": (1,)})
     keeps_checks = True
 
     def __init__(self, A: ArrayLike | VaryingOperator, Y: ArrayLike, weights: ArrayLike) -> None:

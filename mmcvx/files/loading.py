@@ -90,7 +90,7 @@ def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log
         if array.size or name in required  # [] is how MATLAB leaves an option out
     }
     try:
-        problem = kind(**data)
+        problem = kind._from_files(data)
         for name, part in problem.parts.items():  # small data can ask for a huge answer
             require_size(f"the answer {name}", part.shape)
     except InputError as error:
@@ -107,9 +107,11 @@ def load_answer(problem: Problem, *sources: PathLike, note: Note = log) -> Answe
 
     Shapes and values are left as stored, so that `check` can say what is wrong with them.
     """
-    arrays = _arrays(gather(sources, list(problem.parts), [], [], note))
-    for name, part in problem.parts.items():
-        array = arrays[name]
+    parts, optional = problem.parts, problem._optional
+    required = [name for name in parts if name not in optional]
+    arrays = _arrays(gather(sources, required, sorted(optional), [], note))
+    for name, array in arrays.items():
+        part = parts[name]
         if len(part.shape) < 2 and array.size == max(array.shape, default=1) == np.prod(part.shape):
             arrays[name] = array.reshape(part.shape)
-    return arrays if len(arrays) > 1 else arrays.popitem()[1]
+    return arrays if len(parts) > 1 else arrays.popitem()[1]

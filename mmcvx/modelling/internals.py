@@ -33,6 +33,7 @@ from cvxpy.atoms.pnorm import Pnorm, PnormApprox
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+from cvxpy.reductions.dqcp2dcp import sets
 from cvxpy.reductions.solution import Solution, failure_solution
 
 from mmcvx.modelling.conic.cones import Cones, assembled
@@ -114,6 +115,36 @@ def own_domain(atom: Any) -> list[Any]:
 def assign(leaf: Any, value: Any) -> None:
     """Set a variable's or a parameter's value as it is, without CVXPY's checks."""
     leaf.save_value(value)
+
+
+def is_unnamed(variable: cp.Variable) -> bool:
+    return variable.name() == f"var{variable.id}"
+
+
+def rename(variable: cp.Variable, name: str) -> None:
+    variable._name = name
+
+
+def without_parameters(program: cp.Problem) -> cp.Problem:
+    """The problem on the same variables, with each parameter's value in its place."""
+    return cp.reductions.EvalParams().apply(program)[0]
+
+
+def in_logarithms(program: cp.Problem) -> tuple[cp.Problem, dict[int, cp.Variable]]:
+    """A geometric program as a convex one, and the logarithm of each of its variables, by id."""
+    reduction = cp.reductions.Dgp2Dcp()
+    convex = reduction.apply(program)[0]
+    return convex, {old.id: new for old, new in reduction.canon_methods._variables.items()}
+
+
+def level_set(atom: Any, level: Array, side: int) -> list[Any]:
+    """Convex constraints for a ratio, a product or the like being at most (1) or at least (−1)."""
+    try:
+        found = (sets.sublevel if side > 0 else sets.superlevel)(atom, cp.Constant(level))
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"problem: found no level sets for {type(atom).__name__}") from error
+    found = [each() if callable(each) else each for each in found]
+    return [cp.Constant(0.0) <= 1 if isinstance(each, bool) else each for each in found]
 
 
 def publish(program: cp.Problem, status: str, values: dict[int, Array] | None = None) -> None:

@@ -1,10 +1,9 @@
 """A user's problem that is large for a conic solver, graded by the certificate of a fast route."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.conic.cones import LARGEST_FRAMED
@@ -42,9 +41,9 @@ def conic_size(reading: Reading) -> float:
     return size
 
 
-def for_grading(program: cp.Problem, auxiliary: Iterable[Any] = ()) -> CvxpyProblem:
+def routed_if_large(conic: CvxpyProblem) -> CvxpyProblem:
     """The problem with a fast route's certificate, if it is large and one closes the gap."""
-    conic, most = CvxpyProblem(program, auxiliary), limit("MMCVX_MAX_CVXPY_SIZE")
+    most = limit("MMCVX_MAX_CVXPY_SIZE")
     if conic.model.size < min(SMALL, most):
         return conic
     try:

@@ -18,6 +18,10 @@ class Unevaluated(InputError):
     """A part of a problem has no value that mmcvx could compute."""
 
 
+class NotConvex(InputError):
+    """CVXPY's rules do not show that a problem is convex."""
+
+
 class Condition(NamedTuple):
     """A constraint that an answer must meet, and the user's own expression that it comes from."""
 
@@ -138,15 +142,19 @@ class Snapshot:
                     return 0 * cp.sum_squares(x)
                 squares = cp.sum_squares(safe_constant(F) @ cp.vec(x, order="F"))
                 return cp.reshape(squares if sign > 0 else -squares, form.shape, order="F")
-        raise InputError(
+        raise NotConvex(
             f"problem: expected a DCP problem, but the matrix in {brief(form)} is indefinite"
         )
 
 
-def _value(node: Any) -> Any:
+def require_values(node: Any) -> None:
     for parameter in node.parameters():
         if parameter.value is None:
             raise InputError(f"problem: the parameter {parameter.name()} has no value")
+
+
+def _value(node: Any) -> Any:
+    require_values(node)
     return node.value
 
 
@@ -166,7 +174,7 @@ def _require_dcp(program: cp.Problem) -> None:
         if not culprit.is_dcp():
             while faulty := [part for part in culprit.args if not part.is_dcp()]:
                 culprit = faulty[0]
-            raise InputError(f"problem: expected a DCP problem, but {brief(culprit)} is not DCP")
+            raise NotConvex(f"problem: expected a DCP problem, but {brief(culprit)} is not DCP")
 
 
 @contextmanager

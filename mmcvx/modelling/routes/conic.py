@@ -1,4 +1,4 @@
-"""Any DCP problem, by Clarabel and SCS with a corrected dual point."""
+"""Any other problem, by Clarabel and SCS with a corrected dual point."""
 
 import time
 import warnings
@@ -6,34 +6,49 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+from mmcvx.modelling.convexifiable.base import Convexifiable
+from mmcvx.modelling.kinds import for_grading
 from mmcvx.modelling.snapshot import Unevaluated, preserved
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.errors import NoOptimumError
 from mmcvx.solvers.driver import Record
 
+NO_ANSWER = "no solver returned an answer, or proved that there is none"
+
 
 def solved(program: cp.Problem, tol: float) -> tuple[Values, Record]:
     """The best point by the ids of the user's variables, and its objective and certified gap."""
     began = time.perf_counter()
     try:
-        problem = CvxpyProblem(program)
+        problem = for_grading(program, conic=True)
     except Unevaluated:
         values, objective = _unchecked(program)
         return values, Record(1, time.perf_counter() - began, objective, np.inf)
+    if isinstance(problem, Convexifiable):
+        values, objective, gap = _convexified(problem)
+        return values, Record(1, time.perf_counter() - began, objective, gap)
     solution, snapshot = problem.solution, problem.model.snapshot
     with np.errstate(all="ignore"):
         solution.pursue(lambda: _gap(solution, tol) <= tol)
         gap = _gap(solution, tol)
     if (found := solution.best or next(iter(solution.ranked), None)) is None:
-        raise cp.SolverError("no solver returned an answer, or proved that there is none")
+        raise cp.SolverError(NO_ANSWER)
     own = found.measured.values
     values = {
         snapshot.originals[name].id: own[copy.id] for name, copy in snapshot.variables.items()
     }
     objective = problem.sign * found.measured.objective
     return values, Record(len(solution.candidates), time.perf_counter() - began, objective, gap)
+
+
+def _convexified(problem: Convexifiable) -> tuple[Values, float, float]:
+    x, bound = problem.found
+    if x is None:
+        raise cp.SolverError(NO_ANSWER)
+    value, feasible = problem.objective(x), max(problem.violations(x).values(), default=0) <= 1e-8
+    gap = abs(value - bound) / problem.scale(value) if feasible and value < np.inf else np.inf
+    return problem.variables.values(problem.named(x)), problem.sign * value, gap
 
 
 def _gap(solution: Solution, tol: float) -> float:

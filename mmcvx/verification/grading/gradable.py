@@ -14,11 +14,17 @@ def gradable(problem: Any, auxiliary: Any = (), *, conic: bool = False) -> Probl
 
     With `conic`, a `cvxpy.Problem` goes to the conic solvers however large it is.
     """
-    if is_cvxpy(problem):
-        from mmcvx.modelling.cvxpy_problem import CvxpyProblem
-        from mmcvx.modelling.routed import for_grading
+    is_formulation = isinstance(problem, Problem) and problem._program is not None
+    if is_formulation or is_cvxpy(problem):
+        from mmcvx.modelling.kinds import for_grading
 
-        posed = (CvxpyProblem if conic else for_grading)(problem, auxiliary)
+        listed = [auxiliary] if isinstance(auxiliary, str) else auxiliary
+        if not is_formulation:
+            posed = for_grading(problem, auxiliary, conic=conic)
+        elif conic or listed:
+            posed = for_grading(problem._program, [*listed, *problem._auxiliary], conic=conic)
+        else:
+            posed = problem._graded
         for slip in posed.slips:
             warnings.warn(slip, stacklevel=3)
         return posed

@@ -1,0 +1,1 @@
+"""Banks that are generated: from one instance, or to fit the scope of a solver."""

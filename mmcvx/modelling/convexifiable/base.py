@@ -1,0 +1,85 @@
+"""What geometric and quasiconvex problems share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling import internals
+from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.snapshot import named, require_values
+from mmcvx.modelling.variables import Variables
+from mmcvx.problems.base import Answer, Part, Problem
+
+
+class Found(NamedTuple):
+    """The best feasible answer, or None, and a proven bound on the objective as it is minimised."""
+
+    x: Answer
+    bound: float
+
+
+class Convexifiable(Problem):
+    """The objective is the user's own expression, and tolerances are relative to its value."""
+
+    name = "cvxpy"
+    repairable = False
+    _rests_on_cvxpy = True
+    slips: tuple[str, ...] = ()
+    #: A convex problem with the same variables by name, which reads answers.
+    convex: CvxpyProblem
+
+    def __init__(self, program: cp.Problem) -> None:
+        require_values(program)
+        self.program = internals.without_parameters(program)
+        self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
+        self.originals = named(program.variables())
+        self.variables = Variables(self.originals, self.originals)
+
+    @cached_property
+    def found(self) -> Found:
+        with np.errstate(all="ignore"):
+            return self._solve()
+
+    @abstractmethod
+    def _solve(self) -> Found: ...
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        return self.variables.parts
+
+    def left_in_variables(self) -> dict[str, Any]:
+        return {name: v.value for name, v in self.originals.items() if v.value is not None}
+
+    def at(self, x: Answer) -> Point:
+        return Point(self.variables.values(self.named(x)))
+
+    def objective(self, x: Any, /) -> float:
+        with np.errstate(all="ignore"):
+            goal = self.at(self.as_answer(x))(self.program.objective.expr)
+        value = self.sign * float(np.real(goal).item())
+        return value if np.isfinite(value) else np.inf
+
+    def lower_bound(self, x: Answer, /) -> float:
+        return self.found.bound
+
+    def _prepare(self) -> None:
+        _ = self.found
+
+    def to_cvxpy(self) -> cp.Problem:
+        return self.program
+
+    def cvxpy_size(self) -> float:
+        return self.convex.cvxpy_size()
+
+    def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
+        if self.found.x is not None:
+            yield self.found.x, "conic solvers"

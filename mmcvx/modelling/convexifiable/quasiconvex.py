@@ -1,0 +1,128 @@
+"""A quasiconvex problem. A level that no feasible point reaches is a bound on its optimum."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling.convexifiable.base import Convexifiable, Found
+from mmcvx.modelling.convexifiable.levels import beyond, convexified
+from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.problems.base import Answer
+from mmcvx.problems.errors import InputError, NoOptimumError
+
+CLOSED = 1e-7  # the relative distance between the best point and an empty level
+LEVELS = 80  # every other one halves that distance
+
+
+class Quasiconvex(Convexifiable):
+    certificate = "a level that no feasible point reaches, by a corrected dual point"
+
+    def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
+        super().__init__(program)
+        if isinstance(auxiliary, str | cp.Expression) or list(auxiliary):
+            raise InputError("auxiliary: an answer to a quasiconvex problem must give every part")
+        self.goal = self.program.objective.expr
+        beyond(self.goal, self.sign, self.sign)  # it refuses what has no level sets
+        stated = [convexified(one) or [cp.Constant(0.0) <= 1] for one in self.program.constraints]
+        # The first of each stays in its place, so that reports number them as the user does.
+        firsts, rest = [one[0] for one in stated], [each for one in stated for each in one[1:]]
+        domains = [each for one in (self.goal, *_sides(self.program)) for each in one.domain]
+        self.constraints = firsts + rest + [each for each in domains if each.is_dcp()]
+        # Every variable must be in it, in the same order, though only the objective may use one.
+        self.nothing = sum(0 * cp.real(cp.sum(variable)) for variable in program.variables())
+        self.convex = CvxpyProblem(cp.Problem(cp.Minimize(self.nothing), self.constraints))
+        if len(self.convex.parts) > len(self.parts):
+            raise InputError("problem: a constraint's level set needs variables of its own")
+
+    def as_answer(self, x: Any) -> Answer:
+        return self.convex.as_answer(x)
+
+    def violations(self, x: Answer, /) -> dict[str, float]:
+        return self.convex.violations(x)
+
+    def repair(self, x: Answer, /) -> Answer:
+        return self.convex.repair(x)
+
+    def _solve(self) -> Found:
+        """Each round aims just below the best point, and then halfway to the bound.
+
+        The first is a step of Dinkelbach's method, which usually ends it within a few rounds.
+        """
+        start = self.convex.solution.reference
+        if start is None:
+            return Found(None, -np.inf)
+        best = self.as_answer(self.convex.model.variables.answer(start.measured.values))
+        signed = self.goal.is_nonneg() if self.sign > 0 else self.goal.is_nonpos()
+        low, high, stuck = 0.0 if signed else -np.inf, self._value(best), 0
+        for turn in range(LEVELS):
+            size = abs(high) if 0 < abs(high) < np.inf else 1.0
+            if high - low <= CLOSED * size or stuck > 3:
+                break
+            if high == np.inf:
+                level = max(low, 0) * 1e3 + 1
+            elif turn % 2 and turn > 6:
+                level = (low + high) / 2 if low > -np.inf else high - 2.0 ** (turn - 7) * size
+            else:
+                level = high - 0.9 * CLOSED * size * 4**stuck
+            x, empty = self._reach(level, best)
+            value = np.inf if x is None else self._value(x)
+            stuck = 0 if empty or value < high - CLOSED * size / 2 else stuck + 1
+            low = max(low, level) if empty else low
+            best, high = (x, value) if value < high else (best, high)
+        return Found(best, low if self._holds_its_level(best, high) else -np.inf)
+
+    def _value(self, x: Answer) -> float:
+        feasible = max(self.violations(x).values(), default=0.0) <= 10 * FEASIBLE
+        return self.objective(x) if feasible else np.inf
+
+    def _reach(self, level: float, near: Answer) -> tuple[Answer, bool]:
+        """The point that is deepest in a level set, or nearest to it, and whether it is empty.
+
+        Its inequalities are widened by s times their size at `near`, so a bound s > 0 proves that.
+        """
+        s, point = cp.Variable(name="depth of the level"), self.at(near)
+        widened = [_widened(c, s, point) for c in beyond(self.goal, self.sign * level, self.sign)]
+        search = cp.Problem(cp.Minimize(self.nothing + s), [*self.constraints, *widened, s >= -1])
+        problem = CvxpyProblem(search)
+        try:
+            solution = problem.solution
+        except NoOptimumError:
+            return None, True
+        if (found := solution.reference) is None:
+            return None, False
+        if found.measured.objective > 0:
+            solution.pursue(lambda: solution.bound > 0)
+        parts = problem.model.variables.answer(found.measured.values)
+        return self.as_answer({name: parts[name] for name in self.parts}), solution.bound > 0
+
+    def _holds_its_level(self, x: Answer, value: float) -> bool:
+        """A level set that is written too small would prove too much, and would not hold x."""
+        if not np.isfinite(value):
+            return False
+        level = beyond(self.goal, self.sign * (value + CLOSED * abs(value)), self.sign)
+        own = {variable.id for variable in self.originals.values()}
+        level = [c for c in level if all(variable.id in own for variable in c.variables())]
+        problem = CvxpyProblem(cp.Problem(cp.Minimize(self.nothing), level))
+        return max(problem.violations(x).values(), default=0.0) <= 100 * FEASIBLE
+
+
+def _sides(program: cp.Problem) -> list[Any]:
+    return [side for c in program.constraints if not c.is_dcp() for side in c.args]
+
+
+def _widened(constraint: Any, s: cp.Variable, point: Point) -> Any:
+    sizes = np.ones(1)
+    with suppress(KeyError):  # it has variables of its own
+        sizes = sum(np.abs(point(side)) for side in constraint.args)
+    known = np.isfinite(sizes) & (sizes > 0)
+    sizes = np.where(known, sizes, np.max(sizes, where=known, initial=0) or 1.0)
+    if isinstance(constraint, cp.constraints.Inequality):
+        return constraint.args[0] <= constraint.args[1] + s * sizes
+    if isinstance(constraint, cp.constraints.PSD):
+        return constraint.args[0] + s * sizes.max() * np.eye(constraint.shape[0]) >> 0
+    return constraint
