@@ -32,6 +32,10 @@ class System:
     def __init__(self, B: Any, g: Array, free: Array, cones: Cones, dual: bool) -> None:
         self.B, self.g, self.free, self.cones, self.dual = B, g, free, cones, dual
         self.sizes = abs(B)
+        #: The entries that an equation of their own sets to zero. Rounding would leave them dust.
+        self.zeros = np.zeros(B.shape[1], bool)
+        alone = B.indptr[:-1][(np.diff(B.indptr) == 1) & (g == 0)]
+        self.zeros[B.indices[alone[B.data[alone] != 0]]] = True
 
     def terms(self, v: Array) -> Array:
         return self.sizes @ np.abs(v) + np.abs(self.g)
@@ -94,7 +98,8 @@ def _shortest(G: Any, terms: Array) -> Callable[[Array], Array]:
 def _exact(system: System, v: Array, aim: Array, moved: Array) -> Array | None:
     """A solution at `aim`, or within rounding of it on the way from v, if there is one."""
     for share in 0, 1e-9, 1e-4:  # entries that the moves have cancelled must be exactly zero
-        if system.solves(cleaned := np.where(np.abs(aim) <= share * moved, 0, aim)):
+        cancelled = (np.abs(aim) <= share * moved) | (system.zeros & (share > 0))
+        if system.solves(cleaned := np.where(cancelled, 0, aim)):
             return cleaned
     # The only solutions may lie on the boundary.
     short = aim + min(0.8 * RESIDUAL / system.miss(v), 1) * (v - aim)

@@ -1,5 +1,6 @@
 """Linear objectives and constraints on semidefinite matrices, as `sdr` or as a trace SDP."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,10 @@ class UnitDiagonalRoute(BuiltIn):
         fixed = [f for f, _ in terms if not isinstance(f, Semidefinite)]
         if others or not self.block.hermitian or not all(isinstance(f, Radii) for f in fixed):
             raise Unfit
-        rows, n = Rows(reading, terms), self.block.shape[0]
+        n = self.block.shape[0]
+        if sum(prod(x.shape) for f, x in terms if isinstance(f, Radii)) > 2 * n:
+            raise Unfit  # before reading what may be thousands of rows
+        rows = Rows(reading, terms)
         listed = [(row, values) for row, values in rows.diagonals[0] if row]
         if (
             len(rows.b) != n + 1
