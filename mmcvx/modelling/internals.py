@@ -130,9 +130,17 @@ def without_parameters(program: cp.Problem) -> cp.Problem:
     return cp.reductions.EvalParams().apply(program)[0]
 
 
+class _Logarithms(cp.reductions.Dgp2Dcp):  # type: ignore[misc]
+    def canonicalize_expr(self, expr: Any, args: list[Any], *more: Any, **named: Any) -> Any:
+        # CVXPY gives the logarithm of a maximum the sign of the maximum, which floors that at one.
+        if isinstance(expr, cp.max | cp.min | cp.maximum | cp.minimum):
+            return expr.copy(args), []
+        return super().canonicalize_expr(expr, args, *more, **named)
+
+
 def in_logarithms(program: cp.Problem) -> tuple[cp.Problem, dict[int, cp.Variable]]:
     """A geometric program as a convex one, and the logarithm of each of its variables, by id."""
-    reduction = cp.reductions.Dgp2Dcp()
+    reduction = _Logarithms()
     convex = reduction.apply(program)[0]
     return convex, {old.id: new for old, new in reduction.canon_methods._variables.items()}
 

@@ -71,7 +71,14 @@ class RoutedProblem(CvxpyProblem):
         return PlainMeasurement(statement, values, floors=floors)
 
     def _measure(self, values: Values) -> PlainMeasurement:
-        return self.at(values)
+        measured = self.at(values)
+        if measured.violation <= FEASIBLE:
+            return measured
+        # Entries far below the largest may be no rounding, and hold in their own units.
+        own = PlainMeasurement(
+            measured.statement, values, floors={k: 0 * x.real for k, x in values.items()}
+        )
+        return min(measured, own, key=lambda each: each.violation)
 
     def lower_bound(self, x: Answer, /) -> float:
         return self.found.bound

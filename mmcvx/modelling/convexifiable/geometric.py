@@ -11,8 +11,10 @@ from mmcvx.modelling.convexifiable.base import Convexifiable, Found
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
+from mmcvx.problems.errors import NoOptimumError
 from mmcvx.problems.linalg import TINY
 
+AGREEMENT = 1e-5
 CLOSED = 2e-8  # a gap in the objective's logarithm, which is a relative one in the objective
 
 
@@ -72,7 +74,12 @@ class Geometric(Convexifiable):
         return found
 
     def _solve(self) -> Found:
-        solution = self.convex.solution
+        try:
+            solution = self.convex.solution
+        except NoOptimumError as error:
+            if self.sign < 0 or "unbounded" not in str(error):
+                raise
+            raise NoOptimumError(f"{error} in logarithms: its objective tends to zero") from None
 
         def closed() -> bool:
             return bool(
@@ -84,7 +91,10 @@ class Geometric(Convexifiable):
         if (best := solution.reference) is None:
             return Found(None, bound)
         logarithms = self.convex.model.variables.answer(best.measured.values)
-        return Found(self.as_answer(self._from_logarithms(logarithms)), bound)
+        x = self.as_answer(self._from_logarithms(logarithms))
+        # The two objectives must agree, or the convex problem is not this one.
+        ratio = abs(self.objective(x)) / np.exp(self.sign * best.measured.objective)
+        return Found(x, bound if abs(ratio - 1) <= AGREEMENT else -np.inf)
 
 
 def _nodes(roots: list[Any]) -> Iterator[Any]:

@@ -11,11 +11,13 @@ from mmcvx.modelling.convexifiable.base import Convexifiable, Found
 from mmcvx.modelling.convexifiable.levels import beyond, convexified
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
-from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
+from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
 from mmcvx.problems.errors import InputError, NoOptimumError
 
 CLOSED = 1e-7  # the relative distance between the best point and an empty level
+STEADY = 1e-3  # of the objective: what a move as small as a forgiven violation may change
 LEVELS = 80  # every other one halves that distance
 
 
@@ -43,7 +45,29 @@ class Quasiconvex(Convexifiable):
         return self.convex.as_answer(x)
 
     def violations(self, x: Answer, /) -> dict[str, float]:
-        return self.convex.violations(x)
+        """A ratio that is multiplied out holds at 0/0, so the user's own sides are compared too."""
+        found, point = self.convex.violations(x), self.at(x)
+        with np.errstate(all="ignore"):
+            for k, constraint in enumerate(self.program.constraints):
+                if not constraint.is_dcp() and (amount := _excess(constraint, point)) > 0:
+                    found[f"constraint {k}: {brief(constraint)}"] = amount
+            if self._is_fragile(x):
+                measured = self.convex.measured(x)
+                floors = dict.fromkeys(measured.values, np.zeros(()))
+                strict = PlainMeasurement(measured.statement, measured.values, 0.0, floors)
+                found |= {condition.name: breach.amount for condition, breach in strict.breaches}
+        return found
+
+    def _is_fragile(self, x: Answer) -> bool:
+        """Whether entries that pass for rounding decide the objective, as they do beside 0/0."""
+        measured, variables = self.convex.measured(x), self.convex.model.variables
+
+        def moved(share: float) -> float:
+            values = {k: v + share * measured.sizes[k] for k, v in measured.values.items()}
+            return self.objective(variables.answer(values))
+
+        value = self.objective(x)
+        return not abs(moved(FEASIBLE) - value) <= STEADY * max(abs(value), abs(moved(1.0)))
 
     def repair(self, x: Answer, /) -> Answer:
         return self.convex.repair(x)
@@ -98,7 +122,13 @@ class Quasiconvex(Convexifiable):
         if found.measured.objective > 0:
             solution.pursue(lambda: solution.bound > 0)
         parts = problem.model.variables.answer(found.measured.values)
-        return self.as_answer({name: parts[name] for name in self.parts}), solution.bound > 0
+        # A solver leaves dust where a variable is at zero.
+        cleaned = {
+            name: parts[name] * (np.abs(parts[name]) > FEASIBLE * np.abs(part).max())
+            for name, part in self.named(near).items()
+        }
+        points = {name: parts[name] for name in self.parts}, cleaned
+        return min(map(self.as_answer, points), key=self._value), solution.bound > 0
 
     def _holds_its_level(self, x: Answer, value: float) -> bool:
         """A level set that is written too small would prove too much, and would not hold x."""
@@ -115,8 +145,15 @@ def _sides(program: cp.Problem) -> list[Any]:
     return [side for c in program.constraints if not c.is_dcp() for side in c.args]
 
 
+def _excess(constraint: Any, point: Point) -> float:
+    left, right = (np.real(point(side)) for side in constraint.args)
+    level = np.abs(right if constraint.args[1].is_constant() else left)
+    excess = np.where(level > 0, (left - right) / level, 0 * (left - right))
+    return float(np.nan_to_num(np.where(left <= right, 0, excess), nan=1.0, posinf=1.0).max())
+
+
 def _widened(constraint: Any, s: cp.Variable, point: Point) -> Any:
-    sizes = np.ones(1)
+    sizes: Any = np.ones(1)
     with suppress(KeyError):  # it has variables of its own
         sizes = sum(np.abs(point(side)) for side in constraint.args)
     known = np.isfinite(sizes) & (sizes > 0)
