@@ -15,10 +15,14 @@ if TYPE_CHECKING:
     from mmcvx.solving import solve
     from mmcvx.verification.grading.grader import check
     from mmcvx.verification.grading.truth import Truth, ground_truth
+    from mmcvx.verification.parts.adjoint import check_adjoint
+    from mmcvx.verification.parts.gradient import check_gradient
+    from mmcvx.verification.parts.proximal import check_prox
     from mmcvx.verification.report import Report, Verdict
     from mmcvx.verification.runners.reweighted import check_reweighted
-    from mmcvx.verification.runners.suite import Suite, verify
+    from mmcvx.verification.runners.suite import verify
     from mmcvx.verification.runners.testing import solver_test
+    from mmcvx.verification.summary import Suite
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,6 +36,9 @@ __all__ = [
     "Truth",
     "Verdict",
     "check",
+    "check_adjoint",
+    "check_gradient",
+    "check_prox",
     "check_reweighted",
     "cite",
     "equation",
@@ -66,7 +73,11 @@ _HOMES = {
     "verification.grading.grader": ("check",),
     "verification.report": ("Report", "Verdict"),
     "verification.runners.reweighted": ("check_reweighted",),
-    "verification.runners.suite": ("Suite", "verify"),
+    "verification.runners.suite": ("verify",),
+    "verification.summary": ("Suite",),
+    "verification.parts.adjoint": ("check_adjoint",),
+    "verification.parts.gradient": ("check_gradient",),
+    "verification.parts.proximal": ("check_prox",),
     "verification.runners.testing": ("solver_test",),
     "verification.grading.truth": ("Truth", "ground_truth"),
 }

@@ -1,7 +1,7 @@
 """Proximal maps and projections, for solvers of your own. Each takes real or complex arrays.
 
-A `shrink_` map minimises t·penalty(X) + ½‖X − V‖², and a `project_` map gives the nearest point of a
-set. None changes its input, and real input stays real.
+A `shrink_` map minimises t·penalty(X) + ½‖X − V‖², and a `project_` map gives the nearest point of
+a set. None changes its input, and real input stays real.
 """
 
 import numpy as np

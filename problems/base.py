@@ -202,7 +202,7 @@ class Problem(ABC):
 
     @property
     def _posed(self) -> Problem:
-        """The problem that a solver is given, if this one only wraps it for grading."""
+        """The problem that holds the data, if this one is only a view of it."""
         return self
 
     def _differs_from(self, parent: type[Problem]) -> str:

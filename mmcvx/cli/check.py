@@ -31,6 +31,7 @@ def _check_folder(problem_name: str, data: Path, answers: Path, tol: float, as_j
     """Grade each answer file against the instance of the same name. Ends the command."""
     from mmcvx import InputError, files
     from mmcvx.verification.runners.external import read_answer
+    from mmcvx.verification.runners.instances import instances_of
     from mmcvx.verification.runners.running import Outcome
     from mmcvx.verification.runners.suite import run_suite
 
@@ -47,7 +48,7 @@ def _check_folder(problem_name: str, data: Path, answers: Path, tol: float, as_j
             read_answer(problem, found[name]) if name in found else Outcome(error="no answer file")
         )
 
-    suite = run_suite(run, instances, tol)
+    suite = run_suite(run, instances_of(instances), tol)
     if as_json:
         common.say_json({"problem": problem_name} | suite.to_dict())
     else:

@@ -23,8 +23,20 @@ Tier = Annotated[
         "--tier", help="Of a built-in bank: default, hard (slow to converge) or released."
     ),
 ]
+Assume = Annotated[
+    str,
+    typer.Option(
+        "--assume",
+        help="What the solver may assume, with commas between: real, one-weight, one-snapshot, "
+        "unit-scale, and for an optional datum no-NAME or NAME.",
+    ),
+]
 ProblemName = Annotated[
-    str, typer.Argument(metavar="PROBLEM", help="A name from `mmcvx list`, or file.py:Class.")
+    str,
+    typer.Argument(
+        metavar="PROBLEM",
+        help="A name from `mmcvx list`, or file.py:NAME of a class or formulation.",
+    ),
 ]
 
 
@@ -82,15 +94,28 @@ def exit_status(verdicts: Iterable[str]) -> int:
 
 
 def resolve_problem(name: str) -> type[Problem]:
-    """A built-in problem by name, or a user's class as file.py:Class."""
+    """A built-in problem by name, or the class of what file.py:NAME holds."""
+    found = resolve_bank(name)
+    return found if isinstance(found, type) else type(next(iter(found.values())))
+
+
+def resolve_bank(name: str) -> type[Problem] | Mapping[str, Problem]:
+    """A problem class, which has its bank, or a user's instances. One alone gives its variants."""
+    import mmcvx
     from mmcvx.problems.base import Problem
-    from mmcvx.problems.errors import InputError
     from mmcvx.solvers.table import problem_class
     from mmcvx.verification.runners.loading import load_object
 
     if ":" not in name:
         return problem_class(name)
-    kind = load_object(name)
-    if not (isinstance(kind, type) and issubclass(kind, Problem)):
-        raise InputError(f"{name}: expected a subclass of mmcvx.problems.Problem, got {kind!r}")
-    return kind
+    found = load_object(name)
+    if isinstance(found, Problem):
+        return mmcvx.variants(found)
+    listed = list(found.values()) if isinstance(found, Mapping) else []
+    is_bank = listed and all(isinstance(each, Problem) for each in listed)
+    if not (is_bank or (isinstance(found, type) and issubclass(found, Problem))):
+        raise mmcvx.InputError(
+            f"{name}: expected a subclass of mmcvx.problems.Problem, such as a formulation, or "
+            f"instances of one; got {found!r:.60}"
+        )
+    return found

@@ -20,14 +20,15 @@ def _template(name: str, problem: Problem) -> str:
     from mmcvx.files.loading import data_names
 
     required, optional = data_names(type(problem))
+    parts = [part for part in problem.parts if part not in problem._optional]
     about = (inspect.getdoc(type(problem)) or "").splitlines()
     return Template(Path(__file__).with_name("template.m").read_text("utf-8")).substitute(
         problem=common.plain(name).replace("\n", " "),
         description="\n".join(f"% {line}".rstrip() for line in about),
-        answer=", ".join(problem.parts),
+        answer=", ".join(parts),
         arguments=", ".join(f"data.{datum}" for datum in required),
         optional="".join(f"; data may also hold {datum}" for datum in optional),
-        saved=", ".join(f"'{part}'" for part in problem.parts),
+        saved=", ".join(f"'{part}'" for part in parts),
     )
 
 
@@ -51,13 +52,14 @@ def export(
     file_format: Annotated[Format, typer.Option("--format")] = Format.MAT,
     as_json: common.Json = False,
     tier: common.Tier = "default",
+    assume: common.Assume = "",
 ) -> None:
     """Write a problem's instances, with a MATLAB/Octave template for solving them elsewhere."""
     from mmcvx import InputError, files
     from mmcvx.files.atomic import atomic
-    from mmcvx.verification.runners.suite import bank_of
+    from mmcvx.verification.runners.instances import instances_of
 
-    bank, _ = bank_of(common.resolve_problem(problem), tier)
+    bank = instances_of(common.resolve_bank(problem), tier, assume).problems
     targets = {folder / f"{name}.{file_format}": instance for name, instance in bank.items()}
     for path, instance in targets.items():
         if path.exists() and not _holds(path, instance):

@@ -75,7 +75,6 @@ def solve(
     """Solve a problem from data files, and grade the answer."""
     import mmcvx
     from mmcvx.files import load_problem, save_answer
-    from mmcvx.solvers.table import methods
     from mmcvx.verification.grading.verdicts import TOLERANCE
 
     kind, notes = common.resolve_problem(problem_name), Notes()
@@ -96,7 +95,7 @@ def solve(
         show("grading")
         grade_at = max(tol or 0, TOLERANCE)
         report = mmcvx.check(problem, result.x, tol=grade_at, cvxpy=cvxpy, hints=False)
-    method = method or methods(problem)[0].name
+    method = result.method
     if plot:
         from mmcvx.drawing.result import draw
 

@@ -11,7 +11,7 @@ from mmcvx.cli import common
 
 if TYPE_CHECKING:
     from mmcvx.verification.report import Report
-    from mmcvx.verification.runners.suite import Suite
+    from mmcvx.verification.summary import Suite
 
 
 class Format(StrEnum):
@@ -56,13 +56,11 @@ def show_suite(suite: Suite) -> None:
         ],
     )
     # The table already says what a suboptimal answer's message would.
-    messages: dict[str, list[str]] = {}
-    for report in suite.reports:
-        if not report.passed and report.verdict != "suboptimal":
-            messages.setdefault(report.message, []).append(report.instance)
     common.say()
-    for message, names in messages.items():
-        common.say(f"{', '.join(names)}: {message}")
+    for names, _, message in suite._failures("suboptimal"):
+        common.say(f"{names}: {message}")
     common.say(f"{suite._summary}.")
     for hint in suite.hints:
         common.say(f"Hint: {hint}")
+    for note in suite.notes:
+        common.say(note)

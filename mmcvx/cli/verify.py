@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,11 +23,11 @@ ROUTES = "cvxpy"  # in place of a problem's name: the routes that solve a user's
 class _Instances:
     """A problem's bank or the user's files, and how to ask for one of them again."""
 
-    def __init__(self, name: str, data: Sequence[str], tier: str) -> None:
+    def __init__(self, name: str, data: Sequence[str], tier: str, assume: str) -> None:
         from mmcvx import files
-        from mmcvx.verification.runners.suite import instances_of
+        from mmcvx.verification.runners.instances import instances_of
 
-        self.name, kind = name, common.resolve_problem(name)
+        self.name = name
         self.sources: dict[str, list[str]] = {}
         if all(Path(source).exists() for source in data):
             for path in map(Path, data):
@@ -39,10 +38,11 @@ class _Instances:
         else:  # name=FILE arguments make one instance between them
             self.sources["data"] = list(data)
         own = {
-            key: files.load_problem(kind, *sources, note=common.note)
+            key: files.load_problem(common.resolve_problem(name), *sources, note=common.note)
             for key, sources in self.sources.items()
         }
-        self.problems, self.tier = instances_of(own or kind, tier)
+        self.chosen = instances_of(own or common.resolve_bank(name), tier, assume)
+        self.problems, self.tier, _ = self.chosen
 
     def smallest(self, reports: Sequence[Report]) -> str:
         import numpy as np
@@ -73,7 +73,7 @@ class _Instances:
 def verify(
     problem: Annotated[
         str | None,
-        typer.Argument(help="A name from `mmcvx list`, file.py:Class or cvxpy. Default: all."),
+        typer.Argument(help="A name from `mmcvx list`, file.py:NAME or cvxpy. Default: all."),
     ] = None,
     data: Annotated[
         list[str] | None, typer.Argument(help="Your own instances, as files or folders.")
@@ -97,6 +97,7 @@ def verify(
     ] = None,
     as_json: common.Json = False,
     tier: common.Tier = "default",
+    assume: common.Assume = "",
 ) -> None:
     """Grade a solver against CVXPY on a bank of instances. With none, grade the built-in ones."""
     from mmcvx import InputError
@@ -120,7 +121,7 @@ def verify(
     if problem == ROUTES and (solver is not None or command is not None or plot or data):
         raise InputError(f"{ROUTES}: it grades our own routes, and takes no solver, data or plot")
     names = [] if problem == ROUTES else [problem] if problem else PROBLEMS
-    banks = [_Instances(name, data or (), tier) for name in names]
+    banks = [_Instances(name, data or (), tier, assume) for name in names]
     options: list[object] = [] if tol == 1e-6 else ["--tol", tol]
     if solver is None and command is None:
         if plot:
@@ -144,7 +145,7 @@ def verify(
             show(f"{bank.name}: {name}")
             return runner(instance)
 
-        suite = replace(run_suite(run, bank.problems, tol, again=runner), tier=bank.tier)
+        suite = run_suite(run, bank.chosen, tol, again=runner)
         failed = [report for report in suite.reports if not report.passed]
         chosen = bank.smallest(failed) if failed else suite.reports[0].instance
         if plot:

@@ -53,7 +53,7 @@ class Draft(Problem):
 
     def replace(self, **changes: Any) -> "Draft":
         posed = self._posed.replace(**changes)
-        return Draft(_program_of(posed), posed, self.omitted)
+        return Draft(program_of(posed), posed, self.omitted)
 
     @property
     def parts(self) -> Mapping[str, Part]:
@@ -123,5 +123,5 @@ class Draft(Problem):
         return float(sum(constant.size for constant in self.program.constants()))
 
 
-def _program_of(problem: Problem) -> cp.Problem:
+def program_of(problem: Problem) -> cp.Problem:
     return problem.to_cvxpy() if problem._program is None else problem._program

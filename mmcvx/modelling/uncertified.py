@@ -1,6 +1,6 @@
 """A user's own problem class, graded through its CVXPY form."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.problems.base import Answer, Part, Problem, follows
 from mmcvx.problems.certificates.examination import Examination
 from mmcvx.problems.errors import InputError
-from mmcvx.problems.linalg import Array
 
 
 class Uncertified(Problem):
@@ -37,9 +36,6 @@ class Uncertified(Problem):
     @property
     def data(self) -> dict[str, Any]:
         return self.problem.data
-
-    def replace(self, **changes: Any) -> "Uncertified":
-        return Uncertified(self.problem.replace(**changes))
 
     @property
     def parts(self) -> Mapping[str, Part]:
@@ -75,22 +71,11 @@ class Uncertified(Problem):
         own = type(self.problem).scale is not Problem.scale
         return (self.problem if own else self.conic).scale(optimum)
 
-    @property
-    def _posed(self) -> Problem:
-        return self.problem
-
     def _prepare(self) -> None:
         _ = self._bound
 
     def _examine(self, answer: Any, tol: float) -> Examination:
         return _Examination(self, answer, tol)
-
-    def explain(self, x: Answer, passes: Callable[[Answer], bool]) -> list[str]:
-        return self.problem.explain(x, passes)
-
-    def row_penalty(self, x: Answer, /) -> tuple[Array, Array] | None:
-        current = follows(type(self.problem), "row_penalty", "objective")
-        return self.problem.row_penalty(x) if current else None
 
     def to_cvxpy(self) -> cp.Problem:
         return self.problem.to_cvxpy()

@@ -13,6 +13,8 @@ class Verdict(StrEnum):
     INFEASIBLE = "infeasible"
     INCONCLUSIVE = "inconclusive"
     ERROR = "error"
+    AGREES = "agrees"  # these two are for a gradient or an adjoint
+    DIFFERS = "differs"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,9 @@ class Report:
     `proven` says that a proof stands behind the verdict: a bound that holds for every feasible
     point, a better feasible point, or a broken constraint. It is false for a `stationary` pass,
     and for an `optimal` one that was shown only inside a box.
+
+    `hints` name causes that were tested, and `notes` say where to look if there are none. A near
+    miss would pass at its `passing_tolerance`.
     """
 
     verdict: Verdict
@@ -43,10 +48,12 @@ class Report:
     instance: str = ""  # in a suite: the instance's name, and the solver's time on it
     seconds: float = math.nan
     proven: bool = False
+    passing_tolerance: float = math.nan
+    notes: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
-        return self.verdict in (Verdict.OPTIMAL, Verdict.STATIONARY)
+        return self.verdict in (Verdict.OPTIMAL, Verdict.STATIONARY, Verdict.AGREES)
 
     def __bool__(self) -> bool:
         """So that `assert mmcvx.check(...)` can fail."""
@@ -57,7 +64,8 @@ class Report:
         numbers = {"objective": self.objective, "best known": self.best, "bound": self.lower_bound}
         lines += [f"  {name:<10} {x:.10g}" for name, x in numbers.items() if math.isfinite(x)]
         lines += [f"  {'evidence':<10} {self.evidence}"] if self.evidence else []
-        return "\n".join(lines + [f"  {'hint':<10} {hint}" for hint in self.hints])
+        lines += [f"  {'hint':<10} {hint}" for hint in self.hints]
+        return "\n".join(lines + [f"  {'note':<10} {note}" for note in self.notes])
 
     def to_dict(self) -> dict[str, Any]:
         return {"passed": self.passed} | {f.name: getattr(self, f.name) for f in fields(self)}

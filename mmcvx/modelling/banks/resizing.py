@@ -1,18 +1,20 @@
 """An instance in other shapes. Axes of equal length are cut together, as far as that is needed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import combinations, islice
 from typing import Any
 
 from mmcvx.modelling.banks.likeness import arrays_in, cut, is_hermitian, stored_as
 from mmcvx.problems.base import Problem
+from mmcvx.problems.linalg import Array
 
 LONGEST, MANY = 24, 5000  # an instance with more numbers than this is cut to axes of that length
 GUESSES = 16  # of which axes belong together
 
 #: A datum's name and one of its axes, or None for a whole number that states a length.
 Axis = tuple[str, int | None]
+Cut = Callable[[Array, tuple[int, ...]], Array]
 
 
 def changed(problem: Problem, changes: Mapping[str, Any]) -> Problem | None:
@@ -29,7 +31,7 @@ def _lengths(problem: Problem) -> dict[Axis, int]:
     return found | {(name, None): n for name, n in whole.items() if n in found.values()}
 
 
-def with_lengths(problem: Problem, lengths: Mapping[Axis, int]) -> Problem | None:
+def with_lengths(problem: Problem, lengths: Mapping[Axis, int], cut: Cut = cut) -> Problem | None:
     changes: dict[str, Any] = {name: n for (name, axis), n in lengths.items() if axis is None}
     for name, A in arrays_in(problem.data).items():
         shape = tuple(lengths.get((name, axis), n) for axis, n in enumerate(A.shape))
@@ -38,14 +40,16 @@ def with_lengths(problem: Problem, lengths: Mapping[Axis, int]) -> Problem | Non
     return changed(problem, changes)
 
 
-def shortened(problem: Problem, name: str, axis: int, length: int) -> Problem | None:
+def shortened(
+    problem: Problem, name: str, axis: int, length: int, cut: Cut = cut
+) -> Problem | None:
     """With one axis cut, and with it as many others of that length as the problem allows."""
     lengths, A = _lengths(problem), arrays_in(problem.data)[name]
     own = [(name, j) for j in (A.ndim - 2, A.ndim - 1)] if is_hermitian(A) else [(name, axis)]
     others = [key for key, n in lengths.items() if n == A.shape[axis] and key[0] != name]
     groups = (g for count in range(len(others), -1, -1) for g in combinations(others, count))
     for group in [*islice(groups, GUESSES), [k for k in lengths if lengths[k] == A.shape[axis]]]:
-        if found := with_lengths(problem, dict.fromkeys([*own, *group], length)):
+        if found := with_lengths(problem, dict.fromkeys([*own, *group], length), cut):
             return found
     return None
 

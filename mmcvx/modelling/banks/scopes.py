@@ -43,11 +43,11 @@ def _one_weight(problem: Problem) -> Problem | None:
 def _snapshot_data(problem: Problem) -> dict[str, tuple[int, ...]]:
     arrays = arrays_in(problem.data)
     if problem._program is None:
-        return {k: axes for k, axes in problem._snapshots.items() if np.ndim(arrays.get(k)) > 1}
+        return {k: axes for k, axes in problem._snapshots.items() if np.ndim(arrays.get(k, 0)) > 1}
     # In a formulation, it is the last matrix that has as many columns as an answer.
     counts = {part.shape[1] for part in problem.parts.values() if len(part.shape) == 2}
     matrices = [k for k, A in arrays.items() if A.ndim == 2 and A.shape[1] in counts]
-    return {name: (1,) for name in (["Y"] if "Y" in matrices else matrices[-1:])}
+    return dict.fromkeys(["Y"] if "Y" in matrices else matrices[-1:], (1,))
 
 
 def _has_one_snapshot(problem: Problem) -> bool:
@@ -105,7 +105,8 @@ def scopes(kind: type[Problem]) -> dict[str, Scope]:
 def assumptions(assume: Any) -> tuple[str, ...]:
     """The words of `assume`: a list of them, or one string with commas."""
     words = assume.split(",") if isinstance(assume, str) else assume
-    if not isinstance(words, Iterable) or not all(isinstance(w, str) for w in (words := [*words])):
+    words = list(words) if isinstance(words, Iterable) else [words]
+    if not all(isinstance(word, str) for word in words):
         raise InputError(f'assume: expected words such as ["real", "one-weight"], got {assume!r}')
     return tuple(dict.fromkeys(word.strip() for word in words if word.strip()))
 
@@ -140,7 +141,7 @@ def within(
 
     def add(named: Iterator[tuple[str, Problem]]) -> None:
         found = [(name, *fit) for name, problem in named if (fit := fitted(problem, words))]
-        kept = {}
+        kept: dict[str, Problem] = {}
         for name, problem, changed in sorted(found, key=lambda entry: len(entry[2])):
             if not any(same_data(problem, other) for other in (*bank.values(), *kept.values())):
                 kept["+".join([name, *changed])] = problem

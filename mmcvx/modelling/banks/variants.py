@@ -22,9 +22,10 @@ DRAWS = 3  # for an instance that has an optimum
 
 
 class Variants(dict[str, Problem]):
-    """Instances by name, with the example that more can be made from."""
+    """Instances by name, of which more can be drawn."""
 
-    example: Problem
+    def redraw(self, seed: int) -> dict[str, Problem]:
+        return variants(next(iter(self.values())), seed)
 
 
 def solution(problem: Problem) -> Answer:
@@ -120,7 +121,7 @@ def variants(example: Problem, rng: Seed = 0) -> dict[str, Problem]:
     -------
     dict
         Instances by name: the example; redrawn; real or complex; in other shapes; with each weight
-        weak and strong; and in other units. Each keeps the structure that the example's arrays show.
+        weak and strong; and in other units. Each keeps the structure that the example shows.
         One that the problem refuses, or that has no optimum, is left out.
 
     Raises
@@ -139,7 +140,6 @@ def variants(example: Problem, rng: Seed = 0) -> dict[str, Problem]:
     if (x := solution(example)) is None:
         raise InputError("example: expected one with an optimum, but none could be certified")
     bank = Variants(example=example)
-    bank.example = example
     for name, problem in _varied(example, x, np.random.default_rng(rng)):
         if problem is not None and not any(same_data(problem, other) for other in bank.values()):
             bank[name] = problem

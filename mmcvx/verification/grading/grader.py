@@ -8,12 +8,13 @@ from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.solvers.driver import Result
 from mmcvx.solving import is_cvxpy
+from mmcvx.verification.advice import with_passing_tolerance, without_a_hint
 from mmcvx.verification.grading.gradable import gradable
 from mmcvx.verification.grading.truth import Truth
 from mmcvx.verification.grading.verdicts import TOLERANCE, grade
-from mmcvx.verification.hints.case import Case
+from mmcvx.verification.hints.case import Case, Clock
 from mmcvx.verification.hints.search import explain
-from mmcvx.verification.report import Report
+from mmcvx.verification.report import Report, Verdict
 
 
 def unwrapped(answer: Any) -> Any:
@@ -47,7 +48,8 @@ def check(
     Parameters
     ----------
     problem : Problem or cvxpy.Problem
-        An mmcvx problem, or any DCP problem. Its variables and parameters keep their values.
+        An mmcvx problem, or any convex, geometric or quasiconvex CVXPY problem, whose variables and
+        parameters keep their values.
     answer : array, mapping, Result or Truth
         An answer with several parts is a mapping by name, or by CVXPY variable. For a
         `cvxpy.Problem` it may leave out scalar epigraph variables, and by default it is read from
@@ -69,7 +71,7 @@ def check(
     Raises
     ------
     InputError
-        If the problem is not one that can be graded, such as one that is not DCP.
+        If the problem is not one that can be graded, such as one that is not convex.
     NoOptimumError
         If the problem is proved infeasible or unbounded.
     """
@@ -79,8 +81,11 @@ def check(
         if not is_cvxpy(posed):
             raise InputError("answer: expected one; only a cvxpy.Problem holds values of its own")
         answer = problem.left_in_variables()
-    report = grade(problem, answer, tol, cvxpy=cvxpy)
+    report = with_passing_tolerance(problem, answer, grade(problem, answer, tol, cvxpy=cvxpy))
     if hints and not report.passed:
-        hint, _ = explain([Case(problem, answer, report)])
-        report = replace(report, hints=(hint,) if hint else ())
+        hint, _ = explain([Case(posed, problem, answer, report, clock := Clock())])
+        if hint:
+            report = replace(report, hints=(hint,))
+        elif report.verdict in (Verdict.SUBOPTIMAL, Verdict.INFEASIBLE):
+            report = replace(report, notes=(without_a_hint(clock),))
     return in_users_sense(problem, report)

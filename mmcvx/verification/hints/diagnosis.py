@@ -1,18 +1,21 @@
 """Hints for a whole suite: what the failing instances share, and what further runs show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from mmcvx.problems.base import Problem
 from mmcvx.verification.hints.case import Case, quietly
 from mmcvx.verification.hints.mixups import CONJUGATE, IMAGINARY, TRANSPOSE, arrays_of
+from mmcvx.verification.hints.probes import (
+    PROBES,
+    Rerun,
+    behind_zeros,
+    on_denoising,
+    passes_with_patience,
+)
 from mmcvx.verification.hints.search import explain
-from mmcvx.verification.hints.symptoms import CONSTRAINT, DIVERGES, EARLY
-
-#: Runs the solver on another instance and grades it. With True, on a larger budget if it has one.
-Rerun = Callable[[Problem, bool], Case]
-PROBES = 3
+from mmcvx.verification.hints.symptoms import CONSTRAINT, DIVERGES, EARLY, TOO_LONG
 
 
 def _is_complex(problem: Problem) -> bool:
@@ -21,11 +24,14 @@ def _is_complex(problem: Problem) -> bool:
 
 def _in_other_units(one: Problem, other: Problem) -> bool:
     """Whether each datum is a positive multiple of its counterpart, one of them by far."""
-    if type(one) is not type(other) or one.data.keys() != other.data.keys():
+    if one.data.keys() != other.data.keys() or not one.data:
         return False
     ratios = []
     for name, value in one.data.items():
-        a, b = (np.nan_to_num(np.asarray(v)) for v in (value, other.data[name]))
+        a, b = (np.asarray(v) for v in (value, other.data[name]))
+        if a.dtype.kind not in "biufc":
+            continue
+        a, b = np.nan_to_num(a), np.nan_to_num(b)
         if a.shape != b.shape or a.any() != b.any():
             return False
         if a.any():
@@ -74,7 +80,7 @@ def _only_on_complex_data(
     for case in failures[:PROBES] if rerun else ():
         with quietly():
             parts = {name: value.real for name, value in arrays_of(case.problem).items()}
-            real += [rerun(case.problem.replace(**parts), False)] if rerun else []
+            real += [rerun(case.posed.replace(**parts), False)] if rerun else []
     if not any(case.informative for case in real) or not all(case.report.passed for case in real):
         return ""
     # Real instances can be just a little easier, so the failures must be far worse.
@@ -86,25 +92,6 @@ def _only_on_complex_data(
     return "It fails only on complex data: it passes when the data is real."
 
 
-def _passes_with_patience(failures: Sequence[Case], rerun: Rerun) -> bool:
-    graded = [case for case in failures if case.x is not None][:PROBES]
-    return bool(graded) and all(rerun(case.problem, True).report.passed for case in graded)
-
-
-def _behind_zeros(zeros: Sequence[Case], rerun: Rerun) -> str:
-    """An answer of zeros hides its cause, so ask again with weights small enough to show it."""
-    for factor in 1e-1, 1e-2, 1e-3:
-        probes = []
-        for case in zeros[: PROBES + 1]:
-            for name in case.problem.data.keys() & {"weights", "weight", "lam"}:
-                smaller = {name: case.problem.data[name] * factor}
-                probes.append(rerun(case.problem.replace(**smaller), False))
-        if probes and all(case.informative for case in probes):
-            sentence, _ = explain(probes)
-            return sentence and f"{sentence[:-1]} (seen with smaller weights, as yours give zeros)."
-    return ""
-
-
 def diagnose(
     cases: Sequence[Case], rerun: Rerun | None
 ) -> tuple[tuple[str, ...], dict[str, tuple[str, ...]]]:
@@ -114,7 +101,7 @@ def diagnose(
     if not failures:
         return (), {}
     # Different formulations share no hypotheses, so each is then examined alone.
-    if len({(type(case.problem), *case.problem.parts) for case in cases}) > 1:
+    if len({(type(case.posed), *case.problem.parts) for case in cases}) > 1:
         own = {case.report.instance: explain([case])[0] for case in failures}
         named = tuple(f"{name}: {hint}" for name, hint in own.items() if hint)
         return named, {name: (hint,) for name, hint in own.items() if hint}
@@ -123,13 +110,21 @@ def diagnose(
         return (scales,), {}
     sentence, explained = explain(cases)
     zeros = [case for case in failures if case.x is not None and not case.informative]
-    if rerun and 2 * len(zeros) > len(failures) and (hidden := _behind_zeros(zeros, rerun)):
+    if rerun and 2 * len(zeros) > len(failures) and (hidden := behind_zeros(zeros, rerun)):
         sentence, explained = hidden, []
-    if rerun and not sentence and _passes_with_patience(failures, rerun):
+    vague = not sentence or sentence.startswith(f"{CONSTRAINT},")
+    if rerun and vague and passes_with_patience(failures, rerun):
         sentence = f"{EARLY}: it passes once its own iteration limit or tolerance is made stricter."
+    elif rerun and vague:
+        sentence = on_denoising(failures, rerun) or sentence
     pattern = ""
-    if not sentence or sentence.startswith((CONJUGATE, IMAGINARY, TRANSPOSE, DIVERGES, CONSTRAINT)):
+    kinds = CONJUGATE, IMAGINARY, TRANSPOSE, DIVERGES, CONSTRAINT
+    if not sentence or sentence.startswith(kinds) or TOO_LONG in sentence:
         pattern = _only_on_complex_data(failures, passes, rerun)
+    if pattern:
+        sentence = sentence.replace(
+            TOO_LONG, "The usual cause is a transpose without its conjugate"
+        )
     if pattern and sentence.startswith(CONSTRAINT):  # it is kept on real data, so not ignored
         sentence, explained = "", []
     shared = tuple(filter(None, (sentence, pattern)))

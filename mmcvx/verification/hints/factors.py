@@ -7,19 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcvx.verification.hints.case import Case, Change, Finding, quietly
+from mmcvx.problems.base import Problem
+from mmcvx.problems.linalg import Array
+from mmcvx.verification.hints.case import Case, Change, Finding, flat, quietly
 from mmcvx.verification.hints.mixups import arrays_of, with_answer, with_data
 
-USUAL = (0.5, 2.0)
+FACTOR, USUAL = "A factor is off", (0.5, 2.0)
 _WIDE = np.log([1e4, 1e6, 1e8, 1e12, 1e16])
 GRID = np.concatenate([-_WIDE[::-1], np.log(2) * np.arange(-10, 11), _WIDE])
 
 
 class Factor(NamedTuple):
+    """A factor on a datum or a part of the answer by its name, or else on a numbered term."""
+
     name: str
-    of_answer: bool
+    of_answer: bool = False
+    term: int | None = None
+
+    def is_weight(self, problem: Problem) -> bool:
+        return self.term is not None or (not self.of_answer and self.name in problem._weights)
 
     def by(self, c: float) -> Change:
+        if self.term is not None:
+            from mmcvx.verification.hints.rewrites import with_term
+
+            return partial(with_term, self.term, c)
         if self.of_answer:
             return partial(with_answer, (self.name,), lambda A: A / c)
         return partial(with_data, (self.name,), lambda A: A * c)
@@ -27,6 +39,10 @@ class Factor(NamedTuple):
     def sharp(self, case: Case, c: float) -> bool:
         """Whether the answer pins the factor down. A vertex is optimal for a whole range."""
         return not any(case.holds(self.by(c * k)) for k in (0.8, 1.25))
+
+    def is_pinned(self, case: Case, c: float) -> bool:
+        """One number can fit an answer of one or two numbers, or a vertex, by chance."""
+        return int(np.count_nonzero(flat(case.problem, case.x))) > 2 and self.sharp(case, c)
 
     def fit(self, case: Case) -> float | None:
         """The factor under which the answer is right, if there is one."""
@@ -37,13 +53,11 @@ class Factor(NamedTuple):
         for c in USUAL:
             if misfit(np.log(c)) <= case.limit:
                 return c
-        grid = GRID
+        grid = GRID[1::2] if case.is_drafted and not self.of_answer else GRID
         if self.of_answer and case.best is not None:
             sizes = [np.linalg.norm(case.problem.named(x)[self.name]) for x in (case.x, case.best)]
             grid = np.unique([*GRID, np.log(sizes[0] / sizes[1]) if min(sizes) else 0])
-        values = [misfit(log) for log in grid]
-        k = int(np.argmin(values))
-        log = _descend(misfit, grid[max(k - 1, 0)], grid[k], grid[min(k + 1, len(grid) - 1)])
+        log, _ = least_along(misfit, grid, case.limit / 100 if case.is_drafted else 1e-12)
         for c in float(f"{np.exp(log):.3g}"), float(np.exp(log)):
             if c != 1 and case.holds(self.by(c)):
                 return c
@@ -53,27 +67,34 @@ class Factor(NamedTuple):
         amount = _amount(cases, np.array(factors))
         if self.of_answer:
             return Finding("The answer is rescaled", f"{self.name} is {amount} times a right one")
-        return Finding(
-            "A factor is off", f"the answer is optimal for {self.name} {amount} times yours"
-        )
+        return Finding(FACTOR, f"the answer is optimal for {self.name} {amount} times yours")
 
 
 def factors_of(case: Case, *, data: bool) -> Iterator[Factor]:
     yield from (Factor(name, True) for name in case.problem.parts)
     arrays = arrays_of(case.problem) if data else {}
     # Weights before matrices: where both explain the answer, the weight is the likelier slip.
-    yield from (Factor(name, False) for name in sorted(arrays, key=lambda k: arrays[k].ndim))
+    yield from (Factor(name) for name in sorted(arrays, key=lambda k: arrays[k].ndim))
+    if case.is_drafted and not case.problem.data:
+        from mmcvx.verification.hints.rewrites import terms_of
+
+        for k in reversed(range(len(terms_of(case.problem.to_cvxpy())))):
+            yield Factor(f"term {k} of the objective", term=k)
 
 
-def _descend(f: Callable[[float], float], low: float, middle: float, high: float) -> float:
-    """Golden-section search, which gives up early where the minimum is plainly not zero."""
+def least_along(f: Callable[[float], float], grid: Array, enough: float) -> tuple[float, float]:
+    """Where f is least and its value there, by golden sections around the best point of a grid.
+
+    It stops at a value that is low `enough`, and early where the minimum is plainly not zero.
+    """
     from scipy.optimize import golden
 
-    seen = {middle: f(middle)}
+    seen = {float(log): f(log) for log in grid}
+    k = int(np.argmin(list(seen.values())))
 
     def watched(log: float) -> float:
-        least = min(seen.values())
-        if least < 1e-12 or (len(seen) > 20 and least > max(seen[middle] / 3, 1e-2)):
+        least, tried = min(seen.values()), len(seen) - len(grid)
+        if least <= enough or (tried > 10 and least > max(seen[grid[k]] / 3, 100 * enough, 1e-4)):
             raise StopIteration
         if log not in seen:
             seen[log] = f(log)
@@ -81,11 +102,12 @@ def _descend(f: Callable[[float], float], low: float, middle: float, high: float
 
     # SciPy raises a ValueError unless the middle is strictly the lowest, as at the grid's ends.
     with suppress(StopIteration, ValueError):
-        golden(watched, brack=(low, middle, high), tol=0, maxiter=45)
-    return min(seen, key=seen.__getitem__)
+        ends = grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)]
+        golden(watched, brack=(ends[0], grid[k], ends[1]), tol=0, maxiter=45)
+    return min(seen.items(), key=lambda item: item[1])
 
 
-def _number(c: float) -> str:
+def number(c: float) -> str:
     if not 0.1 <= c < 1000:
         return f"{c:.3g}"
     return f"{c:.2f}" if abs(c - 1) > 0.008 else f"{c:.5f}"
@@ -105,13 +127,16 @@ def _quantities(case: Case) -> dict[str, float]:
             with quietly():
                 norm = np.linalg.norm(A, 2, axis=(-2, -1)).max()
                 found[f"the norm of {name}"] = float(np.linalg.norm(A))
+                found[f"the squared norm of {name}"] = float(np.linalg.norm(A)) ** 2
+                found[f"the number of entries of {name}"] = A.size
+                found[f"the largest entry of {name}"] = float(np.abs(A).max())
                 found[f"the squared spectral norm of {name}"] = norm**2
     return found
 
 
 def _amount(cases: Sequence[Case], factors: np.ndarray) -> str:
     if np.ptp(np.log(factors)) < 0.005:
-        return _number(float(np.median(factors)))
+        return number(float(np.median(factors)))
     tables = [_quantities(case) for case in cases]
     words = {1.0: "{}", -1.0: "one over {}", 0.5: "the root of {}", -0.5: "one over the root of {}"}
     for name in tables[0]:
@@ -119,5 +144,5 @@ def _amount(cases: Sequence[Case], factors: np.ndarray) -> str:
         for power, text in words.items():
             with quietly():
                 if np.allclose(factors, values**power, rtol=0.01, atol=0):
-                    return f"{_number(factors[0])} (on each instance, {text.format(name)})"
-    return f"{_number(factors.min())} to {_number(factors.max())}"
+                    return f"{number(factors[0])} (on each instance, {text.format(name)})"
+    return f"{number(factors.min())} to {number(factors.max())}"

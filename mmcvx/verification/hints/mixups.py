@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmcvx.problems.base import Answer, Problem
-from mmcvx.problems.linalg import Array, adjoint
+from mmcvx.problems.linalg import Array, adjoint, hermitian_part
 from mmcvx.verification.hints.case import Change, Claim, Finding
 
 Edit = Callable[[Array], Any]
 CONJUGATE, TRANSPOSE, SIGN = "A conjugate is lost or extra", "A transpose", "A sign error"
 IMAGINARY, IGNORED, WRONG = "An imaginary part is dropped", "Some data is ignored", "Wrong data"
+SOLVES = "the answer solves the problem"
 
 
 class Mixup(NamedTuple):
@@ -24,10 +25,14 @@ class Mixup(NamedTuple):
 
 def arrays_of(problem: Problem) -> dict[str, Array]:
     """The data that can be altered smoothly. Sizes and operators are left out."""
+    whole = {name for name in problem._weights if type(problem.data[name]) is int}
     return {
-        name: np.asarray(value)
+        name: np.asarray(value) * 1.0
         for name, value in problem.data.items()
-        if isinstance(value, float | complex | np.ndarray) and np.asarray(value).dtype.kind in "fc"
+        if name in whole
+        or (
+            isinstance(value, float | complex | np.ndarray) and np.asarray(value).dtype.kind in "fc"
+        )
     }
 
 
@@ -53,12 +58,16 @@ def _groups(names: list[str]) -> Iterator[tuple[str, ...]]:
         yield tuple(names)
 
 
-def _listed(names: tuple[str, ...]) -> str:
+def listed(names: tuple[str, ...]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _transposed(A: Array) -> Array:
     return A.swapaxes(-1, -2)
+
+
+def _halves_exchanged(A: Array) -> Array:
+    return np.fft.ifftshift(A, axes=0)
 
 
 def _answer_changes(
@@ -76,6 +85,7 @@ def _answer_changes(
                 yield TRANSPOSE, "{} is transposed and conjugated", one, adjoint
         if part.ndim and len(part) > 2:
             yield "A wrong order", "{} is reversed", one, np.flipud
+            yield "A wrong order", "the halves of {} are exchanged", one, _halves_exchanged
             for shift in 1, -1:
                 yield (
                     "An index is off by one",
@@ -101,9 +111,10 @@ def _data_changes(problem: Problem) -> Iterator[tuple[str, str, tuple[str, ...],
     for names in _groups([name for name in data if np.iscomplexobj(data[name])]):
         yield CONJUGATE, "{} conjugated", names, np.conj
         yield IMAGINARY, "only the real part of {}", names, np.real
+        yield "A phase is lost", "only the moduli of {}", names, np.abs
     for names in _groups([name for name in data if data[name].ndim]):
         yield SIGN, "{} negated", names, np.negative
-    parameters = inspect.signature(type(problem)).parameters
+    parameters = inspect.signature(type(problem._posed)).parameters
     optional = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
     for name in problem.data.keys() & optional:
         yield IGNORED, "{} left out", (name,), lambda _, default=optional[name]: default  # type: ignore[misc]
@@ -132,6 +143,8 @@ def _data_changes(problem: Problem) -> Iterator[tuple[str, str, tuple[str, ...],
             }
             for word, pick in picks.items():
                 yield WRONG, f"all of {{}} at the {word} value", one, partial(_uniform, pick)
+        if value.ndim and len(value) > 2:
+            yield "A wrong order", "{} reversed", one, np.flipud
         if value.ndim >= 2:
             yield from (
                 (cause, text, one, change) for cause, text, change in _matrix_changes(value)
@@ -151,6 +164,11 @@ def _matrix_changes(A: Array) -> Iterator[tuple[str, str, Edit]]:
         "the columns of {} normalised",
         lambda A: A / np.linalg.norm(A, axis=-2, keepdims=True),
     )
+    yield (
+        WRONG,
+        "the rows of {} normalised",
+        lambda A: A / np.linalg.norm(A, axis=-1, keepdims=True),
+    )
     if A.ndim == 3:
         yield IGNORED, "the first matrix of {} used throughout", lambda A: A[:1].repeat(len(A), 0)
     if A.shape[-1] == A.shape[-2] > 1:
@@ -158,24 +176,23 @@ def _matrix_changes(A: Array) -> Iterator[tuple[str, str, Edit]]:
         yield IGNORED, "only the diagonal of {}", lambda A: A * np.eye(A.shape[-1])
         yield IGNORED, "the diagonal of {} zero", lambda A: A * (1 - np.eye(A.shape[-1]))
         yield IGNORED, "the identity for {}", lambda A: 0 * A + np.eye(A.shape[-1])
+        yield IGNORED, "only the upper triangle of {}", lambda A: hermitian_part(np.triu(A))
         yield WRONG, "the inverse of {}", np.linalg.inv
         yield WRONG, "{} times its adjoint", lambda A: A @ adjoint(A)
 
 
 def answer_mixups(problem: Problem, x: Answer) -> Iterator[Mixup]:
     for cause, text, names, change in _answer_changes(problem, x):
-        finding = Finding(cause, f"the answer passes once {text.format(_listed(names))}")
+        finding = Finding(cause, f"the answer passes once {text.format(listed(names))}")
         yield Mixup(finding, partial(with_answer, names, change))
 
 
 def data_mixups(problem: Problem) -> Iterator[Mixup]:
     for cause, text, names, change in _data_changes(problem):
-        finding = Finding(
-            cause, f"the answer solves the problem with {text.format(_listed(names))}"
-        )
+        finding = Finding(cause, f"{SOLVES} with {text.format(listed(names))}")
         yield Mixup(finding, partial(with_data, names, change))
     data = arrays_of(problem)
     for first, second in combinations(data, 2):
         if data[first].shape == data[second].shape:
-            detail = f"the answer solves the problem with {first} and {second} exchanged"
+            detail = f"{SOLVES} with {first} and {second} exchanged"
             yield Mixup(Finding(WRONG, detail), partial(_swapped, first, second))

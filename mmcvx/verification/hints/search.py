@@ -1,44 +1,55 @@
 """Name the cause of wrong answers. A hint is a hypothesis that was tested and held.
 
-Hypotheses are tried from the most specific to the least, and the first kind to hold ends the
-search. With several instances, one must hold on most of the failures and agree with the passes.
+Hypotheses are tried from the cheapest and most specific to the least, and the first kind to hold
+ends the search. With several instances, one must hold on most failures and agree with the passes.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
+from mmcvx.problems.base import Answer, Problem
 from mmcvx.verification.grading.truth import too_large
-from mmcvx.verification.hints import symptoms
-from mmcvx.verification.hints.case import Case, Finding, flat, quietly
-from mmcvx.verification.hints.factors import Factor, factors_of
+from mmcvx.verification.hints import afterwards, steps, symptoms
+from mmcvx.verification.hints.case import Case, Change, Claim, Finding, quietly
+from mmcvx.verification.hints.factors import USUAL, Factor, factors_of
+from mmcvx.verification.hints.indices import index_mixups
 from mmcvx.verification.hints.mixups import IGNORED, Mixup, answer_mixups, data_mixups
 
-SEARCHED = 4  # failures on which every hypothesis is tried; the others only confirm
 MOST = 0.6
+PROMISING = 4  # hypotheses that came nearest alone, and are tried with a second
 
 #: For each finding, the failures that it explains.
 Support = dict[Finding, list[Case]]
+Cases = Sequence[Case]
 
 
-def _agrees(passes: Sequence[Case], holds: Callable[[Case], bool]) -> bool:
+def _searched(failures: Cases) -> Cases:
+    """The failures on which every hypothesis is tried. The others only confirm."""
+    return failures[: 2 if failures[0].is_drafted else 4]
+
+
+def _agrees(passes: Cases, holds: Callable[[Case], bool]) -> bool:
     """A solver with this fault would have given the answers that passed, too."""
     return sum(not holds(case) for case in passes) <= len(passes) / 4
 
 
-def _mixups(failures: Sequence[Case], passes: Sequence[Case]) -> Support:
+def _confirmed(
+    mixups: Callable[[Case], Iterable[Mixup]], failures: Cases, passes: Cases
+) -> Support:
     def holds(mixup: Mixup, case: Case) -> bool:
         return case.holds(mixup.change)
 
     found: dict[Finding, Mixup] = {}
-    for case in failures[:SEARCHED]:
-        altered = () if too_large(case.problem) else data_mixups(case.problem)
-        for mixup in (*answer_mixups(case.problem, case.x), *altered):
+    for case in _searched(failures):
+        for mixup in mixups(case):
             if mixup.finding not in found and holds(mixup, case):
                 found[mixup.finding] = mixup
+        if found and case.is_drafted:
+            break
     return {
         finding: [case for case in failures if holds(mixup, case)]
         for finding, mixup in found.items()
@@ -46,28 +57,73 @@ def _mixups(failures: Sequence[Case], passes: Sequence[Case]) -> Support:
     }
 
 
-def _factor(factor: Factor, failures: Sequence[Case], passes: Sequence[Case]) -> Support:
+def _usual_factors(case: Case) -> Iterator[Mixup]:
+    """A weight that is halved or doubled is the commonest slip of all."""
+    for factor in factors_of(case, data=not too_large(case.problem)):
+        for c in USUAL if factor.is_weight(case.problem) else ():
+            yield Mixup(factor.finding([case], [c]), factor.by(c))
+
+
+def _pinned_factors(case: Case) -> Iterator[Mixup]:
+    for factor in factors_of(case, data=not too_large(case.problem)):
+        for c in USUAL if factor.is_weight(case.problem) else ():
+            if case.holds(factor.by(c)) and factor.is_pinned(case, c):
+                yield Mixup(factor.finding([case], [c]), factor.by(c))
+
+
+def _mixups(case: Case) -> Iterator[Mixup]:
+    yield from answer_mixups(case.problem, case.x)
+    if not too_large(case.problem):
+        yield from data_mixups(case.problem)
+
+
+def _other_problems(case: Case) -> Iterator[Mixup]:
+    if not too_large(case.problem):
+        yield from index_mixups(case.problem)
+    if case.is_drafted:
+        from mmcvx.verification.hints.rewrites import rewrites
+
+        yield from rewrites(case.problem)
+
+
+def _both(first: Change, second: Change, problem: Problem, x: Answer) -> Claim:
+    problem, x = first(problem, x)
+    return second(problem, problem.as_answer(x))
+
+
+def _pairs(case: Case) -> Iterator[Mixup]:
+    """Two faults at once. Undoing one of them usually brings the answer nearest to right."""
+    singles = [*_usual_factors(case), *_mixups(case), *_other_problems(case)]
+    ranked = sorted(singles, key=lambda mixup: case.misfit(mixup.change))
+    shrunk = {name: 0.9 * part for name, part in case.problem.named(case.x).items()}
+    for first in ranked[:PROMISING]:
+        for second in (mixup for mixup in singles if mixup is not first):
+            change = partial(_both, first.change, second.change)
+            if not case.holds(change) or case.fits(change, shrunk):  # it would fit anything
+                continue
+            if not (case.holds(first.change) or case.holds(second.change)):
+                words = (str(each.finding).replace("the answer", "it") for each in (first, second))
+                yield Mixup(Finding("Two causes hold together", ". ".join(words)), change)
+                return
+
+
+def _factor(factor: Factor, failures: Cases, passes: Cases) -> Support:
     def holds(c: float, case: Case) -> bool:
         return case.holds(factor.by(c))
 
-    fitted = {case: c for case in failures[:SEARCHED] if (c := factor.fit(case))}
-    # One number can fit an answer of one or two numbers, or a vertex, by chance.
-    telling = {
-        case: c
-        for case, c in fitted.items()
-        if np.count_nonzero(flat(case.problem, case.x)) > 2 and factor.sharp(case, c)
-    }
+    searched = _searched(failures)
+    fitted = {case: c for case in searched if (c := factor.fit(case))}
+    telling = {case: c for case, c in fitted.items() if factor.is_pinned(case, c)}
     for c in dict.fromkeys([*telling.values(), *fitted.values()]):
         cases = [case for case in failures if holds(c, case)]
-        distinct = {
-            f"{case.report.suboptimality:.3g}" for case in cases
-        }  # not twins in other units
+        # Twins in other units are one piece of evidence.
+        distinct = {f"{case.report.suboptimality:.3g}" for case in cases}
         convincing = len(distinct) > 2 or any(case in telling for case in cases)
         if convincing and len(cases) >= 0.8 * len(failures) and _agrees(passes, partial(holds, c)):
             return {factor.finding(cases[:1], [c]): cases}
     if len(telling) < 2:
         return {}
-    fitted |= {case: c for case in failures[SEARCHED:] if (c := factor.fit(case))}
+    fitted |= {case: c for case in failures[len(searched) :] if (c := factor.fit(case))}
     sharp = [case for case, c in fitted.items() if factor.sharp(case, c)]
     # An unfinished search for a multiplier also leaves factors that scatter just around one.
     if np.median([abs(np.log(fitted[case])) for case in sharp]) < 0.15:
@@ -75,21 +131,23 @@ def _factor(factor: Factor, failures: Sequence[Case], passes: Sequence[Case]) ->
     return {factor.finding(sharp, [fitted[case] for case in sharp]): list(fitted)}
 
 
-def _factors(failures: Sequence[Case], passes: Sequence[Case]) -> Support:
-    factors = (factors_of(case, data=not too_large(case.problem)) for case in failures[:SEARCHED])
+def _factors(failures: Cases, passes: Cases) -> Support:
+    factors = (factors_of(case, data=not too_large(case.problem)) for case in _searched(failures))
     support: Support = {}
-    for factor in dict.fromkeys(factor for group in factors for factor in group):
+    for factor in dict.fromkeys(chain.from_iterable(factors)):
         support |= _factor(factor, failures, passes)
+        if failures[0].is_drafted and _is_enough(support, failures):
+            break
     return support
 
 
-def _symptom(test: Callable[[Case], Iterable[Finding]], failures: Sequence[Case]) -> Support:
+def symptom(test: Callable[[Case], Iterable[Finding]], failures: Cases, _: Cases = ()) -> Support:
     support: Support = {}
     for k, case in enumerate(failures):
-        if k == SEARCHED and not support:
+        if k == 4 and not support:
             break
         with quietly(), suppress(TimeoutError):
-            for finding in test(case):
+            for finding in dict.fromkeys(test(case)):
                 support.setdefault(finding, []).append(case)
     return support
 
@@ -99,46 +157,58 @@ def _own(case: Case) -> Iterator[Finding]:
         yield Finding("", sentence)
 
 
-def _searches(failures: Sequence[Case], passes: Sequence[Case]) -> Iterator[Support]:
-    with suppress(TimeoutError):
-        yield _mixups(failures, passes)
-        yield _factors(failures, passes)
-        yield _symptom(_own, failures)
-    for test in (
-        symptoms.wrong_shrinkage,
-        symptoms.no_imaginary_part,
-        symptoms.blown_up,
-        symptoms.clipped,
-        symptoms.stopped_early,
-        symptoms.broken_constraint,
-    ):
-        yield _symptom(test, failures)
+SEARCHES: list[Callable[[Cases, Cases], Support]] = [
+    partial(_confirmed, _pinned_factors),
+    partial(_confirmed, _mixups),
+    partial(_confirmed, _other_problems),
+    partial(symptom, afterwards.edited),
+    partial(symptom, steps.wrong_shrinkage),
+    partial(symptom, steps.wrong_projection),
+    _factors,
+    partial(symptom, _own),
+    partial(symptom, afterwards.refitted),
+    partial(symptom, steps.shrinkage_and_factor),
+    partial(symptom, steps.other_terms),
+    partial(symptom, symptoms.no_imaginary_part),
+    partial(symptom, symptoms.clipped),
+    partial(symptom, symptoms.stopped_early),
+    partial(symptom, steps.overshoot),
+    partial(_confirmed, _pairs),
+    partial(symptom, symptoms.broken_constraint),
+]
 
 
-def _sentence(findings: Sequence[Finding]) -> str:
-    first, *others = findings[:3]
-    text = f"{first.cause}: {first.detail}" if first.cause else first.detail.rstrip(".")
-    return "; equally, ".join([text, *(other.detail for other in others)]) + "."
+def _is_enough(support: Support, failures: Cases) -> bool:
+    return max(map(len, support.values()), default=0) >= MOST * len(failures)
 
 
-def explain(cases: Sequence[Case]) -> tuple[str, list[Case]]:
+def named(support: Support) -> tuple[str, list[Case]]:
+    """The sentence for the findings that explain the most, and the failures that they explain."""
+    most = max(map(len, support.values()))
+    findings = [finding for finding, explained in support.items() if len(explained) == most]
+    cases = support[findings[0]]
+    if findings[0].cause == IGNORED:  # the datum may be a constraint's
+        findings[:0] = islice(symptoms.broken_constraint(cases[0]), 1)
+    # A finding that goes on where another stops takes its place.
+    whole = [f for f in findings if sum(str(g).startswith(str(f)) for g in findings) == 1]
+    first, *others = whole[:3]
+    return "; equally, ".join([str(first), *(other.detail for other in others)]) + ".", cases
+
+
+def explain(cases: Cases) -> tuple[str, list[Case]]:
     """The cause that these answers share, in a sentence, and the failures on which it held."""
     failures = [case for case in cases if not case.report.passed]
-    misshapen = [case for case in failures if case.x is None]
-    support = _symptom(symptoms.wrong_shape, misshapen)
-    for finding, explained in sorted(support.items(), key=lambda item: -len(item[1])):
-        return _sentence([finding]), explained
+    if misshapen := symptom(symptoms.wrong_shape, [case for case in failures if case.x is None]):
+        return named(dict([max(misshapen.items(), key=lambda item: len(item[1]))]))
+    if overflow := symptoms.overflow(failures):
+        return named(overflow)
 
     telling = [case for case in failures if case.informative]
     passes = [case for case in cases if case.report.passed and case.informative]
-    for support in _searches(telling, passes) if telling else ():
-        most = max(map(len, support.values()), default=0)
-        if most >= MOST * len(telling):
-            findings = [finding for finding, explained in support.items() if len(explained) == most]
-            cases = support[findings[0]]
-            if findings[0].cause == IGNORED:  # the datum may be a constraint's
-                findings[:0] = islice(symptoms.broken_constraint(cases[0]), 1)
-            return _sentence(findings), cases
+    for search in SEARCHES if telling else ():
+        with suppress(TimeoutError):
+            if _is_enough(support := search(telling, passes), telling):
+                return named(support)
     wrong = [case for case in failures if case.report.verdict in ("suboptimal", "infeasible")]
     zeros = [case for case in wrong if not case.informative]
     if len(zeros) > len(telling):

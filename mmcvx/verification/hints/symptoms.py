@@ -1,19 +1,23 @@
 """Hypotheses that are tested on the answer directly, without solving an altered problem."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mmcvx.problems.base import Answer
-from mmcvx.problems.linalg import Array, inner, row_norms, shrink_rows
+from mmcvx.problems.linalg import Array, inner, row_norms
 from mmcvx.solvers.driver import Record
 from mmcvx.solvers.table import methods
 from mmcvx.verification.hints.case import Case, Finding, flat, quietly
 from mmcvx.verification.hints.mixups import IMAGINARY, TRANSPOSE
+from mmcvx.verification.hints.steps import path_of
 
 EARLY, DIVERGES = "The solver stops early", "The iteration diverges"
 CONSTRAINT = "A constraint is ignored"
+TOO_LONG = "The usual cause is a step that is too long, and the next a wrong sign"
+OVERFLOWED = "expected finite numbers|beyond 1e140|did not converge|[Oo]verflow|infs or NaNs"
 TRACE = 1500  # iterations of a built-in method to compare an answer with
 
 
@@ -44,50 +48,6 @@ def wrong_shape(case: Case) -> Iterator[Finding]:
                 return
 
 
-def _soft(X: Array, amounts: Array) -> Array:
-    return X * np.maximum(1 - amounts / np.maximum(np.abs(X), 1e-300), 0)
-
-
-def wrong_shrinkage(case: Case) -> Iterator[Finding]:
-    """For a row-sparse problem: is the answer the fixed point of some other proximal step?"""
-    if (penalty := case.problem.row_penalty(case.x)) is None:
-        return
-    X, w, G = case.x, np.reshape(penalty[0], (-1, 1)), penalty[1]
-    if not (G.any() and w.any()):
-        return
-    step = np.linalg.norm(X) / np.linalg.norm(G)
-    V, t = X + step * G, step * w
-    on = (X != 0) & (w > 0)
-    level = np.median(np.abs(G[on]) / np.broadcast_to(w, X.shape)[on]) if on.any() else 1.0
-    entrywise, solves = (
-        "Entrywise in place of row shrinkage",
-        "the answer is optimal for the penalty",
-    )
-    fixed = {}
-    if X.shape[1] > 1:
-        fixed[Finding(entrywise, f"{solves} Σ|Xᵢⱼ|")] = _soft(V, t * level)
-        if np.linalg.norm(_soft(V, t) - X) < 2 * np.linalg.norm(_soft(V, t * level) - X):
-            fixed[Finding(entrywise, f"{solves} Σ|Xᵢⱼ|")] = _soft(V, t)
-        columns = Finding("Columns are shrunk in place of rows", f"{solves} Σ‖X₍:,ⱼ₎‖")
-        fixed[columns] = shrink_rows(V.T, t.mean()).T
-    if np.iscomplexobj(X):
-        apart = Finding(entrywise, f"{solves} Σ|Re Xᵢⱼ| + |Im Xᵢⱼ|")
-        fixed[apart] = _soft(V.real, t) + 1j * _soft(V.imag, t)
-        apart = Finding("Real and imaginary parts are shrunk apart", f"{solves} Σ‖Re Xᵢ‖ + ‖Im Xᵢ‖")
-        fixed[apart] = shrink_rows(V.real, t[:, 0]) + 1j * shrink_rows(V.imag, t[:, 0])
-    kept = row_norms(X) > 0
-    if kept.all() and len(X) > 2:
-        ridge = Finding("The rows are not shrunk one by one", f"{solves} ‖X‖² (ridge regression)")
-        fixed[ridge] = V / (1 + t * inner(w * X, G) / inner(w * X, w * X))
-    elif not kept.all():
-        hard = Finding(
-            "Hard in place of soft thresholding", "the rows kept are a least-squares fit"
-        )
-        fixed[hard] = V * kept[:, None]
-    error = np.linalg.norm(shrink_rows(V, t[:, 0]) - X)
-    yield from (finding for finding, Z in fixed.items() if np.linalg.norm(Z - X) < error / 200)
-
-
 def no_imaginary_part(case: Case) -> Iterator[Finding]:
     if case.best is None or not any(map(np.iscomplexobj, case.problem.data.values())):
         return
@@ -98,11 +58,32 @@ def no_imaginary_part(case: Case) -> Iterator[Finding]:
             return
 
 
-def blown_up(case: Case) -> Iterator[Finding]:
-    if case.best is not None:
-        size, right = (np.abs(flat(case.problem, x)).max() for x in (case.x, case.best))
-        if 0 < 1e20 * right < size:
-            yield Finding(DIVERGES, "the answer is over 1e20 times too large")
+def _has_overflowed(case: Case) -> bool:
+    if case.x is None:
+        return re.search(OVERFLOWED, case.report.message) is not None
+    if case.best is None:
+        return False
+    size, right = (np.abs(flat(case.problem, x)).max() for x in (case.x, case.best))
+    return bool(0 < 1e9 * right < size)
+
+
+def overflow(failures: Sequence[Case]) -> dict[Finding, list[Case]]:
+    """An answer that is not finite, or is absurdly large. Either can be a mere factor, or 0/0."""
+    cases = [case for case in failures if _has_overflowed(case)]
+    if 2 * len(cases) <= len(failures):
+        return {}
+    graded = [case for case in cases if case.x is not None]
+    if any(abs(_alignment(case)) > 0.9999 for case in graded):
+        return {}
+    if graded or any(re.search("inf|1e140|[Oo]verflow", case.report.message) for case in cases):
+        return {Finding(DIVERGES, f"the answer overflows. {TOO_LONG}"): cases}
+    detail = f"its iteration diverges, or it divides zero by zero. {TOO_LONG}"
+    return {Finding("The solver loses its numbers", detail): cases}
+
+
+def _alignment(case: Case) -> float:
+    x, best = (flat(case.problem, x) for x in (case.x, case.best))
+    return inner(x / np.linalg.norm(x), best / np.linalg.norm(best))
 
 
 def _distance_to_path(path: Array, x: Array) -> Array:
@@ -112,10 +93,10 @@ def _distance_to_path(path: Array, x: Array) -> Array:
     return row_norms(offset - np.clip(share, 0, 1)[:, None] * along)
 
 
-def stopped_early(case: Case) -> Iterator[Finding]:
-    """Is the answer on the way that one of our own iterations takes to the optimum?"""
-    problem, x = case.problem, flat(case.problem, case.x)
-    for method in methods(problem) if x.size * TRACE < 2e7 else ():
+def _paths(case: Case) -> Iterator[list[Array]]:
+    """The iterates of each built-in method, or else of proximal gradient."""
+    problem = case.problem
+    for method in methods(problem):
         path: list[Array] = []
 
         def record(point: Answer, _: Record, path: list[Array] = path) -> None:
@@ -123,6 +104,15 @@ def stopped_early(case: Case) -> Iterator[Finding]:
 
         with quietly():
             method.solve(problem, callback=record, max_iter=TRACE)
+        yield path
+    for accelerated in (False, True) if case.is_drafted else ():
+        yield path_of(case, accelerated, TRACE // 3)
+
+
+def stopped_early(case: Case) -> Iterator[Finding]:
+    """Is the answer on the way that one of our own iterations takes to the optimum?"""
+    x = flat(case.problem, case.x)
+    for path in _paths(case) if x.size * TRACE < 2e7 else ():
         if len(path) < 2:
             continue
         points = np.array(path)
@@ -139,16 +129,18 @@ def broken_constraint(case: Case) -> Iterator[Finding]:
     if case.report.best < case.report.objective < np.inf:
         return
     with quietly():
-        violations = case.problem.violations(case.x)
+        violations = case.graded.violations(case.graded.as_answer(case.answer))
         for name, amount in violations.items():
             if amount > 1e-2:
-                yield Finding(CONSTRAINT, f'the answer breaks "{name}" by over 1%')
+                name = name.partition(":")[0] if case.is_drafted else name  # it holds the sizes
+                detail = f'the answer beats the optimum by breaking "{name}" by over 1%'
+                yield Finding(f"{CONSTRAINT}, or is not enforced in full", detail)
 
 
 def clipped(case: Case) -> Iterator[Finding]:
     """Is the answer the optimum without one constraint, made feasible afterwards?"""
     problem = case.problem
-    if problem.local or problem.cvxpy_size() > 2e4 or case.best is None:
+    if case.is_drafted or problem.local or problem.cvxpy_size() > 2e4 or case.best is None:
         return
     if not problem.violations(case.x):
         return

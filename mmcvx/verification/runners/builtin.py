@@ -12,7 +12,8 @@ from mmcvx.solvers.method import Method
 from mmcvx.solvers.table import methods
 from mmcvx.solving import solve
 from mmcvx.verification.report import Report, Verdict
-from mmcvx.verification.runners.suite import Suite, verify
+from mmcvx.verification.runners.suite import verify
+from mmcvx.verification.summary import Suite
 
 _KEEPS = {
     "optimal": {Verdict.OPTIMAL},

@@ -18,6 +18,7 @@ from mmcvx.verification.runners.loading import describe
 
 #: As it is; keeping its iterates; or with its own iteration limit and tolerance made stricter.
 Mode = Literal["plain", "traced", "patient"]
+MOST_ITERATIONS = 20_000  # in a patient run
 
 
 class Outcome(NamedTuple):
@@ -63,11 +64,11 @@ def _defaults(solver: Callable[..., Any]) -> dict[str, Any]:
 
 
 def _stricter(solver: Callable[..., Any]) -> dict[str, Any]:
-    """A hundred times the iterations and a tighter tolerance, where those are arguments."""
+    """Up to a hundred times the iterations and a tighter tolerance, where those are arguments."""
     settings: dict[str, Any] = {}
     for name, value in _defaults(solver).items():
         if type(value) is int and 0 < value <= 2000 and re.search("iter|steps|sweeps|rounds", name):
-            settings[name] = 100 * value
+            settings[name] = min(100 * value, MOST_ITERATIONS)
         elif type(value) is float and value > 1e-9 and re.search("tol|gap|accuracy", name):
             settings[name] = value * 1e-5
     return settings

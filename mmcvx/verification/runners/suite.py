@@ -1,98 +1,31 @@
 """`verify`: one solver over many instances."""
 
-import inspect
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError, NoOptimumError
-from mmcvx.solvers.table import problem_class
 from mmcvx.solving import is_cvxpy
+from mmcvx.verification.advice import with_passing_tolerance, without_a_hint
 from mmcvx.verification.grading.gradable import gradable
 from mmcvx.verification.grading.grader import in_users_sense
 from mmcvx.verification.grading.verdicts import TOLERANCE, grade
-from mmcvx.verification.hints.case import Case
+from mmcvx.verification.hints.case import Case, Clock
 from mmcvx.verification.hints.diagnosis import diagnose
+from mmcvx.verification.hints.probes import Rerun
+from mmcvx.verification.hints.scope import suggested_scope
 from mmcvx.verification.report import Report, Verdict
+from mmcvx.verification.runners.instances import Instances, instances_of
 from mmcvx.verification.runners.running import Mode, Outcome, run_here
-
-
-@dataclass(frozen=True)
-class Suite:
-    """One report for each instance, and hints on the cause that the failures share."""
-
-    reports: tuple[Report, ...]
-    hints: tuple[str, ...] = ()
-    #: Which tier of a bank ran. It is empty for your own instances.
-    tier: str = ""
-
-    @property
-    def passed(self) -> bool:
-        return all(report.passed for report in self.reports)
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    @property
-    def _summary(self) -> str:
-        """The count, the tier, and how far the passes lie from the best known."""
-        passes = [report for report in self.reports if report.passed]
-        text = f"{len(passes)} of {len(self.reports)} instances passed"
-        text += f" ({self.tier} tier)" if self.tier else ""
-        if not passes:
-            return text
-        worst = max(passes, key=lambda report: report.suboptimality)
-        text += f"; the passes are within {worst.suboptimality:.1e} of the best known"
-        if worst.suboptimality > worst.tolerance:
-            text += f" ({worst.instance}: {worst.objective:.4g} against {worst.best:.4g})"
-        return text
-
-    def __str__(self) -> str:
-        failed = [report for report in self.reports if not report.passed]
-        lines = [f"  {report.instance}: {report.verdict}: {report.message}" for report in failed]
-        return "\n".join([self._summary, *lines, *(f"hint: {hint}" for hint in self.hints)])
-
-    def to_dict(self) -> dict[str, Any]:
-        reports = [report.to_dict() for report in self.reports]
-        return {"passed": self.passed, "hints": self.hints, "tier": self.tier, "reports": reports}
-
-
-def bank_of(kind: type[Problem], tier: str) -> tuple[dict[str, Problem], str]:
-    """A tier of a class's bank, and its name. A bank without tiers has only the default one."""
-    if "tier" in inspect.signature(kind.bank).parameters:
-        return dict(kind.bank(tier=tier)), tier  # type: ignore[call-arg]
-    if tier != "default":
-        raise InputError(f"tier: the bank of {kind.__name__} has no tiers, so none is {tier!r}")
-    return dict(kind.bank()), ""
-
-
-def instances_of(problem: Any, tier: str = "default") -> tuple[dict[str, Any], str]:
-    """Named instances from a problem's name or class, an instance, or a list or mapping of them;
-    and the tier that they are, if they are a bank's.
-    """
-    if isinstance(problem, str):
-        problem = problem_class(problem)
-    if isinstance(problem, type) and issubclass(problem, Problem):
-        problem, tier = bank_of(problem, tier)
-    elif tier != "default":
-        raise InputError("tier: only a bank has tiers, and these are instances of your own")
-    else:
-        tier = ""
-    if isinstance(problem, Problem) or is_cvxpy(problem) or not isinstance(problem, Iterable):
-        problem = [problem]
-    pairs = problem.items() if isinstance(problem, Mapping) else enumerate(problem)
-    instances = {str(name): instance for name, instance in pairs}
-    if not instances:
-        raise InputError("problem: expected at least one instance, got none")
-    return instances, tier
+from mmcvx.verification.summary import Suite
 
 
 def run_suite(
     run: Callable[[str, Any], Outcome],
-    instances: Mapping[str, Any],
+    instances: Instances,
     tol: float = TOLERANCE,
     *,
     hints: bool = True,
@@ -100,11 +33,9 @@ def run_suite(
     auxiliary: Any = (),
 ) -> Suite:
     """Grade what `run(name, instance)` gives. `again` runs the solver anew, to test hints."""
-    tol = validate.positive("tol", tol)
+    tol, clock, pointless = validate.positive("tol", tol), Clock(), set[str]()
 
-    pointless: set[str] = set()
-
-    def graded(problem: Problem, outcome: Outcome, name: str = "") -> Case:
+    def graded(posed: Any, problem: Problem, outcome: Outcome, name: str = "") -> Case:
         try:
             problem._prepare()
             if outcome.error:
@@ -115,26 +46,44 @@ def run_suite(
             message = f"{error}, so no answer to it can be graded"
             report = Report(verdict=Verdict.INCONCLUSIVE, message=message, tolerance=tol)
             pointless.add(name)
-        return Case(
-            problem, outcome.answer, replace(report, instance=name, seconds=outcome.seconds)
-        )
+        if name and name not in pointless:
+            report = with_passing_tolerance(problem, outcome.answer, report)
+        report = replace(report, instance=name, seconds=outcome.seconds)
+        return Case(posed, problem, outcome.answer, report, clock)
 
-    def rerun(problem: Problem, patient: bool) -> Case:
+    def rerun(posed: Any, patient: bool) -> Case:
         assert again is not None
-        return graded(problem, again(problem._posed, "patient" if patient else "plain"))
+        outcome = again(posed, "patient" if patient else "plain")
+        return graded(posed, gradable(posed, auxiliary), outcome)
 
-    problems = {name: gradable(instance, auxiliary) for name, instance in instances.items()}
-    cases = [
-        graded(problems[name], run(name, instance), name) for name, instance in instances.items()
-    ]
-    repeatable = again is not None and not any(map(is_cvxpy, instances.values()))
+    posed = instances.problems
+    problems = {name: gradable(instance, auxiliary) for name, instance in posed.items()}
+    cases = [graded(one, problems[name], run(name, one), name) for name, one in posed.items()]
+    repeat = rerun if again is not None and not any(map(is_cvxpy, posed.values())) else None
     telling = [case for case in cases if case.report.instance not in pointless]
-    shared, own = diagnose(telling, rerun if repeatable else None) if hints else ((), {})
+    shared, own = diagnose(telling, repeat) if hints else ((), {})
+    notes = _notes(telling, repeat, instances.assumed, bool(shared)) if hints else ()
     reports = (
-        in_users_sense(case.problem, replace(case.report, hints=own.get(case.report.instance, ())))
+        in_users_sense(case.graded, replace(case.report, hints=own.get(case.report.instance, ())))
         for case in cases
     )
-    return Suite(tuple(reports), shared)
+    return Suite(tuple(reports), shared, instances.tier, instances.assumed, notes)
+
+
+def _notes(
+    cases: list[Case], rerun: Rerun | None, assumed: tuple[str, ...], hinted: bool
+) -> tuple[str, ...]:
+    failures = [case.report for case in cases if not case.report.passed]
+    if not failures:
+        return ()
+    notes = [suggested_scope(cases, rerun, assumed)]
+    if all(report.passing_tolerance > 0 for report in failures):
+        tol = max(report.passing_tolerance for report in failures)
+        notes.append(f"Every failure is a near miss, and would pass at tol={tol:.0e}.")
+    wrong = any(report.verdict is not Verdict.INCONCLUSIVE for report in failures)
+    if wrong and not (hinted or notes[0]):
+        notes.append(without_a_hint(cases[0].clock))
+    return tuple(filter(None, notes))
 
 
 def verify(
@@ -145,6 +94,7 @@ def verify(
     hints: bool = True,
     auxiliary: Any = (),
     tier: str = "default",
+    assume: Any = (),
 ) -> Suite:
     """Run a solver over a problem's bank, or over your own instances, and grade each answer.
 
@@ -164,6 +114,10 @@ def verify(
     tier : str
         Which instances of a built-in bank run: "default"; "hard", which adds those on which
         first-order methods converge slowly; or "released", those of version 0.1.0 alone.
+    assume : list of str
+        What the solver may assume: "real", "one-weight", "one-snapshot", "unit-scale", and for an
+        optional datum such as gamma, "no-gamma" or "gamma". The instances are made to fit, and a
+        bank keeps at least ten.
 
     Returns
     -------
@@ -172,8 +126,7 @@ def verify(
     """
     if not callable(solver):
         raise InputError(f"solver: expected a function, got {type(solver).__name__}")
-    run, (instances, tier) = partial(run_here, solver), instances_of(problem, tier)
-    suite = run_suite(
+    run, instances = partial(run_here, solver), instances_of(problem, tier, assume)
+    return run_suite(
         lambda _, one: run(one), instances, tol, hints=hints, again=run, auxiliary=auxiliary
     )
-    return replace(suite, tier=tier)

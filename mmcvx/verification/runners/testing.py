@@ -4,13 +4,19 @@ from collections.abc import Callable
 from typing import Any
 
 from mmcvx.verification.grading.verdicts import TOLERANCE
-from mmcvx.verification.runners.suite import instances_of, verify
+from mmcvx.verification.runners.instances import instances_of
+from mmcvx.verification.runners.suite import verify
 
 Solver = Callable[[Any], Any]
 
 
 def solver_test(
-    problem: Any, *, tol: float = TOLERANCE, auxiliary: Any = (), tier: str = "default"
+    problem: Any,
+    *,
+    tol: float = TOLERANCE,
+    auxiliary: Any = (),
+    tier: str = "default",
+    assume: Any = (),
 ) -> Callable[[Solver], Any]:
     """Turn a solver into a pytest test for each instance. The arguments are as for `verify`.
 
@@ -20,7 +26,7 @@ def solver_test(
     """
     import pytest
 
-    instances, _ = instances_of(problem, tier)
+    instances = instances_of(problem, tier, assume).problems
 
     def decorate(solver: Solver) -> Any:
         @pytest.mark.parametrize("instance", list(instances))

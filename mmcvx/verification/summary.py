@@ -1,0 +1,82 @@
+"""What `verify` returns."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mmcvx.verification.report import Report
+
+SHOWN_NAMES, SHOWN_GROUPS = 4, 12
+NUMBER = r"[-+]?(\d+\.?\d*(e[-+]?\d+)?j?|\binf\b|\bnan\b)"
+
+
+@dataclass(frozen=True)
+class Suite:
+    """One report for each instance, and hints on the cause that the failures share."""
+
+    reports: tuple[Report, ...]
+    hints: tuple[str, ...] = ()
+    #: Which tier of a bank ran. It is empty for your own instances.
+    tier: str = ""
+    #: What the solver was allowed to assume of its instances.
+    assumed: tuple[str, ...] = ()
+    #: Advice that is not a cause: a scope to assume, a tolerance that would do, or where to look.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return all(report.passed for report in self.reports)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @property
+    def _summary(self) -> str:
+        """The count, the tier and scope, and how far the passes lie from the best known."""
+        passes = [report for report in self.reports if report.passed]
+        text = f"{len(passes)} of {len(self.reports)} instances passed"
+        text += f" ({self.tier} tier)" if self.tier else ""
+        text += f", assuming {', '.join(self.assumed)}" if self.assumed else ""
+        measured = [report for report in passes if report.suboptimality >= 0]
+        if not measured:
+            return text
+        worst = max(measured, key=lambda report: report.suboptimality)
+        text += f"; the passes are within {worst.suboptimality:.1e} of the best known"
+        if worst.suboptimality > worst.tolerance:
+            text += f" ({worst.instance}: {worst.objective:.4g} against {worst.best:.4g})"
+        return text
+
+    def _failures(self, *skipped: str) -> Iterator[tuple[str, Report, str]]:
+        """Failures that differ only in their numbers: their names, the worst, and its message."""
+        groups: dict[str, list[Report]] = {}
+        for report in self.reports:
+            if not report.passed and report.verdict not in skipped:
+                words = _brief(report.message).partition("; it would pass")[0].partition("[")[0]
+                groups.setdefault(report.verdict + re.sub(NUMBER, "", words), []).append(report)
+        for group in list(groups.values())[:SHOWN_GROUPS]:
+            names = ", ".join(report.instance for report in group[:SHOWN_NAMES])
+            names += f" and {len(group) - SHOWN_NAMES} more" * (len(group) > SHOWN_NAMES)
+            worst = max(group, key=lambda report: max(0, report.suboptimality, report.violation))
+            alike = len({_brief(report.message) for report in group}) == 1
+            yield names, worst, _brief(worst.message) + f" (in {worst.instance})" * (not alike)
+        if rest := [report for group in list(groups.values())[SHOWN_GROUPS:] for report in group]:
+            yield f"{len(rest)} more", rest[0], "see each one's report"
+
+    def __str__(self) -> str:
+        lines = [f"  {names}: {one.verdict}: {words}" for names, one, words in self._failures()]
+        lines += [f"hint: {hint}" for hint in self.hints]
+        return "\n".join([self._summary, *lines, *(f"note: {note}" for note in self.notes)])
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {name: getattr(self, name) for name in ("passed", "hints", "tier", "assumed")}
+        return found | {"notes": self.notes, "reports": [each.to_dict() for each in self.reports]}
+
+
+def _brief(message: str) -> str:
+    """An exception may go on to print whole arrays. A program's own output is kept."""
+    first, more, rest = message.partition("\n")
+    if not (more and first.startswith("the solver raised")):
+        return message
+    place = re.search(r" \([^()]*, line \d+\)$", rest)
+    return f"{first} ...{place[0] if place else ''}"
