@@ -1,4 +1,5 @@
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -63,3 +64,10 @@ def python(root, tmp_path):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("slow") and os.environ.get("MMCVX_SLOW") != "1":
         pytest.skip("set MMCVX_SLOW=1")
+
+
+@pytest.fixture(scope="session")
+def gallery():
+    """The names that each file of the gallery defines, by the file's stem."""
+    folder = Path(__file__).parents[1] / "examples/gallery"
+    return {path.stem: runpy.run_path(str(path)) for path in sorted(folder.glob("*.py"))}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from functools import cached_property, partial
+from itertools import combinations
 from numbers import Number
 from typing import Any, ClassVar, Self, overload
 
@@ -119,8 +120,11 @@ class Formulation(Problem):
         builds, and flatten a column that would be broadcast against a vector.
         """
         readings = [data, _flattened(data)]
-        for masks in False, True:
-            readings += [_counted(reading, masks) for reading in readings[:2]]
+        binary = [name for name, x in data.items() if np.size(x) > 1 and np.isin(x, (0, 1)).all()]
+        # Zeros and ones that index an array are a mask wherever they can be one.
+        for count in range(len(binary), -1, -1):
+            for masks in combinations(binary, count):
+                readings += [_counted(reading, masks) for reading in readings[:2]]
         for pair in zip(readings[::2], readings[1::2], strict=True):
             built = []
             for reading in pair:
@@ -177,15 +181,15 @@ def _flattened(data: dict[str, Any]) -> dict[str, Any]:
     return {k: x.ravel() if np.ndim(x) == 2 and 1 in x.shape else x for k, x in data.items()}
 
 
-def _counted(data: dict[str, Any], masks: bool) -> dict[str, Any]:
-    """With whole numbers as integers, and with `masks`, zeros and ones as truth values."""
+def _counted(data: dict[str, Any], masks: tuple[str, ...]) -> dict[str, Any]:
+    """With whole numbers as integers, and the `masks` as truth values."""
 
-    def counted(value: Any) -> Any:
+    def counted(name: str, value: Any) -> Any:
         if np.iscomplexobj(value) or not np.all(np.abs(value) < 2**31) or np.any(value % 1):
             return value
-        return np.asarray(value).astype(bool if masks and np.isin(value, (0, 1)).all() else int)
+        return np.asarray(value).astype(bool if name in masks else int)
 
-    return {name: counted(value) for name, value in data.items()}
+    return {name: counted(name, value) for name, value in data.items()}
 
 
 @overload

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmcvx.problems.linalg import TINY, Array, adjoint, hermitian_part
 from mmcvx.verification.hints.case import Case, Finding, quietly
+from mmcvx.verification.hints.mixups import CONJUGATE, IMAGINARY
 from mmcvx.verification.hints.shrinkages import HARD, LEFT_OUT, SINGULAR
 from mmcvx.verification.hints.splitting import split_of
 
@@ -53,6 +54,7 @@ def _edits(best: Array, X: Array) -> Iterator[tuple[str, str, Edit]]:
         lengths = np.linalg.norm(best, axis=1)
         if lengths[gone].max() <= 1.01 * lengths[~gone].min():
             yield PRUNED, "with its small rows set to zero", lambda A: A * ~gone[:, None]
+    yield IMAGINARY, "without its imaginary part", np.real
     yield "A phase or a sign is lost", "with the modulus of each entry", np.abs
     yield "A sign is imposed", "with its negative entries set to zero", lambda A: A * (A.real > 0)
     yield "The answer is rounded", "rounded to whole numbers", np.round
@@ -65,7 +67,7 @@ def _edits(best: Array, X: Array) -> Iterator[tuple[str, str, Edit]]:
         yield truncated, "rounded to the phases of its leading eigenvector", _phases
         yield "A triangle is missing", "without its lower triangle", np.triu
         yield "A triangle is missing", "without its upper triangle", np.tril
-        yield "A conjugate is lost or extra", "averaged with its transpose", lambda A: (A + A.T) / 2
+        yield CONJUGATE, "averaged with its transpose", lambda A: (A + A.T) / 2
 
 
 def edited(case: Case) -> Iterator[Finding]:

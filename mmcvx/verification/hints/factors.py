@@ -25,7 +25,9 @@ class Factor(NamedTuple):
     term: int | None = None
 
     def is_weight(self, problem: Problem) -> bool:
-        return self.term is not None or (not self.of_answer and self.name in problem._weights)
+        if self.term is not None or self.of_answer:
+            return self.term is not None
+        return self.name in problem._weights or not np.ndim(problem.data[self.name])
 
     def by(self, c: float) -> Change:
         if self.term is not None:

@@ -21,10 +21,13 @@ def suggested_scope(cases: Sequence[Case], rerun: Rerun | None, assumed: Sequenc
     outside = {c: {w for w, scope in known.items() if not scope.holds(c.posed)} for c in cases}
     failures = [case for case in cases if not case.report.passed]
     useful = [word for word in known if any(word in outside[case] for case in failures)]
+    # One of each kind, as a complex instance may be the only one with several weights.
+    kinds_of_failure = {frozenset(outside[case]): case for case in failures}
+    probes = dict.fromkeys([*failures[:PROBES], *kinds_of_failure.values()])
 
     def passes_inside(words: tuple[str, ...]) -> bool:
         inside = [case for case in cases if not outside[case] & set(words)]
-        for case in failures[:: max(len(failures) // PROBES, 1)] if rerun else ():
+        for case in probes if rerun else ():
             with quietly():
                 if rerun and (found := fitted(case.posed, [*assumed, *words])):
                     inside.append(rerun(found[0], False))
