@@ -52,7 +52,9 @@ class Draft(Problem):
         return self.posed._weights if self.posed else []
 
     def replace(self, **changes: Any) -> "Draft":
-        posed = self._posed.replace(**changes)
+        if self.posed is None:
+            raise ValueError("a cvxpy.Problem has no data to change")
+        posed = self.posed.replace(**changes)
         return Draft(program_of(posed), posed, self.omitted)
 
     @property

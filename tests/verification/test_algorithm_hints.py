@@ -36,6 +36,22 @@ def debiased(p):
     return X
 
 
+def from_a_screened_set(p):
+    weights = p.weights.copy()
+    weights[np.linalg.norm(solved(p), axis=1).argmax()] *= 1e3
+    return solved(p, weights=weights)
+
+
+def with_an_alias(p):
+    X, t = np.zeros(p.parts["X"].shape, complex), 1 / np.linalg.norm(p.A, 2) ** 2
+    for _ in range(1000):
+        last = X
+        X[:] = rows(p)(X - t * p.A.conj().T @ (p.A @ X - p.Y), t)
+        if np.linalg.norm(X - last) < 1e-9:
+            break
+    return X
+
+
 def without_the_dual(p):
     Z, rho = np.zeros(p.parts["X"].shape), np.linalg.norm(p.A, 2) ** 2 / 10
     inverse = np.linalg.inv(p.A.conj().T @ p.A + rho * np.eye(len(Z)))
@@ -51,6 +67,12 @@ def without_the_dual(p):
         (lambda p: solved(p, A=p.A[:-1], Y=p.Y[:-1]), ["without the last row"]),
         (lambda p: solved(p, A=p.A - p.A.mean(0), Y=p.Y - p.Y.mean(0)), ["intercept"]),
         (debiased, ["debiasing"]),
+        (from_a_screened_set, ["support is too small"]),
+        (with_an_alias, ["stopping test (test_algorithm_hints.py, line"]),
+        (
+            lambda p: ista(p, lambda V, t: rows(p)(V, t * np.arange(1, len(V) + 1) ** 0.2)),
+            ["wrong amounts"],
+        ),
         (without_the_dual, ["multiplier is never updated"]),
         (
             lambda p: ista(p, lambda V, t: prox.shrink_entries(V, t * p.weights[0] / 2)),

@@ -84,6 +84,19 @@ def edited(case: Case) -> Iterator[Finding]:
                     yield Finding(cause, f"{name} is the optimum {words}")
 
 
+def lower_rank(case: Case) -> Iterator[Finding]:
+    """No iteration loses a direction to the last digit by itself, while the optimum needs it."""
+    if len(case.problem.parts) > 1 or case.best is None or case.x.ndim != 2:
+        return
+    rank = np.linalg.matrix_rank(case.x, rtol=1e-12)
+    full = min(np.count_nonzero(case.x.any(axis=0)), np.count_nonzero(case.x.any(axis=1)))
+    split = split_of(case)
+    cuts_ranks = not split or split.constrained or SINGULAR in [s.parts for s in split.shrinkages]
+    if not cuts_ranks and rank < min(full, np.linalg.matrix_rank(case.best, rtol=1e-3)):
+        detail = "the answer has a lower rank than the optimum, as if the data had been cut to it"
+        yield Finding("The rank is truncated", detail)
+
+
 def _in_use(X: Array, axis: int | None) -> Array:
     sizes = np.abs(X) if axis is None or X.ndim < 2 else np.abs(X).max(axis=axis, keepdims=True)
     return np.broadcast_to(sizes > 1e-5 * sizes.max(), X.shape)

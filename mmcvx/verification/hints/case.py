@@ -66,10 +66,16 @@ class Case:
     """One answer with its report. `posed` is the user's own object, and `graded` what graded it."""
 
     def __init__(
-        self, posed: Any, graded: Problem, answer: Any, report: Report, clock: Clock
+        self,
+        posed: Any,
+        graded: Problem,
+        answer: Any,
+        report: Report,
+        clock: Clock,
+        hasty_test: str = "",
     ) -> None:
         self.posed, self.graded, self.answer, self.report = posed, graded, answer, report
-        self.clock = clock
+        self.clock, self.hasty_test = clock, hasty_test
 
     @property
     def is_drafted(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmcvx.problems.base import Problem
 from mmcvx.verification.hints.case import Case, quietly
+from mmcvx.verification.hints.factors import LEVEL
 from mmcvx.verification.hints.mixups import CONJUGATE, IMAGINARY, TRANSPOSE, arrays_of
 from mmcvx.verification.hints.probes import (
     PROBES,
@@ -13,7 +14,9 @@ from mmcvx.verification.hints.probes import (
     behind_zeros,
     on_denoising,
     passes_with_patience,
+    stops_at_once,
 )
+from mmcvx.verification.hints.residuals import AMOUNTS
 from mmcvx.verification.hints.search import explain
 from mmcvx.verification.hints.symptoms import CONSTRAINT, DIVERGES, EARLY, TOO_LONG
 
@@ -80,7 +83,7 @@ def _only_on_complex_data(
     for case in failures[:PROBES] if rerun else ():
         with quietly():
             parts = {name: value.real for name, value in arrays_of(case.problem).items()}
-            real += [rerun(case.posed.replace(**parts), False)] if rerun else []
+            real += [rerun(case.posed.replace(**parts), "plain")] if rerun else []
     if not any(case.informative for case in real) or not all(case.report.passed for case in real):
         return ""
     # Real instances can be just a little easier, so the failures must be far worse.
@@ -112,8 +115,14 @@ def diagnose(
     zeros = [case for case in failures if case.x is not None and not case.informative]
     if rerun and 2 * len(zeros) > len(failures) and (hidden := behind_zeros(zeros, rerun)):
         sentence, explained = hidden, []
-    vague = not sentence or sentence.startswith(f"{CONSTRAINT},")
-    if rerun and vague and passes_with_patience(failures, rerun):
+    vague = not sentence or sentence.startswith((f"{CONSTRAINT},", AMOUNTS, LEVEL))
+    if (
+        rerun
+        and (vague or sentence.startswith(EARLY))
+        and (hasty := stops_at_once(failures, rerun))
+    ):
+        sentence = hasty
+    elif rerun and vague and passes_with_patience(failures, rerun):
         sentence = f"{EARLY}: it passes once its own iteration limit or tolerance is made stricter."
     elif rerun and vague:
         sentence = on_denoising(failures, rerun) or sentence

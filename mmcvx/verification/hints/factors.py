@@ -13,27 +13,29 @@ from mmcvx.verification.hints.case import Case, Change, Finding, flat, quietly
 from mmcvx.verification.hints.mixups import arrays_of, with_answer, with_data
 
 FACTOR, USUAL = "A factor is off", (0.5, 2.0)
+LEVEL = "A constraint is held at the wrong level"
+LOOK = "Look at its projection, the scaling of its level, or the update of its multiplier"
 _WIDE = np.log([1e4, 1e6, 1e8, 1e12, 1e16])
 GRID = np.concatenate([-_WIDE[::-1], np.log(2) * np.arange(-10, 11), _WIDE])
 
 
 class Factor(NamedTuple):
-    """A factor on a datum or a part of the answer by its name, or else on a numbered term."""
+    """A factor on a datum, a part of the answer or a term of the objective, by its name."""
 
     name: str
     of_answer: bool = False
-    term: int | None = None
+    of_term: bool = False
 
     def is_weight(self, problem: Problem) -> bool:
-        if self.term is not None or self.of_answer:
-            return self.term is not None
+        if self.of_term or self.of_answer:
+            return self.of_term and not problem.data
         return self.name in problem._weights or not np.ndim(problem.data[self.name])
 
     def by(self, c: float) -> Change:
-        if self.term is not None:
+        if self.of_term:
             from mmcvx.verification.hints.rewrites import with_term
 
-            return partial(with_term, self.term, c)
+            return partial(with_term, self.name, c)
         if self.of_answer:
             return partial(with_answer, (self.name,), lambda A: A / c)
         return partial(with_data, (self.name,), lambda A: A * c)
@@ -69,7 +71,15 @@ class Factor(NamedTuple):
         amount = _amount(cases, np.array(factors))
         if self.of_answer:
             return Finding("The answer is rescaled", f"{self.name} is {amount} times a right one")
-        return Finding(FACTOR, f"the answer is optimal for {self.name} {amount} times yours")
+        detail = f"the answer is optimal for {self.name} {amount} times yours"
+        if " to " in amount and self._is_a_level(cases[0]):
+            return Finding(LEVEL, f"{detail}. {LOOK}")
+        return Finding(FACTOR, detail)
+
+    def _is_a_level(self, case: Case) -> bool:
+        """A fault in a constraint's own steps leaves an answer that is right for some level."""
+        other, _ = self.by(1.5)(case.problem, case.x)
+        return other.objective(case.x) == case.problem.objective(case.x)
 
 
 def factors_of(case: Case, *, data: bool) -> Iterator[Factor]:
@@ -77,11 +87,12 @@ def factors_of(case: Case, *, data: bool) -> Iterator[Factor]:
     arrays = arrays_of(case.problem) if data else {}
     # Weights before matrices: where both explain the answer, the weight is the likelier slip.
     yield from (Factor(name) for name in sorted(arrays, key=lambda k: arrays[k].ndim))
-    if case.is_drafted and not case.problem.data:
+    if case.is_drafted:
         from mmcvx.verification.hints.rewrites import terms_of
 
-        for k in reversed(range(len(terms_of(case.problem.to_cvxpy())))):
-            yield Factor(f"term {k} of the objective", term=k)
+        for name in reversed(terms_of(case.problem.to_cvxpy())):
+            if "inside" in name or not arrays:  # a whole term has its weight among the data
+                yield Factor(name, of_term=True)
 
 
 def least_along(f: Callable[[float], float], grid: Array, enough: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from mmcvx.problems.linalg import Array
 from mmcvx.verification.hints.case import Claim, Finding
 from mmcvx.verification.hints.mixups import (
     IGNORED,
+    LAYOUT,
     SOLVES,
     WRONG,
     Mixup,
@@ -51,6 +52,12 @@ def _normalised_and_undone(name: str, problem: Problem, x: Answer) -> Claim:
     return problem.replace(**{name: problem.data[name] / lengths}), (x.T * lengths).T
 
 
+def _centred_and_undone(name: str, problem: Problem, x: Answer) -> Claim:
+    A, masks = problem.data[name], masks_of(problem).values()
+    seen = next((M != 0 for M in masks if M.shape == A.shape), np.ones(A.shape, bool))
+    return problem.replace(**{name: A - A[seen].mean()}), x - A[seen].mean()
+
+
 def _zero_filled(mask: str, name: str, problem: Problem, x: Answer) -> Claim:
     data = problem.data
     return problem.replace(**{name: data[name] * data[mask], mask: np.ones_like(data[mask])}), x
@@ -83,6 +90,12 @@ def index_mixups(problem: Problem) -> Iterator[Mixup]:
     for name in (name for name in fitted if arrays[name].ndim == 2 and len(problem.parts) == 1):
         detail = f"{SOLVES} with the columns of {name} normalised, and is then scaled back"
         yield Mixup(Finding(WRONG, detail), partial(_normalised_and_undone, name))
+    for name in fitted if len(problem.parts) == 1 else ():
+        if arrays[name].shape == next(iter(problem.parts.values())).shape:
+            detail = f"{SOLVES} with the mean of {name} removed, and then added back"
+            yield Mixup(
+                Finding("An intercept is fitted", detail), partial(_centred_and_undone, name)
+            )
     yield from _mask_mixups(problem, arrays)
 
 
@@ -91,12 +104,10 @@ def _mask_mixups(problem: Problem, arrays: dict[str, Array]) -> Iterator[Mixup]:
         changes = {
             Finding(IGNORED, f"{SOLVES} with all of {mask} true"): np.ones_like,
             Finding(WRONG, f"{SOLVES} with {mask} inverted"): lambda M: (M == 0).astype(M.dtype),
-            Finding(
-                "Row-major and column-major order are mixed up", f"{SOLVES} with {mask} refilled"
-            ): lambda M: M.T.reshape(M.shape),
-            Finding(
-                "Row-major and column-major order are mixed up", f"{SOLVES} with {mask} laid anew"
-            ): lambda M: M.reshape(M.shape[::-1]).T,
+            Finding(LAYOUT, f"{SOLVES} with {mask} refilled"): lambda M: M.T.reshape(M.shape),
+            Finding(LAYOUT, f"{SOLVES} with {mask} laid anew"): lambda M: (
+                M.reshape(M.shape[::-1]).T
+            ),
         }
         for finding, change in changes.items():
             yield Mixup(finding, partial(with_data, (mask,), change))  # type: ignore[arg-type]

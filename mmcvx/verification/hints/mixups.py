@@ -15,6 +15,7 @@ from mmcvx.verification.hints.case import Change, Claim, Finding
 Edit = Callable[[Array], Any]
 CONJUGATE, TRANSPOSE, SIGN = "A conjugate is lost or extra", "A transpose", "A sign error"
 IMAGINARY, IGNORED, WRONG = "An imaginary part is dropped", "Some data is ignored", "Wrong data"
+LAYOUT = "Row-major and column-major order are mixed up"
 SOLVES = "the answer solves the problem"
 
 
@@ -94,9 +95,8 @@ def _answer_changes(
                     partial(np.roll, shift=shift, axis=0),
                 )
         if part.ndim == 2 and min(part.shape) > 1 and part.shape[0] != part.shape[1]:
-            layout = "Row-major and column-major order are mixed up"
-            yield layout, "{} is refilled by columns", one, lambda A: A.reshape(A.shape[::-1]).T
-            yield layout, "{} is refilled by rows", one, lambda A: A.T.reshape(A.shape)
+            yield LAYOUT, "{} is refilled by columns", one, lambda A: A.reshape(A.shape[::-1]).T
+            yield LAYOUT, "{} is refilled by rows", one, lambda A: A.T.reshape(A.shape)
         if np.isin(part, (0, 1)).all():
             yield SIGN, "0 and 1 are exchanged in {}", one, lambda A: 1 - A
         elif np.isin(part, (-1, 1)).all():
@@ -169,6 +169,9 @@ def _matrix_changes(A: Array) -> Iterator[tuple[str, str, Edit]]:
         "the rows of {} normalised",
         lambda A: A / np.linalg.norm(A, axis=-1, keepdims=True),
     )
+    if A.ndim == 2 and min(A.shape) > 1 and len(A) != A.shape[1]:
+        yield LAYOUT, "{} refilled by columns", lambda A: A.reshape(A.shape[::-1]).T
+        yield LAYOUT, "{} refilled by rows", lambda A: A.T.reshape(A.shape)
     if A.ndim == 3:
         yield IGNORED, "the first matrix of {} used throughout", lambda A: A[:1].repeat(len(A), 0)
     if A.shape[-1] == A.shape[-2] > 1:

@@ -10,15 +10,26 @@ from mmcvx.verification.hints.case import Case, quietly
 from mmcvx.verification.hints.indices import masks_of
 from mmcvx.verification.hints.mixups import arrays_of
 from mmcvx.verification.hints.search import explain, named, symptom
+from mmcvx.verification.hints.symptoms import EARLY
 
-#: Runs the solver on another instance and grades it. With True, on a larger budget if it has one.
-Rerun = Callable[[Any, bool], Case]
+#: Runs the solver on another instance in some mode, and grades it.
+Rerun = Callable[[Any, Any], Case]
 PROBES = 3
 
 
 def passes_with_patience(failures: Sequence[Case], rerun: Rerun) -> bool:
     graded = [case for case in failures if case.x is not None][:PROBES]
-    return bool(graded) and all(rerun(case.posed, True).report.passed for case in graded)
+    return bool(graded) and all(rerun(case.posed, "patient").report.passed for case in graded)
+
+
+def stops_at_once(failures: Sequence[Case], rerun: Rerun) -> str:
+    places = {rerun(case.posed, "watched").hasty_test for case in failures[:PROBES]}
+    if len(places) > 1 or not (place := places.pop()):
+        return ""
+    return (
+        f"{EARLY}: its stopping test ({place}) is met within two passes. Look for a previous "
+        "iterate that is not a copy, or a test that is reversed."
+    )
 
 
 def _weighted(case: Case, factor: float, **changes: Any) -> Any:
@@ -32,7 +43,7 @@ def behind_zeros(zeros: Sequence[Case], rerun: Rerun) -> str:
         probes = []
         for case in zeros[: PROBES + 1]:
             with quietly():
-                probes.append(rerun(_weighted(case, factor), False))
+                probes.append(rerun(_weighted(case, factor), "plain"))
         if probes and all(case.informative for case in probes):
             sentence, _ = explain(probes)
             return sentence and f"{sentence[:-1]} (seen with smaller weights, as yours give zeros)."
@@ -59,7 +70,7 @@ def on_denoising(failures: Sequence[Case], rerun: Rerun) -> str:
     probes = []
     for case in failures[:2]:
         with quietly():
-            probes += [rerun(problem, False) for problem in _denoising(case)]
+            probes += [rerun(problem, "plain") for problem in _denoising(case)]
     wrong = [case for case in probes if case.informative and not case.report.passed]
     support = symptom(steps.wrong_shrinkage, wrong)
     if not wrong or max(map(len, support.values()), default=0) < max(len(wrong) / 2, 2):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import cvxpy as cp
@@ -18,7 +19,7 @@ from mmcvx.verification.hints.symptoms import CONSTRAINT
 LISTED = 6  # constraints that are left out one by one, beside the last
 
 
-def _claim(draft: Any, x: Answer, goal: Any = None, constraints: Any = None) -> Claim:
+def claim(draft: Any, x: Answer, goal: Any = None, constraints: Any = None) -> Claim:
     program = draft.program
     objective = program.objective if goal is None else type(program.objective)(goal)
     other = cp.Problem(objective, program.constraints if constraints is None else constraints)
@@ -30,7 +31,7 @@ def _claim(draft: Any, x: Answer, goal: Any = None, constraints: Any = None) -> 
 def _dropped(k: int, draft: Any, x: Answer) -> Claim:
     kept = list(draft.program.constraints)
     del kept[k]
-    return _claim(draft, x, constraints=kept)
+    return claim(draft, x, constraints=kept)
 
 
 def _inequalities(change: Callable[[Any, Any], Any], draft: Any, x: Answer) -> Claim:
@@ -38,24 +39,35 @@ def _inequalities(change: Callable[[Any, Any], Any], draft: Any, x: Answer) -> C
         linear = isinstance(constraint, cp.constraints.Inequality) and constraint.expr.is_affine()
         return change(*constraint.args) if linear else constraint
 
-    return _claim(draft, x, constraints=[*map(changed, draft.program.constraints)])
+    return claim(draft, x, constraints=[*map(changed, draft.program.constraints)])
 
 
 def _non_negative(draft: Any, x: Answer) -> Claim:
     signs = [blocks.real(variable) >= 0 for variable in draft.program.variables()]
-    return _claim(draft, x, constraints=draft.program.constraints + signs)
+    return claim(draft, x, constraints=draft.program.constraints + signs)
 
 
-def terms_of(program: cp.Problem) -> list[Any]:
-    goal = program.objective.expr
-    terms = goal.args if isinstance(goal, internals.AddExpression) else []
-    return [term for term in terms if not term.is_constant()]
+def _terms(node: Any) -> Iterator[tuple[str, Any]]:
+    """The terms of a sum by number, and those of the scalar sums inside each."""
+    varying = [argument for argument in node.args if not argument.is_constant()]
+    if isinstance(node, internals.AddExpression):
+        for k, term in enumerate(varying if len(varying) > 1 else ()):
+            yield f"term {k}", term
+            yield from ((f"{name} inside term {k}", inner) for name, inner in _terms(term))
+    elif len(varying) == 1 and varying[0].size == 1 and node.is_atom_affine():
+        yield from _terms(varying[0])
 
 
-def with_term(k: int, c: float, draft: Any, x: Answer) -> Claim:
-    """Term k of the objective, times c."""
-    terms = terms_of(draft.program)
-    return _claim(draft, x, sum(terms[:k] + terms[k + 1 :], c * terms[k]))
+def terms_of(program: cp.Problem) -> dict[str, Any]:
+    found = _terms(program.objective.expr)
+    return {f"{name} of the objective": term for name, term in islice(found, 2 * LISTED)}
+
+
+def with_term(name: str, c: float, draft: Any, x: Answer) -> Claim:
+    """That term of the objective, times c."""
+    term = terms_of(draft.program)[name]
+    goal = _rewritten(draft.program.objective.expr, lambda node: c * node if node is term else None)
+    return claim(draft, x, goal)
 
 
 def _rewritten(node: Any, rule: Callable[[Any], Any]) -> Any:
@@ -72,7 +84,7 @@ def _with_atoms(rule: Callable[[Any], Any], draft: Any, x: Answer) -> Claim:
     goal, *constraints = new = [_rewritten(part, rule) for part in old]
     if all(a is b for a, b in zip(new, old, strict=True)):
         raise ValueError
-    return _claim(draft, x, goal, constraints)
+    return claim(draft, x, goal, constraints)
 
 
 def _along(other: Callable[[Any, int], Any], node: Any) -> Any:
@@ -85,7 +97,7 @@ def _nuclear(other: Callable[[Any], Any], node: Any) -> Any:
     return other(node.args[0]) if isinstance(node, cp.normNuc) else None
 
 
-def _frobenius(other: Callable[[Any], Any], node: Any) -> Any:
+def frobenius(other: Callable[[Any], Any], node: Any) -> Any:
     whole = isinstance(node, internals.Pnorm) and node.axis is None
     if whole and isinstance(inner := node.args[0], cp.reshape) and inner.args[0].ndim == 2:
         return other(inner.args[0])
@@ -121,7 +133,7 @@ def _other_norms() -> Iterator[tuple[str, str, Callable[[Any], Any]]]:
         "the largest entry": lambda X: cp.max(cp.abs(X)),
         "the spectral norm": cp.sigma_max,
     }.items():
-        yield norm, f"{words} for the Frobenius norm", partial(_frobenius, other)
+        yield norm, f"{words} for the Frobenius norm", partial(frobenius, other)
 
 
 def rewrites(draft: Any) -> Iterator[Mixup]:
@@ -138,8 +150,8 @@ def rewrites(draft: Any) -> Iterator[Mixup]:
         finding = Finding("A sign error", f"{SOLVES} with its inequalities reversed")
         yield Mixup(finding, partial(_inequalities, lambda low, high: low >= high))
     yield Mixup(Finding("A sign is imposed", f"{SOLVES} without negative entries"), _non_negative)
-    for k in range(len(terms_of(draft.program))) if not draft.data else ():
-        finding = Finding("A term is ignored", f"{SOLVES} without term {k} of the objective")
-        yield Mixup(finding, partial(with_term, k, 0.0))
+    for name in terms_of(draft.program):
+        finding = Finding("A term is ignored", f"{SOLVES} without {name}")
+        yield Mixup(finding, partial(with_term, name, 0.0))
     for cause, words, rule in _other_norms():
         yield Mixup(Finding(cause, f"{SOLVES} with {words}"), partial(_with_atoms, rule))

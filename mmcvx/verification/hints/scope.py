@@ -30,7 +30,7 @@ def suggested_scope(cases: Sequence[Case], rerun: Rerun | None, assumed: Sequenc
         for case in probes if rerun else ():
             with quietly():
                 if rerun and (found := fitted(case.posed, [*assumed, *words])):
-                    inside.append(rerun(found[0], False))
+                    inside.append(rerun(found[0], "plain"))
                     if not inside[-1].report.passed:
                         return False
         return any(case.informative for case in inside)

@@ -13,7 +13,7 @@ import numpy as np
 
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.verification.grading.truth import too_large
-from mmcvx.verification.hints import afterwards, steps, symptoms
+from mmcvx.verification.hints import afterwards, residuals, steps, symptoms
 from mmcvx.verification.hints.case import Case, Change, Claim, Finding, quietly
 from mmcvx.verification.hints.factors import USUAL, Factor, factors_of
 from mmcvx.verification.hints.indices import index_mixups
@@ -112,7 +112,12 @@ def _factor(factor: Factor, failures: Cases, passes: Cases) -> Support:
         return case.holds(factor.by(c))
 
     searched = _searched(failures)
-    fitted = {case: c for case in searched if (c := factor.fit(case))}
+    fitted: dict[Case, float] = {}
+    for case in searched:
+        if c := factor.fit(case):
+            fitted[case] = c
+        elif case.is_drafted and not fitted:  # each fit costs dozens of solves
+            return {}
     telling = {case: c for case, c in fitted.items() if factor.is_pinned(case, c)}
     for c in dict.fromkeys([*telling.values(), *fitted.values()]):
         cases = [case for case in failures if holds(c, case)]
@@ -152,6 +157,27 @@ def symptom(test: Callable[[Case], Iterable[Finding]], failures: Cases, _: Cases
     return support
 
 
+def _in_every_step(
+    test: Callable[[Case], Iterable[Finding]], failures: Cases, passes: Cases
+) -> Support:
+    """A fault in every step would spoil most answers, and one odd instance can fit many."""
+    return symptom(test, failures) if 3 * len(failures) >= len(passes) else {}
+
+
+def _other_norm(case: Case) -> Iterator[Finding]:
+    if case.is_drafted:
+        from mmcvx.verification.hints.limits import other_norm
+
+        yield from other_norm(case)
+
+
+def _other_levels(case: Case) -> Iterator[Finding]:
+    if case.is_drafted:
+        from mmcvx.verification.hints.limits import other_levels
+
+        yield from other_levels(case)
+
+
 def _own(case: Case) -> Iterator[Finding]:
     for sentence in case.problem.explain(case.x, case.passes):
         yield Finding("", sentence)
@@ -163,16 +189,21 @@ SEARCHES: list[Callable[[Cases, Cases], Support]] = [
     partial(_confirmed, _other_problems),
     partial(symptom, afterwards.edited),
     partial(symptom, afterwards.refitted),
-    partial(symptom, steps.wrong_shrinkage),
+    partial(_in_every_step, steps.wrong_shrinkage),
     partial(symptom, steps.wrong_projection),
+    partial(symptom, _other_norm),
     _factors,
     partial(symptom, _own),
-    partial(symptom, steps.shrinkage_and_factor),
-    partial(symptom, steps.other_terms),
+    partial(_in_every_step, steps.shrinkage_and_factor),
+    partial(_in_every_step, steps.other_terms),
+    partial(_in_every_step, residuals.wrong_support),
     partial(symptom, symptoms.no_imaginary_part),
     partial(symptom, symptoms.clipped),
     partial(symptom, symptoms.stopped_early),
     partial(symptom, steps.overshoot),
+    partial(_in_every_step, residuals.wrong_amounts),
+    partial(symptom, _other_levels),
+    partial(symptom, afterwards.lower_rank),
     partial(_confirmed, _pairs),
     partial(symptom, symptoms.broken_constraint),
 ]

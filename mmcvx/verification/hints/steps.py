@@ -14,6 +14,7 @@ from mmcvx.verification.hints.splitting import Split, split_of
 
 AT_REST = 1 / 300  # of the move that the right step would make
 LENGTHS = np.log([1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 0.5, 0.9, 1, 1.5, 3, 10, 30, 1e2, 1e3, 1e4])
+CLOSER = np.union1d(LENGTHS, np.log(np.geomspace(0.11, 110, 24)))  # a rest can be narrow
 NO_PROJECTION = "A clip and rescale in place of a projection"
 Step = Callable[[Array, float], Array]
 
@@ -44,7 +45,7 @@ class _Shrinking:
             t = self.unit * float(np.exp(log))
             return self.unrest(step(t), t)
 
-        return least_along(unrest, LENGTHS, AT_REST)[1] <= AT_REST
+        return least_along(unrest, CLOSER, AT_REST)[1] <= AT_REST
 
     def level(self, step: Callable[[float], Array]) -> float | None:
         """The size of a free parameter under which X rests, at the usual step."""
@@ -130,6 +131,11 @@ def _shortcuts(best: Array) -> Iterator[tuple[Finding, Callable[[Array], Array]]
         total = best.sum()
         words = "negative entries are set to zero and the rest divided by their sum"
         yield rests(NO_PROJECTION, words), lambda v: v.clip(0) * total / v.clip(0).sum()
+        words = "the sum is put right by a shift before a clip, and by a division after it"
+        yield (
+            rests(NO_PROJECTION, words),
+            lambda v: (u := (v - (v.sum() - total) / len(v)).clip(0)) * total / u.sum(),
+        )
         words = "their moduli are divided by their sum"
         yield rests(NO_PROJECTION, words), lambda v: abs(v) * total / abs(v).sum()
         words = "the sum is put right by a shift, and negative entries are then set to zero"

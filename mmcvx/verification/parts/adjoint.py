@@ -14,7 +14,7 @@ from mmcvx.problems.linalg import TINY, Array, inner
 from mmcvx.verification.grading.verdicts import TOLERANCE
 from mmcvx.verification.hints.case import Finding
 from mmcvx.verification.hints.factors import FACTOR, number
-from mmcvx.verification.hints.mixups import CONJUGATE, IMAGINARY, SIGN, TRANSPOSE
+from mmcvx.verification.hints.mixups import CONJUGATE, IMAGINARY, LAYOUT, SIGN, TRANSPOSE
 from mmcvx.verification.parts.trials import (
     AXIS,
     Map,
@@ -97,9 +97,8 @@ def _edits(backward: Map, X: Array, Y: Array) -> Iterator[tuple[str, str, Map]]:
     if max(X.ndim, Y.ndim) == 2:
         yield AXIS, "it is right for the transposes", lambda Y: np.transpose(backward(Y.T))
         yield TRANSPOSE, "its value must be transposed", lambda Y: np.transpose(backward(Y))
-        layout = "Row-major and column-major order are mixed up"
-        yield layout, "its value is refilled", lambda Y: backward(Y).reshape(X.shape[::-1]).T
-        yield layout, "its value is refilled", lambda Y: backward(Y).T.reshape(X.shape)
+        yield LAYOUT, "its value is refilled", lambda Y: backward(Y).reshape(X.shape[::-1]).T
+        yield LAYOUT, "its value is refilled", lambda Y: backward(Y).T.reshape(X.shape)
     yield "A wrong order", "it needs reversal", lambda Y: np.flip(backward(np.flip(Y)))
     for shift in 1, -1:
         shifted = partial(lambda k, Y: np.roll(backward(Y), k, axis=0), shift)

@@ -77,7 +77,7 @@ class Command:
         self.suffix, self.timeout = suffix, timeout
 
     def __call__(self, problem: Problem, mode: Mode = "plain") -> Outcome:
-        if mode == "patient":  # a program's settings are its own
+        if mode in ("patient", "watched"):  # a program's settings and loops are its own
             return Outcome()
         with tempfile.TemporaryDirectory(prefix="mmcvx-", ignore_cleanup_errors=True) as folder:
             given, answer = (Path(folder, name + self.suffix) for name in ("input", "output"))

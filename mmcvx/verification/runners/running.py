@@ -15,9 +15,11 @@ from mmcvx.problems.base import Problem
 from mmcvx.solving import is_cvxpy
 from mmcvx.verification.grading.grader import unwrapped
 from mmcvx.verification.runners.loading import describe
+from mmcvx.verification.runners.watching import hasty_test
 
-#: As it is; keeping its iterates; or with its own iteration limit and tolerance made stricter.
-Mode = Literal["plain", "traced", "patient"]
+#: As it is; keeping its iterates; with its own iteration limit and tolerance made stricter; or
+#: only to see whether it stops at once.
+Mode = Literal["plain", "traced", "patient", "watched"]
 MOST_ITERATIONS = 20_000  # in a patient run
 
 
@@ -28,6 +30,7 @@ class Outcome(NamedTuple):
     seconds: float = np.nan
     error: str = ""
     iterates: Sequence[tuple[float, float, Any]] = ()  # iteration, seconds and answer
+    hasty_test: str = ""  # the place of a stopping test that was met at once
 
 
 def _scratch_copy(problem: Problem) -> Problem:
@@ -78,6 +81,8 @@ def run_here(solver: Callable[..., Any], instance: Any, mode: Mode = "plain") ->
     if mode == "patient":
         settings = _stricter(solver)
         return run_here(partial(solver, **settings), instance) if settings else Outcome()
+    if mode == "watched":
+        return Outcome(hasty_test=hasty_test(partial(run_here, solver, instance)))
     if mode == "traced" and "callback" in _defaults(solver):
         return _traced(solver, instance)
     if is_cvxpy(instance):

@@ -49,11 +49,11 @@ def run_suite(
         if name and name not in pointless:
             report = with_passing_tolerance(problem, outcome.answer, report)
         report = replace(report, instance=name, seconds=outcome.seconds)
-        return Case(posed, problem, outcome.answer, report, clock)
+        return Case(posed, problem, outcome.answer, report, clock, outcome.hasty_test)
 
-    def rerun(posed: Any, patient: bool) -> Case:
+    def rerun(posed: Any, mode: Mode) -> Case:
         assert again is not None
-        outcome = again(posed, "patient" if patient else "plain")
+        outcome = again(posed, mode)
         return graded(posed, gradable(posed, auxiliary), outcome)
 
     posed = instances.problems
