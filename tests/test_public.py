@@ -17,7 +17,7 @@ def test_importing_and_help_load_nothing_heavy(python):
 
 
 def test_the_examples_and_the_manual_import_only_public_names(root):
-    files = [root / "README.md", *root.glob("docs/*.md"), *root.glob("examples/*.py")]
+    files = [root / "README.md", *root.glob("docs/*.md"), *root.glob("examples/**/*.py")]
     text = "\n".join(path.read_text("utf-8") for path in files)
     imports = re.findall(r"^ *from (mmcvx\S*) import (.*)", text, re.M)
     assert ("mmcvx.problems", "L21") in imports

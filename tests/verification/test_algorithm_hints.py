@@ -123,6 +123,8 @@ def hard_completion(p):
         ("sparse_group", along_columns, "wrong axis"),
         ("noise_ball", lambda p: solved(p, radius=p.radius**2), "radius squared"),
         ("completion", lambda p: solved(p, Y=p.Y * p.mask, mask=p.mask | True), "read as zeros"),
+        ("completion", lambda p: np.where(p.mask, p.Y, solved(p)), "wrong iterate"),
+        ("surface", lambda p: solved(p, R=-p.R), "R negated"),
         ("completion", hard_completion, "Hard"),
         ("atomic_norm", lambda p: solved(p, tau=2 * p.tau), "tau 2.00 times"),
         ("surface", lambda p: solved(p, R=p.R.T), "transposed"),

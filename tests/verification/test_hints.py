@@ -12,7 +12,10 @@ import mmcvx
 from mmcvx.problems import L21
 from mmcvx.solvers.table import PROBLEMS
 
-ZOO = [runpy.run_path(path) for path in sorted(Path(__file__).with_name("solver_zoo").glob("*.py"))]
+FILES = sorted(Path(__file__).with_name("solver_zoo").glob("*.py"))
+# The sets of algorithms state their causes in sentences, which `benchmarks/hints.py` prints.
+ALGORITHMS = [path for path in FILES if path.stem.endswith("_algorithms")]
+ZOO = [runpy.run_path(path) for path in FILES if path not in ALGORITHMS]
 WRONG = [entry for module in ZOO for entry in module["WRONG"]]
 RIGHT = [entry for module in ZOO for entry in module["RIGHT"]]
 COMPLEX = ("conjugate", "imaginary part", "only on complex data")
@@ -30,7 +33,14 @@ NAMED_BY = {
     "scale": ("at some scales",),
     "complex": COMPLEX,
     "ignored": ("data is ignored", "Wrong data", "left out"),
-    "other": ("wrong encoding", "wrong order", "exchanged", "off by one"),
+    "other": (
+        "wrong encoding",
+        "wrong order",
+        "exchanged",
+        "off by one",
+        "left out",
+        "never updated",
+    ),
 }
 
 
@@ -75,6 +85,18 @@ def test_right_solvers_pass_without_a_hint(name, solver):
     suite = verified(name, solver)
     assert suite.passed, suite
     assert not suite.hints
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("path", ALGORITHMS, ids=lambda path: path.stem)
+def test_an_algorithm_fails_with_its_bug_and_passes_without(path, gallery):
+    solvers = runpy.run_path(path)
+    banks = {name: mmcvx.variants(names["example"]) for name, names in gallery.items()}
+    for kind in "WRONG", "RIGHT":
+        for name, solver, *_ in solvers[kind]:
+            suite = mmcvx.verify(solver, banks.get(name) or bank(name), hints=False)
+            assert suite.passed == (kind == "RIGHT"), solver.__name__
 
 
 def solved(problem, **changes):

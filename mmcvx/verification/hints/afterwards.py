@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mmcvx.problems.linalg import TINY, Array, adjoint, hermitian_part
+from mmcvx.problems.linalg import TINY, Array, adjoint, hermitian_part, inner
 from mmcvx.verification.hints.case import Case, Finding, quietly
 from mmcvx.verification.hints.mixups import CONJUGATE, IMAGINARY
 from mmcvx.verification.hints.shrinkages import HARD, LEFT_OUT, SINGULAR
@@ -100,6 +100,21 @@ def lower_rank(case: Case) -> Iterator[Finding]:
 def _in_use(X: Array, axis: int | None) -> Array:
     sizes = np.abs(X) if axis is None or X.ndim < 2 else np.abs(X).max(axis=axis, keepdims=True)
     return np.broadcast_to(sizes > 1e-5 * sizes.max(), X.shape)
+
+
+def unshrunk(case: Case) -> Iterator[Finding]:
+    split = split_of(case)
+    if split is None or not split.shrinkages or split.constrained or case.x.size < 4:
+        return
+    error, pull = case.x - case.best, split.gradient(case.best)
+    length = -inner(error, pull) / max(inner(pull, pull), TINY)
+    # Where the loss has one curvature, as in denoising, a smaller weight moves it that way too.
+    if length > 0 and np.linalg.norm(error + length * pull) <= SAME * np.linalg.norm(error):
+        detail = "the answer is a gradient step from the optimum, before it is shrunk again"
+        if np.linalg.norm(
+            split.bend(case.best) / split.lipschitz - case.best
+        ) > SAME * np.linalg.norm(case.best):
+            yield Finding("The wrong iterate is returned", detail)
 
 
 def refitted(case: Case) -> Iterator[Finding]:

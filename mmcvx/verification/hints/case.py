@@ -165,7 +165,12 @@ class Case:
             if draft.is_beaten(x, self._rivals(draft, x), self.limit):
                 return False
             feasible = max(draft.violations(x).values(), default=0.0) <= self.limit
-            return bool(feasible and draft.progress(x)[1] <= self.limit)
+            if not feasible:
+                return False
+            value, gap = draft.progress(x)
+            # An optimum of zero has no size of its own, so it takes that of the problem as posed.
+            is_zero = max(abs(value), abs(draft.optimum[1])) <= 1e-8 * abs(self.report.best)
+            return bool(gap <= self.limit or is_zero)
         return False
 
     def _rivals(self, draft: Problem, x: Answer) -> Iterator[Answer]:

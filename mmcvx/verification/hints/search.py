@@ -67,7 +67,7 @@ def _usual_factors(case: Case) -> Iterator[Mixup]:
 def _pinned_factors(case: Case) -> Iterator[Mixup]:
     for factor in factors_of(case, data=not too_large(case.problem)):
         for c in USUAL if factor.is_weight(case.problem) else ():
-            if case.holds(factor.by(c)) and factor.is_pinned(case, c):
+            if case.holds(factor.by(c)) and factor.sharp(case, c):
                 yield Mixup(factor.finding([case], [c]), factor.by(c))
 
 
@@ -161,7 +161,7 @@ def _in_every_step(
     test: Callable[[Case], Iterable[Finding]], failures: Cases, passes: Cases
 ) -> Support:
     """A fault in every step would spoil most answers, and one odd instance can fit many."""
-    return symptom(test, failures) if 3 * len(failures) >= len(passes) else {}
+    return symptom(test, failures) if 4 * len(failures) >= len(passes) else {}
 
 
 def _other_norm(case: Case) -> Iterator[Finding]:
@@ -185,6 +185,7 @@ def _own(case: Case) -> Iterator[Finding]:
 
 SEARCHES: list[Callable[[Cases, Cases], Support]] = [
     partial(_confirmed, _pinned_factors),
+    partial(symptom, afterwards.unshrunk),
     partial(_confirmed, _mixups),
     partial(_confirmed, _other_problems),
     partial(symptom, afterwards.edited),
@@ -199,7 +200,7 @@ SEARCHES: list[Callable[[Cases, Cases], Support]] = [
     partial(_in_every_step, residuals.wrong_support),
     partial(symptom, symptoms.no_imaginary_part),
     partial(symptom, symptoms.clipped),
-    partial(symptom, symptoms.stopped_early),
+    partial(_in_every_step, symptoms.stopped_early),
     partial(symptom, steps.overshoot),
     partial(_in_every_step, residuals.wrong_amounts),
     partial(symptom, _other_levels),

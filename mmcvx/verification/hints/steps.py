@@ -65,6 +65,8 @@ def wrong_shrinkage(case: Case) -> Iterator[Finding]:
     if (at := _shrinking(case)) is None:
         return
     X, G, split, t = at.X, at.G, at.split, at.unit
+    if at.unrest(X - t * G, t) <= AT_REST:  # without a gradient, X rests under many a rule
+        return
     for finding, step in wrong_versions(split.shrinkages, X):
         once = step(X - t * G, t)
         # Without a clip, small parts change sign in every step and never rest.
@@ -126,7 +128,7 @@ def _shortcuts(best: Array) -> Iterator[tuple[Finding, Callable[[Array], Array]]
     def rests(cause: str, words: str) -> Finding:
         return Finding(cause, f"the answer is where gradient steps rest if {words}")
 
-    once = "Two projections in turn are not the projection onto both sets"
+    once = "Two projections in turn, with no multiplier or correction carried between them"
     if best.ndim == 1 and np.isrealobj(best) and best.min() >= -1e-9 * best.max():
         total = best.sum()
         words = "negative entries are set to zero and the rest divided by their sum"
@@ -176,8 +178,17 @@ def wrong_projection(case: Case) -> Iterator[Finding]:
         move = np.exp(log) * G * np.linalg.norm(X) / np.linalg.norm(G)
         return _distance(shortcut(X - move), X) / min(np.linalg.norm(move), np.linalg.norm(X))
 
+    def gradient(X: Array) -> Array:
+        """On a simplex the CVXPY form may have dropped a constant, which a rescaling feels."""
+        G = split.gradient(X)
+        if X.ndim > 1 or case.is_drafted:
+            return G
+        h = 1e-3 * np.abs(X).max()
+        slope = (case.problem.objective(X + h) - case.problem.objective(X - h)) / (2 * h)
+        return G + (slope - G.sum()) / len(G)
+
     def least(X: Array, shortcut: Callable[[Array], Array]) -> float:
-        return least_along(partial(unrest, X, split.gradient(X), shortcut), LENGTHS[1:-2], 1e-7)[1]
+        return least_along(partial(unrest, X, gradient(X), shortcut), LENGTHS[1:-2], 1e-7)[1]
 
     for finding, shortcut in _shortcuts(case.best):
         if (own := least(case.x, shortcut)) <= 1e-5 and least(case.best, shortcut) > 100 * own:

@@ -120,7 +120,10 @@ def stopped_early(case: Case) -> Iterator[Finding]:
         distances = np.append(row_norms(points[:2] - x), _distance_to_path(points[1:], x))
         # Near either end of the way, any answer would be near the way.
         if distances.min() < 0.1 * row_norms(points[[0, -1]] - x).min():
-            yield Finding(EARLY, "the answer is an unfinished iterate, as a built-in method's is")
+            detail = (
+                "the answer is an unfinished iterate. It has too few steps, or gets stuck there"
+            )
+            yield Finding(EARLY, detail)
             return
 
 
