@@ -275,3 +275,14 @@ def test_a_quadratic_form_that_was_made_semidefinite_is_said_to_be():
     x, P = cp.Variable(2), np.array([[1, 1 + 5e-6], [1 + 5e-6, 1]])
     program = cp.Problem(cp.Minimize(cp.quad_form(x, cp.psd_wrap(P)) + 1), [cp.abs(x) <= 1])
     assert "made semidefinite" in check(program, [0, 0]).evidence
+
+
+@pytest.mark.parametrize("power", [1e-6, 1e-13, 1e9])
+def test_logarithms_take_their_size_from_a_power_limit(power):
+    X, x = cp.Variable((4, 4), symmetric=True), cp.Variable(4)
+    volume = cp.Problem(cp.Maximize(cp.log_det(X)), [cp.trace(X) <= power])
+    fairness = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [cp.sum(x) <= power])
+    even, uneven = power * np.full(4, 0.25), power * np.array([0.27, 0.23, 0.25, 0.25])
+    for program, shaped in (volume, np.diag), (fairness, np.array):
+        assert mmcvx.check(program, shaped(even)).proven
+        assert mmcvx.check(program, shaped(uneven), hints=False).verdict == "suboptimal"

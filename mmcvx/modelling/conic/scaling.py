@@ -95,11 +95,12 @@ def fitted(form: Form, x: Array | None = None, before: Scaling | None = None) ->
     exponent = form.zero + form.cones.exponentials
     # Each group asks that factors times sizes be one, and has a say.
     limits = np.where(form.limits, 0.05, 1)
+    shifts = np.full(len(exponent), 2e-3)  # a logarithm takes any size, so even a limit outvotes it
     groups = [
         (of_row[row] + of_column[column], sizes, np.ones(len(sizes))),
         (of_cost, np.abs(form.c), np.ones(n)),
         (of_cost + of_column, form.p, np.ones(n)),
-        (of_row[exponent + 2] - of_row[exponent + 1], np.ones(len(exponent)), 0.1 + 0 * exponent),
+        (of_row[exponent + 2] - of_row[exponent + 1], np.ones(len(exponent)), shifts),
     ]
     if x is not None and before is not None:
         limits[form.limits & (form.terms(x) < 1e-2 * form.b)] = 1e-4
