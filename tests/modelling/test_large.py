@@ -53,3 +53,12 @@ def test_one_user_in_watts(rng):
     indefinite = 1.01 * right - 0.01 * np.trace(right) * np.eye(12) / 12
     for wrong in 0 * right, right.conj(), indefinite:
         assert verdict(program, wrong) == "infeasible"
+
+
+def test_a_diagonal_over_many_decades_is_not_refuted(rng):
+    powers, v = np.logspace(-16, 0, 12), np.exp(2j * np.pi * rng.random(12))
+    V, u = cp.Variable((12, 12), hermitian=True), v / np.sqrt(powers)
+    gain = cp.real(cp.trace(np.outer(u, u.conj()) @ V))
+    program = cp.Problem(cp.Maximize(gain), [V >> 0, cp.diag(V) == powers])
+    assert verdict(program, np.outer(powers * u, powers * u.conj())) != "infeasible"
+    assert verdict(program, np.diag(powers)) != "optimal"
