@@ -32,7 +32,7 @@ def dual(problem: VaryingL21) -> Form:
     return program, lambda: -within.dual_value[1][:, :T] - 1j * within.dual_value[1][:, T:]
 
 
-CVXPY = [Field("CVXPY", [*through_cvxpy("as printed", printed), *through_cvxpy("dual", dual)], 10)]
+CVXPY = [Field("CVXPY", [*through_cvxpy("as printed", printed), *through_cvxpy("dual", dual)])]
 CASES = [
     Case("l21-varying", "M = 64, T = 100, selection", partial(sketched, 64), CVXPY),
     Case(

@@ -74,7 +74,7 @@ CASES = [
         "l21-map",
         f"20×{users}×20, {answer}",
         partial(map_pass, users, weight),
-        [Field("CVXPY", FORMS, 10)] if users == 200 else [],  # too large to compile
+        [Field("CVXPY", FORMS)] if users == 200 else [],  # too large to compile
     )
     for users in (200, 2000)
     for answer, weight in [("dense", MAP_ADMM.weight), ("sparse", 3.0)]

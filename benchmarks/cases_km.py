@@ -77,6 +77,17 @@ def osqp(problem: SimplexQP) -> Run:
     return run
 
 
+def active_sets(problem: SimplexQP) -> Run:
+    """DAQP, called directly. Its cost is ½xᵀHx + fᵀx, and sense 5 marks an equality."""
+    import daqp
+
+    D = len(problem.w)
+    H, f, total = 2 * problem.Q, -2 * problem.w, np.ones((1, D))
+    upper, lower = np.r_[np.full(D, 1e30), 1.0], np.r_[np.zeros(D), 1.0]
+    sense = np.r_[np.zeros(D), 5].astype(np.intc)
+    return lambda tol: daqp.solve(H, f, total, upper, lower, sense, primal_tol=tol)[0]
+
+
 def sdr_dual(problem: SDR) -> Form:
     u = cp.Variable(len(problem.A))
     cone = problem.A + cp.diag(u) >> 0
@@ -119,7 +130,8 @@ QP_FORMS = [
     Rival("quadratic form, OSQP", osqp),
     *through_cvxpy("sum of squares", printed),
 ]
-MILP = Field("CVXPY", through_cvxpy("linearised", printed, ["HIGHS"]), 10)
+DAQP = Field("peer", [Rival("DAQP", active_sets)])
+MILP = Field("CVXPY", through_cvxpy("linearised", printed, ["HIGHS"]))
 SCS = [*through_cvxpy("primal", printed, ["SCS"]), *through_cvxpy("dual", sdr_dual, ["SCS"])]
 PYMANOPT = [
     Rival(f"pymanopt {name}, {how}", partial(manifold, name, how), 10 ** -np.arange(0, 8, 0.5))
@@ -133,17 +145,17 @@ PYMANOPT = [
 CASES = [Case("bqp", f"D = {D}", partial(column_problem, D), [MILP]) for D in (16, 20)]
 CASES.append(Case("bqp", "D = 30", partial(column_problem, 30), []))
 for D in 16, 160:
-    plain = Field("CVXPY", [*SCS, *through_cvxpy("dual", sdr_dual, ["CLARABEL"])], 10)
-    regularised = Field("CVXPY", through_cvxpy("as printed", printed), 10)
+    plain = Field("CVXPY", [*SCS, *through_cvxpy("dual", sdr_dual, ["CLARABEL"])])
+    regularised = Field("CVXPY", through_cvxpy("as printed", printed))
     CASES += [
-        Case("simplex-qp", f"D = {D}", partial(row_problem, D), [Field("CVXPY", QP_FORMS, 10)]),
+        Case("simplex-qp", f"D = {D}", partial(row_problem, D), [Field("CVXPY", QP_FORMS), DAQP]),
         Case("sdr", f"D = {D}", partial(relaxation, D, None), [plain]),
         Case("sdr", f"D = {D}, γ = 100", partial(relaxation, D, 100.0), [regularised]),
     ]
 if folder := data_folder("sdplib"):
-    fields = [Field("CVXPY", SCS, 10), Field("peer", PYMANOPT, 2)]
+    fields = [Field("CVXPY", SCS), Field("peer", PYMANOPT)]
     CASES += [Case("sdr", name, partial(sdplib, folder, name), fields) for name in SDPLIB]
-BLOCKS = Field("CVXPY", [Rival("block by block", block_descent, [0])])
+BLOCKS = Field("CVXPY", [Rival("block by block", block_descent, [0], charged_for_solves=True)])
 CASES += [
     Case("km", "16×16, D = 8", lambda: KM(sweep(16, 0.5), 8), [BLOCKS]),
     Case("km", "160×160, D = 8", lambda: KM(sweep(160, 0.5), 8), []),

@@ -5,11 +5,11 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from harness import Case, Field, Rival, Run, through_cvxpy
+from harness import Case, Field, through_cvxpy
+from lassos import LASSOS
 
 from mmcvx.problems import L21, AmlSdp, GridlessSparrow, Sparrow, blocks
 from mmcvx.problems.linalg import Array, adjoint, compress, gaussian, row_norms
-from mmcvx.solvers import fista
 from mmcvx.systems.arrays import ula
 
 Form = tuple[cp.Problem, Callable[[], Array]]
@@ -21,6 +21,21 @@ def sparse_rows(m: int, n: int, T: int, real: bool = False) -> L21:
     A = gaussian(rng, m, n, real=real)
     A /= np.linalg.norm(A, axis=0)
     Y = A[:, rng.choice(n, m // 2, replace=False)] @ gaussian(rng, m // 2, T, real=real)
+    Y += 0.1 * gaussian(rng, m, T, real=real)
+    return L21(A, Y, 0.1 * row_norms(adjoint(A) @ Y).max())
+
+
+def steering(m: int, n: int, real: bool) -> Array:
+    """Unit columns for n angles. A real one has the cosines over the sines of m/2 antennas."""
+    A = ula(m // (1 + real), np.radians(np.linspace(-80, 80, n)))
+    A = np.vstack([A.real, A.imag]) if real else A
+    return A / np.linalg.norm(A, axis=0)
+
+
+def steered(m: int, n: int, T: int, real: bool = False) -> L21:
+    """m/4 sources on the grid at 20 dB each, and a tenth of the weight that zeroes X."""
+    rng, A = np.random.default_rng(0), steering(m, n, real)
+    Y = A[:, rng.choice(n, m // 4, replace=False)] @ gaussian(rng, m // 4, T, real=real)
     Y += 0.1 * gaussian(rng, m, T, real=real)
     return L21(A, Y, 0.1 * row_norms(adjoint(A) @ Y).max())
 
@@ -91,27 +106,6 @@ def in_lags(problem: AmlSdp | GridlessSparrow) -> Form:
     return program, lambda: unit * S.value
 
 
-def restarted(problem: L21) -> Run:
-    return lambda tol: fista(L21(**problem.data), restart=True, tol=tol).x
-
-
-def lasso(library: str, problem: L21) -> Run:
-    module = __import__(library, fromlist=["MultiTaskLasso"])
-    A, alpha = np.asfortranarray(problem.A), problem.weights[0] / len(problem.A)
-    Y = np.asfortranarray(problem.Y)
-
-    def run(tol: float) -> Array:
-        model = module.MultiTaskLasso(alpha, fit_intercept=False, tol=tol, max_iter=100_000)
-        return model.fit(A, Y).coef_.T
-
-    run(1e-1)  # skglm compiles on its first call
-    return run
-
-
-LASSOS = [
-    Rival("scikit-learn", partial(lasso, "sklearn.linear_model")),
-    Rival("skglm", partial(lasso, "skglm")),
-]
 L21_FORMS = [
     *through_cvxpy("SPARROW SDP", via_sparrow),
     *through_cvxpy("dual", l21_dual),
@@ -119,29 +113,35 @@ L21_FORMS = [
 ]
 SPARROW_FORMS = [*through_cvxpy("SDP", printed), *through_cvxpy("dual", sparrow_dual)]
 SDP_FORMS = through_cvxpy("in lags", in_lags)
-FISTA = Field("ours", [Rival("FISTA with restart", restarted)], 10)
 
 CASES = []
 for size in (16, 128, 100), (20, 200, 20), (100, 2000, 64):
     label, small = "×".join(map(str, size)), size[1] <= 200
-    cvxpy = [Field("CVXPY", L21_FORMS, 50)] if small else []  # too large to compile
+    cvxpy = [Field("CVXPY", L21_FORMS)] if small else []  # too large to compile
     CASES += [
-        Case("l21", f"{label} complex", partial(sparse_rows, *size), [FISTA, *cvxpy], 1e-8),
+        Case("l21", f"{label} complex", partial(sparse_rows, *size), cvxpy, 1e-8),
         Case(
             "l21",
             f"{label} real",
             partial(sparse_rows, *size, True),
-            [Field("peer", LASSOS, 5)],
+            [Field("peer", LASSOS)],
             1e-8,
         ),
     ]
+for size in (16, 128, 100), (64, 512, 16):
+    label = f"{'×'.join(map(str, size))} steering"
+    cvxpy = [Field("CVXPY", L21_FORMS[2:4])] if size[1] <= 200 else []
+    CASES += [
+        Case("l21", f"{label}, complex", partial(steered, *size), cvxpy, 1e-8),
+        Case("l21", f"{label}, real", partial(steered, *size, True), [Field("peer", LASSOS)], 1e-8),
+    ]
 for n in 200, 2000:
     make = lambda n=n: as_sparrow(sparse_rows(20, n, 20))  # noqa: E731
-    CASES.append(Case("sparrow", f"20×{n}", make, [Field("CVXPY", SPARROW_FORMS, 10)]))
+    CASES.append(Case("sparrow", f"20×{n}", make, [Field("CVXPY", SPARROW_FORMS)]))
 CASES += [
-    Case("aml-sdp", "M = 64, m = 16", partial(sketched, 64, 16), [Field("CVXPY", SDP_FORMS, 50)]),
+    Case("aml-sdp", "M = 64, m = 16", partial(sketched, 64, 16), [Field("CVXPY", SDP_FORMS)]),
     Case("aml-sdp", "M = 256, m = 64", partial(sketched, 256, 64), []),
     Case("aml-sdp", "M = 640, m = 160", partial(sketched, 640, 160), []),
-    Case("sparrow-gridless", "M = 64", partial(gridless, 64), [Field("CVXPY", SDP_FORMS, 50)]),
+    Case("sparrow-gridless", "M = 64", partial(gridless, 64), [Field("CVXPY", SDP_FORMS)]),
     Case("sparrow-gridless", "M = 640", partial(gridless, 640), []),
 ]

@@ -33,9 +33,9 @@ RIVALS = [
 CASES = [
     Case(kind.name, f"N = {np.prod(shape)}, L = {L}", partial(readings, kind, shape, L), fields)
     for kind, shape, L, fields in [
-        (PowerML, (4, 4), 60, [Field("CVXPY", RIVALS, 100)]),
+        (PowerML, (4, 4), 60, [Field("CVXPY", RIVALS)]),
         (PowerML, (16, 10), 600, []),  # a conic form with 15 million non-zeros
-        (PowerGLM, (4, 4), 60, [Field("CVXPY", RIVALS, 100)]),
-        (PowerGLM, (16, 10), 600, [Field("CVXPY", RIVALS, 10)]),
+        (PowerGLM, (4, 4), 60, [Field("CVXPY", RIVALS)]),
+        (PowerGLM, (16, 10), 600, [Field("CVXPY", RIVALS)]),
     ]
 ]

@@ -61,15 +61,13 @@ def joint_steps(problem: Relay) -> Run:
 
 DIGITAL_FORMS = [*through_cvxpy("factored", factored), *through_cvxpy("as printed", printed)]
 QCQP_FORMS = [*through_cvxpy("triangular", triangular), *through_cvxpy("as printed", printed)]
-JOINT = Field("CVXPY", [Rival("joint convex steps", joint_steps, [1e-10])], 100)
+JOINT = Field("CVXPY", [Rival("joint convex steps", joint_steps, [1e-10], charged_for_solves=True)])
 
 CASES = [
-    Case("relay-digital", "M = 48", partial(digital, 48), [Field("CVXPY", DIGITAL_FORMS, 10)]),
-    Case(
-        "relay-digital", "M = 480", partial(digital, 480), [Field("CVXPY", DIGITAL_FORMS[:2], 10)]
-    ),
-    Case("tangent-qcqp", "M = 48", partial(tangent, 48), [Field("CVXPY", QCQP_FORMS, 20)]),
-    Case("tangent-qcqp", "M = 480", partial(tangent, 480), [Field("CVXPY", QCQP_FORMS[:2], 20)]),
+    Case("relay-digital", "M = 48", partial(digital, 48), [Field("CVXPY", DIGITAL_FORMS)]),
+    Case("relay-digital", "M = 480", partial(digital, 480), [Field("CVXPY", DIGITAL_FORMS[:2])]),
+    Case("tangent-qcqp", "M = 48", partial(tangent, 48), [Field("CVXPY", QCQP_FORMS)]),
+    Case("tangent-qcqp", "M = 480", partial(tangent, 480), [Field("CVXPY", QCQP_FORMS[:2])]),
     Case("relay", "M = 48", partial(relay, 48), [JOINT]),
     Case("relay", "M = 480", partial(relay, 480), []),
 ]

@@ -6,32 +6,38 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
-from threadpoolctl import threadpool_limits
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
+from threadpoolctl import ThreadpoolController
 
 import mmcvx
 from mmcvx.problems import Problem
 from mmcvx.problems.forms.conic import attempts
 
+POOLS = ThreadpoolController()
 Run = Callable[[float], Any]  # from an accuracy setting to an answer
 
 
 class Rival(NamedTuple):
-    """`prepare` is not timed. Its result runs at the loosest of `settings` that passes `check`."""
+    """`prepare` is not timed. Its result runs at the loosest of `settings` that passes `check`.
+
+    One that builds CVXPY problems as it goes is `charged_for_solves` alone.
+    """
 
     name: str
     prepare: Callable[[Any], Run]
     settings: Sequence[float] = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-12)
+    charged_for_solves: bool = False
 
 
 class Field(NamedTuple):
-    """Rivals of which the fastest counts, and how many times faster than it we mean to be."""
+    """Rivals of which the fastest counts."""
 
     name: str
     rivals: Sequence[Rival]
-    goal: float | None = None
 
 
 class Case(NamedTuple):
@@ -75,15 +81,19 @@ def through_cvxpy(
     return [rival(solver) for solver in solvers]
 
 
+def _least(call: Callable[[], Any], budget: float) -> float:
+    times: list[float] = []
+    while sum(times) < budget:
+        began = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
 def best_time(call: Callable[[], Any], budget: float = 0.5) -> float:
     """The least time of as many calls as fit the budget, at least one, on one thread."""
-    times: list[float] = []
-    with threadpool_limits(1):
-        while sum(times) < budget:
-            began = time.perf_counter()
-            call()
-            times.append(time.perf_counter() - began)
-    return min(times)
+    with POOLS.limit(limits=1):
+        return _least(call, budget)
 
 
 def peak_megabytes() -> float:
@@ -104,33 +114,51 @@ def measure_memory(call: Callable[[], Any]) -> tuple[float, float]:
     return measured
 
 
-def _compete(problem: Problem, rival: Rival, tol: float, send: Any) -> None:
+def _solver_clock() -> Callable[[], float]:
+    """Seconds spent inside CVXPY's solvers from now on, without compiling. For a forked process."""
+    spent, solve = [0.0], SolvingChain.solve_via_data
+
+    def timed(*arguments: Any, **options: Any) -> Any:
+        began = time.perf_counter()
+        try:
+            return solve(*arguments, **options)
+        finally:
+            spent[0] += time.perf_counter() - began
+
+    SolvingChain.solve_via_data = timed
+    return lambda: spent[0]
+
+
+def _compete(problem: Problem, rival: Rival, tol: float, budget: float, send: Any) -> None:
     warnings.simplefilter("ignore")
+    clock = _solver_clock() if rival.charged_for_solves else time.perf_counter
     before = peak_megabytes()
-    with threadpool_limits(1):
+    with POOLS.limit(limits=1):
         run, seconds, memory, outcome = rival.prepare(problem), 0.0, 0.0, "error"
         for setting in rival.settings:
             send("running")
-            began = time.perf_counter()
+            began = clock()
             x = run(setting)
-            seconds, memory = time.perf_counter() - began, peak_megabytes() - before
+            seconds, memory = clock() - began, peak_megabytes() - before
             send("grading")
             if x is not None:
                 x = problem.repair(problem.as_answer(x))
                 report = mmcvx.check(problem, x, tol=tol, cvxpy=False, hints=False)
                 outcome = report.verdict
                 if report.passed:
-                    if seconds < 1:
-                        seconds = min(seconds, best_time(lambda s=setting: run(s)))
+                    if seconds < 2 * budget and not rival.charged_for_solves:
+                        seconds = min(seconds, _least(partial(run, setting), budget))
                     break
     send(Timing(seconds, memory, str(outcome)))
 
 
-def race(problem: Problem, rival: Rival, tol: float, patience: float) -> Timing:
+def race(
+    problem: Problem, rival: Rival, tol: float, patience: float, budget: float = 0.5
+) -> Timing:
     """Time a rival in its own process, and stop it if one run takes over `patience` seconds."""
     context = multiprocessing.get_context("fork")
     receive, send = context.Pipe(duplex=False)
-    child = context.Process(target=_compete, args=(problem, rival, tol, send.send))
+    child = context.Process(target=_compete, args=(problem, rival, tol, budget, send.send))
     child.start()
     send.close()
     state: Any = "preparing"

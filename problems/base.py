@@ -73,7 +73,7 @@ class Problem(ABC):
     @property
     def _weights(self) -> list[str]:
         """The data that weigh one term against another."""
-        return [name for name in self.data if name in ("weights", "weight", "lam")]
+        return [name for name in self._held if name in ("weights", "weight", "lam")]
 
     @property
     def _optional(self) -> set[str]:
@@ -95,8 +95,8 @@ class Problem(ABC):
 
     def __repr__(self) -> str:
         shown = (
-            f"{name}={'×'.join(map(str, value.shape)) if isinstance(value, np.ndarray) else value}"
-            for name, value in self.data.items()
+            f"{name}={'×'.join(map(str, value.shape)) if getattr(value, 'ndim', 0) else value}"
+            for name, value in self._held.items()
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
@@ -106,9 +106,14 @@ class Problem(ABC):
         names = inspect.signature(type(self)).parameters
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
+    @property
+    def _held(self) -> dict[str, Any]:
+        """The data as it is stored, which may be sparse where `data` has an array."""
+        return self.data
+
     def replace(self, **changes: Any) -> Self:
         """The same problem with some of its data changed."""
-        return type(self)(**(self.data | changes))
+        return type(self)(**(self._held | changes))
 
     @classmethod
     def _from_files(cls, data: dict[str, Any]) -> Self:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from math import prod
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.banks.l21 import everyday, hard, released
 from mmcvx.problems.banks.tiers import tiered
 from mmcvx.problems.families.row_sparse import NEGLIGIBLE_WEIGHT, RowSparse
+from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import (
     Array,
     Seed,
@@ -21,6 +23,7 @@ from mmcvx.problems.linalg import (
     row_norms,
     squared_norm,
 )
+from mmcvx.problems.terms.dictionary import Dictionary, Sparse, dictionary
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -29,7 +32,8 @@ if TYPE_CHECKING:
 class L21(RowSparse):
     """Minimise ½‖AX − Y‖² + Σ wᵢ‖Xᵢ‖ over X (n×T), whose rows are Xᵢ.
 
-    A is m×n, Y is m×T, and `weights` is one non-negative number or n of them.
+    A is m×n, Y is m×T, and `weights` is one non-negative number or n of them. A may be a sparse
+    matrix or a SciPy `LinearOperator`, which the default method does not make dense.
     Certificate: Re⟨Θ,Y⟩ − ½‖Θ‖² for the residual Θ, scaled until every ‖aᵢᴴΘ‖ ≤ wᵢ.
     Scale: the optimum, floored at the rounding error of ½‖Y‖².
     """
@@ -39,33 +43,61 @@ class L21(RowSparse):
     validates = True
     keeps_checks = True
 
-    def __init__(self, A: ArrayLike, Y: ArrayLike, weights: ArrayLike) -> None:
-        self.A = validate.matrix("A", A)
-        self.Y = validate.matrix("Y", Y, len(self.A), why="as many rows as A")
-        self.weights = validate.weights("weights", weights, self.A.shape[1])
-
-    def forward(self, X: Array) -> Array:
-        return self.A @ X
-
-    def backward(self, R: Array) -> Array:
-        """AᴴR, without a conjugated copy of A."""
-        return (self.A.T @ R.conj()).conj()
+    def __init__(self, A: Any, Y: ArrayLike, weights: ArrayLike) -> None:
+        given = dictionary("A", A)
+        m, n = given.shape
+        if not given.is_dense:
+            self.dictionary = given
+        if not isinstance(given, Sparse):
+            self.A = given.held
+        self.Y = validate.matrix("Y", Y, m, why="as many rows as A")
+        self.weights = validate.weights("weights", weights, n)
 
     @cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary(self.A)
+
+    @cached_property
+    def A(self) -> Any:
+        """The matrix as an array, which for a sparse one is made when it is first read."""
+        return self.dictionary.dense
+
+    @property
+    def _held(self) -> dict[str, Any]:
+        if isinstance(self.dictionary, Sparse) and type(self).__init__ is L21.__init__:
+            return {"A": self.dictionary.held, "Y": self.Y, "weights": self.weights}
+        return self.data
+
+    def forward(self, X: Array) -> Array:
+        return self.dictionary.forward(X)
+
+    def backward(self, R: Array) -> Array:
+        return self.dictionary.backward(R)
+
+    @property
     def lipschitz(self) -> float:
         """‖A‖₂², the Lipschitz constant of the gradient of the fit."""
-        A = min(self.A, adjoint(self.A), key=len)
-        return float(np.linalg.eigvalsh(A @ adjoint(A))[-1])
+        return self.dictionary.lipschitz
 
     @cached_property
     def free(self) -> Array:
         """Which rows of X have no weight to speak of."""
-        lengths = row_norms(self.A.T)
-        return self.weights <= NEGLIGIBLE_WEIGHT * np.sqrt(squared_norm(self.Y)) * lengths
+        least = NEGLIGIBLE_WEIGHT * np.sqrt(squared_norm(self.Y))
+        free = self.weights <= least * self.dictionary.longest
+        if least and len(doubtful := np.flatnonzero(free & (self.weights > 0))):
+            require_size("the columns of A with next to no weight", (len(self.Y), len(doubtful)))
+            lengths = row_norms(self.dictionary.columns(doubtful).T)
+            free[doubtful] = self.weights[doubtful] <= least * lengths
+        return free
+
+    @cached_property
+    def _free_columns(self) -> Array:
+        require_size("the columns of A without weight", (len(self.Y), int(self.free.sum())))
+        return self.dictionary.columns(np.flatnonzero(self.free))
 
     @cached_property
     def _free_range(self) -> Array:
-        return range_basis(self.A[:, self.free])
+        return range_basis(self._free_columns)
 
     def unexplained(self, R: Array) -> Array:
         """R without what the free columns explain. A second pass clears the first's rounding."""
@@ -76,26 +108,25 @@ class L21(RowSparse):
     def _fit(self, X: Array) -> tuple[float, Array]:
         """The objective and the residual, from the non-zero rows alone."""
         used = np.nonzero(X.any(axis=1))[0]
-        rows = used if 2 * len(used) < len(X) else slice(None)
-        residual = self.Y - self.A[:, rows] @ X[rows]
-        return squared_norm(residual) / 2 + float(self.weights[rows] @ row_norms(X[rows])), residual
+        residual = self.Y - self.dictionary.combined(used, rows := X[used])
+        return squared_norm(residual) / 2 + float(self.weights[used] @ row_norms(rows)), residual
 
     @cached_property
     def reduced(self) -> tuple[Array, Array]:
         """(A, Y) of the same problem with unit weights and the free rows fitted away."""
-        if not self.free.any():
-            return self.A / self.weights, self.Y
-        kept = ~self.free
-        return self.unexplained(self.A[:, kept]) / self.weights[kept], self.unexplained(self.Y)
+        A, kept = self.dictionary.dense, ~self.free
+        if kept.all():
+            return A / self.weights, self.Y
+        return self.unexplained(A[:, kept]) / self.weights[kept], self.unexplained(self.Y)
 
     def expand(self, Z: Array) -> Array:
         """X from an answer Z to the `reduced` problem."""
         if not self.free.any():
             return Z / self.weights[:, None]
-        X = np.zeros(self.parts["X"].shape, np.result_type(self.A, self.Y, Z))
+        X = np.zeros(self.parts["X"].shape, np.result_type(self._free_columns, self.Y, Z))
         X[~self.free] = Z / self.weights[~self.free, None]
-        lengths = np.maximum(np.linalg.norm(self.A[:, self.free], axis=0), 1e-100)
-        fit = np.linalg.lstsq(self.A[:, self.free] / lengths, self.Y - self.A @ X)[0]
+        lengths = np.maximum(np.linalg.norm(self._free_columns, axis=0), 1e-100)
+        fit = np.linalg.lstsq(self._free_columns / lengths, self.Y - self.forward(X))[0]
         X[self.free] = fit / lengths[:, None]
         return X
 
@@ -104,14 +135,14 @@ class L21(RowSparse):
 
         from mmcvx.problems.blocks import constant, l21_norm
 
-        is_complex = np.iscomplexobj(self.A) or np.iscomplexobj(self.Y)
+        is_complex = self.dictionary.is_complex or np.iscomplexobj(self.Y)
         X = cp.Variable(self.parts["X"].shape, complex=is_complex, name="X")
-        fit = cp.sum_squares(constant(self.A) @ X - constant(self.Y)) / 2
+        fit = cp.sum_squares(constant(self.dictionary.dense) @ X - constant(self.Y)) / 2
         return cp.Problem(cp.Minimize(fit + l21_norm(X, self.weights)))
 
     def cvxpy_size(self) -> float:
-        lifted = 4 if np.iscomplexobj(self.A) or np.iscomplexobj(self.Y) else 1
-        return lifted * self.A.size * min(self.Y.shape)
+        lifted = 4 if self.dictionary.is_complex or np.iscomplexobj(self.Y) else 1
+        return lifted * prod(self.dictionary.shape) * min(self.Y.shape)
 
     def cvxpy_answers(self) -> Iterator[tuple[Array, str]]:
         from mmcvx.problems.forms.l21 import answers

@@ -25,6 +25,7 @@ from mmcvx.problems.linalg import (
     row_norms,
     squared_norm,
 )
+from mmcvx.problems.terms.dictionary import Dictionary
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -50,6 +51,10 @@ class Sparrow(Problem):
     @property
     def parts(self) -> dict[str, Part]:
         return {"s": Part((self.A.shape[1],), real=True)}
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary(self.A)
 
     @cached_property
     def factor(self) -> Array:

@@ -17,6 +17,8 @@ class Method(NamedTuple):
     applies: Callable[[Any], bool] | None = None
     #: True if it may run out of iterations on the hard tier, where it promises only "feasible".
     slow: bool = False
+    #: On which instances it keeps its place in the list, if not all. On the others it comes last.
+    pays: Callable[[Any], bool] | None = None
 
 
 #: Problems, each with its methods, the default first.

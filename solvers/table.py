@@ -26,11 +26,12 @@ def problem_class(name: str) -> type[Problem]:
 
 
 def methods(problem: Problem) -> list[Method]:
-    """The built-in methods that take this instance.
+    """The built-in methods that take this instance, the default first.
 
     A user's subclass has its parent's, unless it has another objective or other constraints.
     """
     kind = next((kind for kind in type(problem).__mro__ if kind in TABLE), None)
     if kind is None or problem._differs_from(kind):
         return []
-    return [method for method in TABLE[kind] if method.applies is None or method.applies(problem)]
+    taken = [method for method in TABLE[kind] if method.applies is None or method.applies(problem)]
+    return sorted(taken, key=lambda method: method.pays is not None and not method.pays(problem))

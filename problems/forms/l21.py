@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def answers(problem: L21, kind: type[L21]) -> Iterator[tuple[Array, str]]:
-    (m, n), T = problem.A.shape, problem.Y.shape[1]
+    (m, n), T = problem.dictionary.shape, problem.Y.shape[1]
     # SPARROW's size does not grow with the snapshots; the cone program is the more accurate.
     if n * min(m, T) > 1000 and m <= 2 * T and not problem.free.all():
         yield from _through_sparrow(problem)
@@ -39,12 +39,12 @@ def _through_sparrow(problem: L21) -> Iterator[tuple[Array, str]]:
 
 def _through_cones(problem: L21, kind: type[L21]) -> Iterator[tuple[Array, str]]:
     F = compress(problem.Y)
-    lengths = np.linalg.norm(problem.A, axis=0)
+    lengths = np.linalg.norm(problem.dictionary.dense, axis=0)
     lengths[lengths == 0] = 1
     size = np.sqrt(squared_norm(F)) or 1.0
     # Any weight above ‖aᵢ‖‖Y‖ keeps its row at zero, so a huge one can be capped.
     weights = np.where(problem.free, 0, np.minimum(problem.weights / (lengths * size), 2))
-    program = kind(problem.A / lengths, F / size, weights).to_cvxpy()
+    program = kind(problem.dictionary.dense / lengths, F / size, weights).to_cvxpy()
     for solver in attempts(program):
         X = program.var_dict["X"].value * size / lengths[:, None]
         yield X if F is problem.Y else X @ np.linalg.lstsq(F, problem.Y)[0], solver

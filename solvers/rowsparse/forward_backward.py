@@ -22,6 +22,16 @@ def proximal_step(problem: L21 | VaryingL21, X: Array, step: float = 1.0) -> Arr
     return shrink_rows(moved, size * problem.weights, out=moved)
 
 
+def accelerated_steps(
+    problem: L21 | VaryingL21, X: Array | None, restart: bool = True
+) -> Iterator[Array]:
+    X = np.zeros(problem.parts["X"].shape) if X is None else X
+    yield X
+    step = partial(proximal_step, problem)
+    for following, _ in accelerated(step, X, nesterov(), nesterov if restart else None):
+        yield following
+
+
 def fbs(
     problem: L21 | VaryingL21,
     *,
@@ -59,11 +69,5 @@ def fista(
     """
     require(problem, L21, VaryingL21)
 
-    def steps(X: Array | None) -> Iterator[Array]:
-        X = np.zeros(problem.parts["X"].shape) if X is None else X
-        yield X
-        step = partial(proximal_step, problem)
-        for following, _ in accelerated(step, X, nesterov(), nesterov if restart else None):
-            yield following
-
+    steps = partial(accelerated_steps, problem, restart=restart)
     return drive(problem, steps, options, max_iter=100_000, every=10)

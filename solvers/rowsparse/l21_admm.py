@@ -33,7 +33,7 @@ class Splitting:
     """
 
     def __init__(self, problem: L21, rho: float | None = None, X: Array | None = None) -> None:
-        A = problem.A
+        A = problem.dictionary.dense
         self.adaptive = rho is None
         usual = squared_norm(A) / A.shape[1] or 1.0
         self.rho = self.first_rho = usual if rho is None else validate.positive("rho", rho)

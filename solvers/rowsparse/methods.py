@@ -14,16 +14,23 @@ from mmcvx.solvers.rowsparse.map_admm import map_admm
 from mmcvx.solvers.rowsparse.map_working_set import map_working_set
 from mmcvx.solvers.rowsparse.newton import newton
 from mmcvx.solvers.rowsparse.varying_newton import newton_pays, varying_newton
+from mmcvx.solvers.rowsparse.working_set import working_set, working_set_pays
 
+WORKING_SET = Method("working-set", working_set, pays=working_set_pays)
 METHODS: Methods = {
     L21: [
+        WORKING_SET,
         Method("newton", newton),
         Method("fbs", fbs, slow=True),
         Method("fista", fista),
         Method("fista-restart", partial(fista, restart=True)),
         Method("admm", l21_admm),
     ],
-    Sparrow: [Method("newton", newton), Method("coordinate-descent", coordinate_descent)],
+    Sparrow: [
+        WORKING_SET,
+        Method("newton", newton),
+        Method("coordinate-descent", coordinate_descent),
+    ],
     VaryingL21: [
         Method("newton", varying_newton, applies=newton_pays),
         Method("fista-restart", partial(fista, restart=True)),

@@ -23,6 +23,8 @@ class Point(NamedTuple):
     noise: float
     W: Array
     Theta: Array
+    #: The non-zero rows of the fit, where they come with Θ.
+    X: Array = np.zeros((0, 0))
 
 
 class Phi(Protocol):
@@ -62,7 +64,7 @@ def _step(
     return None
 
 
-def _most_promising(candidates: Array, norms: Array, room: int) -> Array:
+def most_promising(candidates: Array, norms: Array, room: int) -> Array:
     """The strongest candidates. On a fine grid they crowd round one peak, so peaks go first."""
     chosen = candidates[(-norms[candidates]).argpartition(room)[:room]]
     chosen.sort()
@@ -92,7 +94,7 @@ def descend(phi: Phi, d: Array, room: int) -> Iterator[tuple[Point, float]]:
         violated[used] = False
         entering, most = violated.nonzero()[0], max(len(used), room)
         if len(entering) > most:
-            entering = _most_promising(entering, norms, most)
+            entering = most_promising(entering, norms, most)
         rows = np.concatenate([used, entering])
         stepped = _step(phi, point, rows, P[rows], norms[rows], damping) if len(rows) else None
         if stepped is None:

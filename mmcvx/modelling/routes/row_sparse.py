@@ -14,10 +14,6 @@ from mmcvx.problems.terms.function import Term
 from mmcvx.problems.terms.losses import Squares
 from mmcvx.problems.terms.norms import Entries, Groups
 from mmcvx.problems.terms.steps import Conjugate, Mask, Product, Take
-from mmcvx.solvers.dispatch import solve
-from mmcvx.solvers.driver import Result
-
-NEWTON_ROWS = 200  # a Newton step factors a matrix of this order, and past it FISTA is quicker
 
 
 class RowSparseRoute(BuiltIn):
@@ -84,10 +80,6 @@ class RowSparseRoute(BuiltIn):
         factor, Y = np.asarray(piece.factor), -np.broadcast_to(x.offset, x.shape).take(at)
         factor, Y = (factor.conj(), Y.conj()) if conjugated else (factor, Y)
         return (factor * gains * roots)[:, None] * A, roots[:, None] * Y
-
-    def solve(self, **options: Any) -> Result:
-        newton = len(self.problem.A) <= NEWTON_ROWS
-        return solve(self.problem, "newton" if newton else "fista-restart", **options)
 
     def parts(self, x: Array) -> list[Array]:
         value = np.empty(self.block.shape, float if self.block.real else complex)

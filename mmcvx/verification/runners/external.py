@@ -183,7 +183,7 @@ class Worker:
         if self.process is None and (fault := self._start()):
             return Outcome(error=fault)
         with suppress(ConnectionError):  # the reply then says how it ended
-            self.pipe.send((type(problem), problem.data, mode))
+            self.pipe.send((type(problem), problem._held, mode))
         fault, outcome = self._reply(self.timeout)
         return Outcome(error=f"the solver {fault}") if fault else outcome
 

@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
 
 def _scratch_copy(problem: Problem) -> Problem:
     """A copy that a solver may write into without changing what it is graded on."""
-    copy = type(problem)(**deepcopy(problem.data))
+    copy = type(problem)(**deepcopy(problem._held))
     arrays = {name: value for name, value in vars(copy).items() if isinstance(value, np.ndarray)}
     vars(copy).update({name: np.array(value) for name, value in arrays.items()})
     return copy
