@@ -54,7 +54,7 @@ class Row(NamedTuple):
     other: Timing
 
     def lead(self, over: Timing) -> float:
-        """A lower bound where the rival was stopped, and NaN where it never reached the accuracy."""
+        """A lower bound where the rival was stopped, and NaN where it stayed inaccurate."""
         known = over.passed or over.outcome == "unfinished"
         return over.seconds / self.ours.seconds if known else np.nan
 

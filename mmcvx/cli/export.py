@@ -42,7 +42,8 @@ def _holds(path: Path, problem: Problem) -> bool:
     except InputError:
         return False
     return stored.keys() == problem.data.keys() and all(
-        np.array_equal(stored[name], value, equal_nan=True) for name, value in problem.data.items()
+        np.array_equal(stored[name], value, equal_nan=not isinstance(value, str))
+        for name, value in problem.data.items()
     )
 
 

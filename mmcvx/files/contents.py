@@ -18,6 +18,8 @@ VERSION_NAME = "mmcvx_format"
 STACK_AXIS = "stack_axis"
 #: Before a variable's name: a mark that it was a flat vector, which a MAT-file cannot hold.
 FLAT = "mmcvx_flat_"
+#: Then a formulation's datum as it was: its axes, NumPy's letter for its kind, "_" and its name.
+KIND = "mmcvx_kind_"
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: Receives a sentence on each choice that was made in reading a file.
@@ -41,6 +43,7 @@ class Contents:
     arrays: dict[str, Array] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)  # why a variable cannot be used
     flat: set[str] = field(default_factory=set)
+    kinds: dict[str, str] = field(default_factory=dict)  # by name, such as "2b" for a mask
     nameless: bool = False  # the format has no names, so the file's own stands in
     column_major: bool = False  # from MATLAB or Octave, whose users stack on the last axis
 

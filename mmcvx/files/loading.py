@@ -15,6 +15,8 @@ from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.validate import dims
 
+TYPES = {"b": bool, "i": int}
+
 
 def data_names(kind: type[Problem]) -> tuple[list[str], list[str]]:
     """The required and the optional data of a problem class."""
@@ -65,6 +67,15 @@ def _plain_value(array: Array, annotation: Any) -> Any:
     return int(value) if asked == "int" and isinstance(value, float) and value % 1 == 0 else value
 
 
+def _as_saved(array: Array, kind: str) -> Any:
+    """With the axes and the type that it had, as far as it has not been changed since."""
+    typed = array if kind[1] == "f" or np.iscomplexobj(array) else array.astype(TYPES[kind[1]])
+    array = typed if np.array_equal(typed, array) else array
+    if kind[0] == "0" and array.size == 1:
+        return array.item()
+    return array.ravel() if kind[0] == "1" and array.size in array.shape else array
+
+
 def _origins(found: dict[str, Found], names: Iterable[str]) -> str:
     return ", ".join(f"{name} is {found[name].origin}" for name in names if found[name].origin)
 
@@ -85,12 +96,15 @@ def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log
     found = gather(sources, required, optional, list(kind.gaps), note)
     parameters = inspect.signature(kind).parameters
     data = {
-        name: _plain_value(array, parameters[name].annotation)
+        name: _as_saved(array, found[name].kind)
+        if found[name].kind
+        else _plain_value(array, parameters[name].annotation)
         for name, array in _arrays(found).items()
         if array.size or name in required  # [] is how MATLAB leaves an option out
     }
     try:
-        problem = kind._from_files(data)
+        exact = all(found[name].kind for name in data)
+        problem = kind(**data) if exact else kind._from_files(data)
         for name, part in problem.parts.items():  # small data can ask for a huge answer
             require_size(f"the answer {name}", part.shape)
     except InputError as error:

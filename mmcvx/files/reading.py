@@ -1,6 +1,7 @@
 """Tell a file's format from its content, read it, and name the file in whatever goes wrong."""
 
 import logging
+import re
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from pathlib import Path
 from mmcvx.files.contents import (
     FLAT,
     FORMAT_VERSION,
+    KIND,
     VERSION_NAME,
     Contents,
     Note,
@@ -173,7 +175,9 @@ def scan(path: Path, wanted: Collection[str] | None, missing: bool, note: Note) 
                 )
             contents.names.remove(VERSION_NAME)
         contents.flat = {x.removeprefix(FLAT) for x in contents.names if x.startswith(FLAT)}
-        contents.names = [name for name in contents.names if not name.startswith(FLAT)]
+        marks = (re.fullmatch(rf"{KIND}(\d[bif])_(.+)", name) for name in contents.names)
+        contents.kinds = {mark[2]: mark[1] for mark in marks if mark}
+        contents.names = [name for name in contents.names if not name.startswith((FLAT, KIND))]
         return contents
 
 

@@ -1,15 +1,16 @@
 """Write arrays as .npz or .mat, atomically and with a format version."""
 
+import inspect
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mmcvx.files.atomic import atomic
-from mmcvx.files.contents import FLAT, FORMAT_VERSION, STACK_AXIS, VERSION_NAME, PathLike
+from mmcvx.files.contents import FLAT, FORMAT_VERSION, KIND, STACK_AXIS, VERSION_NAME, PathLike
 from mmcvx.files.reading import naming
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import InputError
@@ -65,6 +66,10 @@ def _write_mat(path: Path, arrays: Mapping[str, Array]) -> None:
 
 def write(path: PathLike, arrays: Mapping[str, Any]) -> None:
     """Save named arrays in double precision. In a .mat, vectors are columns and `s.A` a field."""
+    _write(path, arrays)
+
+
+def _write(path: PathLike, arrays: Mapping[str, Any], masks: Collection[str] = ()) -> None:
     matlab = output_format(path) == ".mat"
     pattern = r"[A-Za-z]\w{0,62}(\.[A-Za-z]\w{0,62})*" if matlab else r"\w[\w .+-]*"
     with atomic(path) as temporary, naming(path):
@@ -74,24 +79,40 @@ def write(path: PathLike, arrays: Mapping[str, Any]) -> None:
         # The version comes first, so that a file cut between two variables has lost a datum.
         doubles = {VERSION_NAME: np.array(float(FORMAT_VERSION))}
         doubles |= {name: _doubles(name, x) for name, x in arrays.items() if name != VERSION_NAME}
+        doubles |= {name: doubles[name].astype(bool) for name in masks}  # so that they can index
         (_write_mat if matlab else _write_npz)(temporary, doubles)
 
 
-def _save(path: PathLike, values: Mapping[str, Any]) -> None:
+def _save(path: PathLike, values: Mapping[str, Any], masks: Collection[str] = ()) -> None:
     arrays = {name: _doubles(name, value) for name, value in values.items()}
     stacks = {name: np.moveaxis(x, 0, -1) for name, x in arrays.items() if x.ndim == 3}
     if stacks and output_format(path) == ".mat":
         arrays = {STACK_AXIS: np.array(3.0)} | arrays | stacks
-    write(path, arrays)
+    _write(path, arrays, masks)
+
+
+def _kind(value: Any) -> str:
+    kind = np.dtype(getattr(value, "dtype", None) or np.asarray(value).dtype).kind
+    return {"b": "b", "i": "i", "u": "i"}.get(kind, "f")
 
 
 def save_problem(path: PathLike, problem: Problem) -> None:
     """Save a problem's data. In a .mat, the k-th matrix of a stack is `A(:,:,k)`."""
-    data = problem.data
-    if output_format(path) == ".mat" and not problem.validates:
+    parameters = inspect.signature(type(problem)).parameters
+    data = {  # an option in words comes back as its default
+        name: value
+        for name, value in problem.data.items()
+        if not (isinstance(value, str) and value == parameters[name].default)
+    }
+    arrays = {name: _doubles(name, value) for name, value in data.items()}
+    if problem._program is not None:
+        # A function can take data in another shape without complaint, and pose another problem.
+        data |= {f"{KIND}{x.ndim}{_kind(data[name])}_{name}": 1 for name, x in arrays.items()}
+    elif output_format(path) == ".mat" and not problem.validates:
         # Its class may not expect a column, and would broadcast it into another problem.
-        data |= {FLAT + name: 1 for name, value in data.items() if np.ndim(value) == 1}
-    _save(path, data)
+        data |= {FLAT + name: 1 for name, array in arrays.items() if array.ndim == 1}
+    masks = [name for name in arrays if _kind(data[name]) == "b"]
+    _save(path, data | arrays, masks)
 
 
 def save_answer(path: PathLike, problem: Problem, x: Answer) -> None:

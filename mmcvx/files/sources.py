@@ -25,6 +25,7 @@ class Found(NamedTuple):
     array: Array
     origin: str  # for messages
     contents: Contents
+    kind: str = ""  # as it was saved, if the file says
 
 
 def _literal(text: str) -> Array | None:
@@ -78,7 +79,9 @@ def _take(path: Path, contents: Contents, variable: str) -> Found:
         origin = str(path) if contents.nameless else f"{path}:{variable}"
         array = contents.array(variable)
         flat = variable in contents.flat and array.size in array.shape
-        return Found(array.ravel() if flat else array, origin, contents)
+        return Found(
+            array.ravel() if flat else array, origin, contents, contents.kinds.get(variable, "")
+        )
 
 
 def _matches(contents: Contents, name: str) -> list[str]:

@@ -188,6 +188,8 @@ def _diagonal(M: Any) -> Array:
 def _described(comparison: Comparison, amounts: Array) -> Breach:
     place = np.unravel_index(amounts.argmax(), amounts.shape)
     left, right = (np.broadcast_to(side, amounts.shape)[place] for side in comparison[:2])
+    if max(abs(left.imag), abs(right.imag)) < 1e-3 * abs(left - right):
+        left, right = left.real, right.real
     digits = next((k for k in range(4, 17) if f"{left:.{k}g}" != f"{right:.{k}g}"), 17)
     entry = f"at entry {list(map(int, place))} " if amounts.size > 1 else ""
     sides = (

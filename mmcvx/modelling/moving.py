@@ -20,6 +20,7 @@ from mmcvx.problems.limits import limit
 from mmcvx.problems.linalg import Array
 
 INSET = 1e-7  # more than the residual that a solver leaves on a hard cone
+POLISHED = 2000  # rows of a form whose point is worth correcting
 MOVE = 1e-3  # the unit of the relative move, between its usual size and that of the other columns
 
 
@@ -41,6 +42,8 @@ def least_moves(solution: Solution, values: Values, sizes: Values) -> Iterator[V
     for request in first, first._replace(inset=INSET):
         if found := propose(nearest, with_units(nearest, units, 1 / MOVE), request):
             yield columns.values(found.x[:-1])
+            if len(nearest.b) <= POLISHED and found.x[-1] < MOVE / 10:
+                yield columns.values(proofs.polished(nearest, found)[:-1])
     for found in islice(proposals(nearest), 2):
         yield columns.values(found.x[:-1])
 

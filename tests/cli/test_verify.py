@@ -91,7 +91,7 @@ def test_built_in_methods_are_tabulated(run):
     done = run("verify", "sparrow")
     assert done.returncode == 0
     assert "coordinate-descent" in done.stdout
-    assert "2 of 2 methods" in done.stdout
+    assert "3 of 3 methods" in done.stdout
     assert run("verify", "sparrow", "--tol", "1e-17").returncode in (1, 3)
 
 

@@ -105,3 +105,7 @@ def test_what_is_none_of_these_is_refused():
     x = cp.Variable()
     with pytest.raises(mmcvx.InputError, match=r"convex|DCP"):
         check(cp.Problem(cp.Minimize(cp.square(x) - cp.abs(x))), 0.5)
+    y = cp.Variable(2, nonneg=True)
+    ratio = cp.quad_form(y, 1e-13 * np.diag([1, -1.0])) / (1 + cp.sum(y))
+    with pytest.raises(mmcvx.InputError, match="indefinite"):
+        check(cp.Problem(cp.Minimize(ratio), [y <= 1]), [0, 0])

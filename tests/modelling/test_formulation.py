@@ -106,3 +106,25 @@ def test_masks_indices_sizes_and_vectors_survive_a_file(suffix, rng, tmp_path):
 def test_bad_input_is_named(call, words):
     with pytest.raises(mmcvx.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("suffix", ["mat", "npz"])
+def test_one_user_and_an_option_in_words_survive_a_file(suffix, rng, tmp_path):
+    @mmcvx.formulation
+    def users(R, y, gamma, mask, norm="inf"):
+        x = cp.Variable(R.shape[2])
+        fits = [gamma[k] * cp.norm(R[k] @ x - y[k], norm) for k in range(len(R))]
+        return cp.Problem(cp.Minimize(sum(fits) + cp.norm1(cp.multiply(mask, x))))
+
+    problem = users(rng.random((1, 4, 2)), rng.random((1, 4)), [2.0], np.array([True, False]))
+    mmcvx.files.save_problem(path := tmp_path / f"problem.{suffix}", problem)
+    for name, value in mmcvx.files.load_problem(users, path).data.items():
+        np.testing.assert_array_equal(value, problem.data[name], strict=True)
+
+
+def test_a_file_from_elsewhere_is_read_in_the_plainest_way_that_builds(rng, tmp_path):
+    mask = np.arange(8).reshape(4, 2) % 3 > 0
+    problem = picky(gaussian(rng, 4, 3), mask, np.array([1, 0]), rng.random(4) / 3, 2)
+    mmcvx.files.write(tmp_path / "doubles.mat", problem.data)
+    loaded, X = mmcvx.files.load_problem(picky, tmp_path / "doubles.mat"), gaussian(rng, 4, 2)
+    assert loaded.objective(X) == pytest.approx(problem.objective(X), rel=1e-12)

@@ -286,3 +286,21 @@ def test_logarithms_take_their_size_from_a_power_limit(power):
     for program, shaped in (volume, np.diag), (fairness, np.array):
         assert mmcvx.check(program, shaped(even)).proven
         assert mmcvx.check(program, shaped(uneven), hints=False).verdict == "suboptimal"
+
+
+def test_a_complex_variable_with_real_data_is_proved(rng):
+    H, W = rng.standard_normal((3, 5)), cp.Variable((5, 3), complex=True)
+    heard = [cp.norm(cp.hstack([h @ W, np.array([0.06])])) for h in H]
+    served = [heard[k] <= 1.2 * cp.real(H[k] @ W[:, k]) for k in range(3)]
+    program = cp.Problem(cp.Minimize(cp.sum_squares(W)), served)
+    result = mmcvx.solve(program)
+    assert result.converged
+    assert result.objective == pytest.approx(program.solve(), rel=1e-6)
+
+
+def test_a_rank_one_answer_with_its_diagonal_slightly_off_is_repaired(rng):
+    v, V = np.exp(2j * np.pi * rng.random(9)), cp.Variable((9, 9), hermitian=True)
+    gain = cp.real(cp.trace(np.outer(v, v.conj()) @ V))
+    program = cp.Problem(cp.Maximize(gain), [V >> 0, cp.diag(V) == 1])
+    near = v * (1 + 3e-8 * rng.random(9)) * np.exp(1e-4j * rng.random(9))
+    assert mmcvx.check(program, np.outer(near, near.conj()), hints=False).proven

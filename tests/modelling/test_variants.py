@@ -85,3 +85,19 @@ def test_a_built_in_instance_has_variants_too():
     assert len(suite.reports) >= 10
     with pytest.raises(mmcvx.InputError, match="got a class"):
         mmcvx.variants(L21)
+
+
+def test_equal_entries_and_sizes_vary_and_gains_stay_square(rng):
+    @mmcvx.formulation
+    def links(G, targets, taps, ragged):
+        p, h = cp.Variable(len(G), nonneg=True), cp.Variable(taps)
+        served = [2 * G[k, k] * p[k] >= targets[k] + G[k] @ p[: G.shape[1]] for k in range(len(G))]
+        return cp.Problem(
+            cp.Minimize(cp.sum(p) + cp.sum_squares(h - sum(map(np.sum, ragged)))), served
+        )
+
+    G, ragged = np.eye(4) + 0.1 * rng.random((4, 4)), [np.ones(2), np.ones(3)]
+    bank = mmcvx.variants(links(G, np.full(4, 2.0), 7, ragged)).values()
+    assert any(np.ptp(p.targets) for p in bank)
+    assert len({p.taps for p in bank}) > 1
+    assert {p.G.shape for p in bank} == {(4, 4), (3, 3)}

@@ -22,12 +22,15 @@ def problem():
 @pytest.mark.parametrize(("kind", "method"), FAMILY)
 def test_budget_callback_and_warm_start(kind, method):
     problem = kind.bank()["complex"]
-    short = mmcvx.solve(problem, method, max_iter=2)
-    assert (short.status, short.iterations, short.converged) == ("max_iter", 2, False)
+    budget = 1 if method == "working-set" else 2  # its second round solves so small a problem
+    short = mmcvx.solve(problem, method, max_iter=budget)
+    assert (short.status, short.iterations, short.converged) == ("max_iter", budget, False)
     seen = []
-    stopped = mmcvx.solve(problem, method, callback=lambda x, r: seen.append(r) or len(seen) == 3)
+    stopped = mmcvx.solve(
+        problem, method, callback=lambda x, r: seen.append(r) or len(seen) > budget
+    )
     assert stopped.status == "stopped"
-    assert [record.iteration for record in stopped.history] == [0, 1, 2]
+    assert [record.iteration for record in stopped.history] == list(range(budget + 1))
     np.testing.assert_allclose(stopped.x, short.x)
     exact = mmcvx.solve(problem, tol=1e-9).x
     assert mmcvx.solve(problem, method, x0=exact).iterations == 0

@@ -238,3 +238,36 @@ def test_a_part_that_raises_or_writes_into_its_input_is_graded_all_the_same():
 def test_bad_input_is_named(call, words):
     with pytest.raises(mmcvx.InputError, match=words):
         call()
+
+
+POWERS = np.array([0.1, 0.2, 0.05])
+
+
+def test_a_proximal_map_is_tried_on_both_sides_of_every_bound():
+    def passes(prox, penalty, shape):
+        return mmcvx.check_prox(prox, penalty, shape, real=True).passed
+
+    assert not passes(lambda v, t: (v - t).clip(0), cp.norm1, POWERS)
+    assert not passes(lambda v: v.clip(0), lambda x: [x >= 0, x <= 28e9], 6)
+    assert passes(lambda v, most=28e9: v.clip(0, most), lambda x: [x >= 0, x <= 28e9], 6)
+    assert passes(lambda v, t: (v - t).clip(0), lambda x: [cp.norm1(x), x >= 0], POWERS)
+
+
+@pytest.mark.parametrize("kind", [np.complex128, np.complex64])
+def test_a_rate_whose_logarithm_rounds_to_zero_passes(kind):
+    def rate(x):
+        return np.log(1 + np.linalg.norm(x.astype(kind)) ** 2)
+
+    def gradient(x):
+        return 2 * x / (1 + np.linalg.norm(x) ** 2)
+
+    tol = 1e-5 if kind is np.complex128 else 1e-3
+    assert mmcvx.check_gradient(gradient, rate, 4, tol=tol)
+    assert not mmcvx.check_gradient(lambda x: 1.2 * gradient(x), rate, 4, tol=tol)
+
+
+def test_a_missing_term_or_mask_gets_no_wrong_cause():
+    suite = mmcvx.check_gradient(lambda x: x, lambda x: np.linalg.norm(x - 1) ** 2 / 2, 4)
+    assert (suite.passed, suite.hints) == (False, ())
+    suite = mmcvx.check_adjoint(lambda x: x * [1, 0, 1], lambda y: y, 3)
+    assert (suite.passed, suite.hints) == (False, ())

@@ -34,6 +34,23 @@ def is_discrete(A: Array) -> bool:
     return A.dtype.kind in "biu" or (np.isrealobj(A) and bool(np.isin(A, (-1, 0, 1)).all()))
 
 
+def is_square(A: Array) -> bool:
+    """Whether its rows and columns belong together, as in a covariance or the gains of links."""
+    if A.ndim != 2 or len(A) != A.shape[1] or len(A) < 2 or is_hermitian(A):
+        return is_hermitian(A)
+    return bool((np.abs(A * 1.0).argmax(axis=1) == np.arange(len(A))).all())
+
+
+def _is_grid(A: Array) -> bool:
+    """Rising or falling real numbers, such as angles."""
+    steps = np.sign(np.diff(A)) if A.ndim == 1 and np.isrealobj(A) else np.zeros(1)
+    return len(steps) > 2 and abs(steps.sum()) == len(steps)
+
+
+def uneven(A: Array, rng: np.random.Generator) -> Array:
+    return A * np.exp(JITTER * rng.standard_normal(A.shape))
+
+
 def _is_signed(A: Array) -> bool:
     return np.isrealobj(A) and not ((A < 0).any() and (A > 0).any())
 
@@ -45,21 +62,20 @@ def _size(A: Array) -> float:
 def redrawn(A: Array, rng: np.random.Generator, real: bool) -> Array:
     """Another array like A. It is complex unless `real`, or unless A is a mask or has a sign."""
     if is_discrete(A):
-        if not np.isin(A, (-1, 0, 1)).all():
-            return A  # indices or counts
+        if not np.isin(A, (0, 1)).all() and not np.isin(A, (-1, 1)).all():
+            return A  # indices, counts or differences
         orders = [rng.permutation(n) for n in A.shape]
         if A.ndim > 1 and A.shape[-1] == A.shape[-2]:
             orders[-1] = orders[-2]  # it keeps a symmetry and the diagonal
         return A[np.ix_(*orders)]
     known = np.nan_to_num(A)
     if _is_signed(known) and not (is_hermitian(known) and _definite(known)):
-        jittered = known * np.exp(JITTER * rng.standard_normal(A.shape))
-        drawn = np.clip(jittered, known.min(), known.max())
+        drawn = np.clip(uneven(known, rng), known.min(), known.max())
     elif is_hermitian(known) and (sign := _definite(known)):
         F = gaussian(rng, *A.shape[:-1], int(np.max(np.linalg.matrix_rank(known))), real=real)
         drawn = sign * F @ adjoint(F)
     else:
-        drawn = gaussian(rng, *A.shape, real=real)
+        drawn = gaussian(rng, *A.shape, real=real or _is_grid(A))
     return _scaled(drawn, A, A)
 
 
@@ -120,9 +136,8 @@ def _hermitian_like(B: Array, A: Array) -> Array:
 def _normalised_like(B: Array, A: Array) -> Array:
     if A.size > 2 and _same(np.abs(A), np.abs(A).max()):
         return np.abs(A).max() * np.where(B == 0, 1, np.sign(B))
-    if A.ndim == 1 and np.isrealobj(A) and np.isrealobj(B) and len(A) > 3:
-        rising = np.sign(np.diff(A))
-        B = np.sort(B)[:: int(rising[0])] if abs(rising.sum()) == len(rising) else B
+    if _is_grid(A) and np.isrealobj(B):
+        B = np.sort(B)[:: 1 if A[1] > A[0] else -1]
     if _is_signed(A) and _same(A.sum(axis=-1), 1):
         return B / np.maximum(B.sum(axis=-1, keepdims=True), TINY)
     if A.ndim == 2 and min(A.shape) > 1:

@@ -5,7 +5,9 @@ from contextlib import suppress
 from itertools import combinations, islice
 from typing import Any
 
-from mmcvx.modelling.banks.likeness import arrays_in, cut, is_hermitian, stored_as
+import numpy as np
+
+from mmcvx.modelling.banks.likeness import arrays_in, cut, is_square, stored_as
 from mmcvx.problems.base import Problem
 from mmcvx.problems.linalg import Array
 
@@ -45,7 +47,7 @@ def shortened(
 ) -> Problem | None:
     """With one axis cut, and with it as many others of that length as the problem allows."""
     lengths, A = _lengths(problem), arrays_in(problem.data)[name]
-    own = [(name, j) for j in (A.ndim - 2, A.ndim - 1)] if is_hermitian(A) else [(name, axis)]
+    own = [(name, j) for j in (A.ndim - 2, A.ndim - 1)] if is_square(A) else [(name, axis)]
     others = [key for key, n in lengths.items() if n == A.shape[axis] and key[0] != name]
     groups = (g for count in range(len(others), -1, -1) for g in combinations(others, count))
     for group in [*islice(groups, GUESSES), [k for k in lengths if lengths[k] == A.shape[axis]]]:
@@ -66,9 +68,11 @@ def small(problem: Problem) -> Problem:
 
 
 def reshaped(problem: Problem) -> Iterator[tuple[str, Problem]]:
-    """Each of the first two matrices tall, wide or square where it is not, and one smaller copy."""
+    """Each of the first two matrices tall, wide or square where it is not, one smaller copy, and
+    each whole number that is no length of the data changed by one.
+    """
     arrays = arrays_in(problem.data)
-    matrices = [(k, A) for k, A in arrays.items() if A.ndim == 2 and not is_hermitian(A)]
+    matrices = [(k, A) for k, A in arrays.items() if A.ndim == 2 and not is_square(A)]
     wanted = []
     for name, A in matrices[:2]:
         m, n = A.shape
@@ -81,4 +85,12 @@ def reshaped(problem: Problem) -> Iterator[tuple[str, Problem]]:
         wanted.append(("smaller", name, shape.index(longest), longest - 1 - longest // 8))
     for label, name, axis, length in wanted:
         if length > 1 and (found := shortened(problem, name, axis, length)):
-            yield label, found
+            m, n = (*np.shape(found.data[name]), 0, 0)[:2]
+            yield f"{name}-smaller" if m == n and label[-4:] in ("tall", "wide") else label, found
+    lengths = _lengths(problem)
+    for name, n in problem.data.items():
+        is_size = type(n) is int and name not in problem._weights and (name, None) not in lengths
+        if is_size and (
+            found := changed(problem, {name: n + 1}) or changed(problem, {name: n - 1})
+        ):
+            yield f"other-{name}", found

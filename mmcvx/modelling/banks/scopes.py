@@ -1,6 +1,7 @@
 """What a solver may assume of its instances, and banks that keep to it."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import TINY, adjoint, psd_factor
 
 LEAST = 10  # instances in a bank that is made to fit
+WEIGHT = r"w\d?|.*weight.*|(lam|alpha|mu|tau).*"
 SEEDS = 8  # further banks that may be drawn to reach that
 
 
@@ -31,12 +33,17 @@ def _real(problem: Problem) -> Problem | None:
     return resizing.changed(problem, arrays | numbers)
 
 
+def _named_weights(problem: Problem) -> list[str]:
+    """Only a name tells weights from gains, whose being equal would excuse almost any solver."""
+    return [name for name in problem._weights if re.fullmatch(WEIGHT, name, re.I)]
+
+
 def _has_one_weight(problem: Problem) -> bool:
-    return not any(np.ptp(problem.data[name]) for name in problem._weights)
+    return not any(np.ptp(problem.data[name]) for name in _named_weights(problem))
 
 
 def _one_weight(problem: Problem) -> Problem | None:
-    weights = {name: problem.data[name] for name in problem._weights}
+    weights = {name: problem.data[name] for name in _named_weights(problem)}
     return resizing.changed(problem, {name: 0 * w + np.mean(w) for name, w in weights.items()})
 
 

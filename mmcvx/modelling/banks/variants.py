@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.banks import resizing, units
-from mmcvx.modelling.banks.likeness import arrays_in, redrawn
+from mmcvx.modelling.banks.likeness import arrays_in, redrawn, uneven
 from mmcvx.modelling.dispatch import Run
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import ConvergenceWarning, InputError
@@ -70,7 +71,8 @@ def _drawn(problem: Problem, rng: np.random.Generator, real: bool | None) -> Pro
 
 
 def is_real(problem: Problem) -> bool:
-    return not any(map(np.iscomplexobj, problem.data.values()))
+    values = [x if isinstance(x, list | tuple) else [x] for x in problem.data.values()]
+    return not any(map(np.iscomplexobj, chain.from_iterable(values)))
 
 
 def _varied(example: Problem, x: Answer, rng: np.random.Generator) -> Iterator[tuple[str, Any]]:
@@ -84,6 +86,9 @@ def _varied(example: Problem, x: Answer, rng: np.random.Generator) -> Iterator[t
         yield "real" if is_real(other) else "complex", other
     for name, problem in resizing.reshaped(base):
         yield name, telling(problem) or _drawn(problem, rng, None)
+    for name, A in arrays_in(base.data).items():
+        if A.size > 1 and A.dtype.kind == "f" and A.any() and not np.ptp(A):
+            yield f"uneven-{name}", telling(resizing.changed(base, {name: uneven(A, rng)}))
     for name in base._weights:
         for word, factor in ("weak", WEAK), ("strong", STRONG):
             weighted = resizing.changed(base, {name: factor * base.data[name]})
@@ -100,11 +105,13 @@ def _varied(example: Problem, x: Answer, rng: np.random.Generator) -> Iterator[t
 
 def same_data(one: Problem, other: Problem) -> bool:
     ours, theirs = (problem.data | arrays_in(problem.data) for problem in (one, other))
-    return ours.keys() == theirs.keys() and all(
-        x is theirs[name]
-        or np.array_equal(x, theirs[name], equal_nan=np.asarray(x).dtype.kind in "fc")
-        for name, x in ours.items()
-    )
+    return ours.keys() == theirs.keys() and all(_equal(x, theirs[k]) for k, x in ours.items())
+
+
+def _equal(x: Any, y: Any) -> bool:
+    if isinstance(x, list | tuple):  # its arrays may differ in size
+        return len(x) == len(y) and all(map(_equal, x, y))
+    return x is y or np.array_equal(x, y, equal_nan=np.asarray(x).dtype.kind in "fc")
 
 
 def variants(example: Problem, rng: Seed = 0) -> dict[str, Problem]:

@@ -119,10 +119,8 @@ def corrected(system: System, v: Array) -> tuple[Array, bool]:
             shortest = _shortest(system.B @ S, system.terms(v))
         except RuntimeError:  # singular in spite of the ridge
             break
-        aim, moved = v, np.abs(v)
-        moved[: len(system.free)] += (
-            1e-6 * system.free
-        )  # so that dust on a zero counts as cancelled
+        # With the room that an entry has, so that dust on a zero counts as cancelled.
+        aim, moved = v, np.abs(v) + 1e-6 * abs(S).sum(axis=1)
         for _ in range(3):  # each pass removes the rounding of the last
             move = S @ shortest(-(system.B @ aim + system.g))
             aim, moved = aim + move, np.maximum(moved, np.abs(move))

@@ -29,6 +29,7 @@ class Quasiconvex(Convexifiable):
         if isinstance(auxiliary, str | cp.Expression) or list(auxiliary):
             raise InputError("auxiliary: an answer to a quasiconvex problem must give every part")
         self.goal = self.program.objective.expr
+        _require_definite([self.program.objective, *self.program.constraints])
         beyond(self.goal, self.sign, self.sign)  # it refuses what has no level sets
         stated = [convexified(one) or [cp.Constant(0.0) <= 1] for one in self.program.constraints]
         # The first of each stays in its place, so that reports number them as the user does.
@@ -139,6 +140,14 @@ class Quasiconvex(Convexifiable):
         level = [c for c in level if all(variable.id in own for variable in c.variables())]
         problem = CvxpyProblem(cp.Problem(cp.Minimize(self.nothing), level))
         return max(problem.violations(x).values(), default=0.0) <= 100 * FEASIBLE
+
+
+def _require_definite(nodes: list[Any]) -> None:
+    """CVXPY takes any tiny matrix for semidefinite, and its signs and level sets rest on that."""
+    for node in nodes:
+        _require_definite(node.args)
+        if isinstance(node, cp.QuadForm) and not node.is_constant() and node.args[0].is_affine():
+            CvxpyProblem(cp.Problem(cp.Minimize(node) if node.is_convex() else cp.Maximize(node)))
 
 
 def _sides(program: cp.Problem) -> list[Any]:

@@ -22,26 +22,28 @@ from mmcvx.verification.hints.symptoms import CONSTRAINT, DIVERGES, EARLY, TOO_L
 
 
 def _is_complex(problem: Problem) -> bool:
-    return any(np.iscomplexobj(value) for value in problem.data.values())
+    return any(map(np.iscomplexobj, arrays_of(problem).values()))
 
 
-def _in_other_units(one: Problem, other: Problem) -> bool:
-    """Whether each datum is a positive multiple of its counterpart, one of them by far."""
-    if one.data.keys() != other.data.keys() or not one.data:
-        return False
+def _decades_apart(one: Problem, other: Problem) -> float:
+    """If each datum is a positive multiple of its counterpart, by how much at most; else NaN."""
+    ours, theirs = arrays_of(one), arrays_of(other)
+    if one._held.keys() != other._held.keys() or ours.keys() != theirs.keys() or not ours:
+        return np.nan
     ratios = []
-    for name, value in one.data.items():
-        a, b = (np.asarray(v) for v in (value, other.data[name]))
-        if a.dtype.kind not in "biufc":
-            continue
-        a, b = np.nan_to_num(a), np.nan_to_num(b)
+    for name, value in ours.items():
+        a, b = np.nan_to_num(value), np.nan_to_num(theirs[name])
         if a.shape != b.shape or a.any() != b.any():
-            return False
+            return np.nan
         if a.any():
             ratios.append(np.abs(a).max() / np.abs(b).max())
             if not np.allclose(a / np.abs(a).max(), b / np.abs(b).max(), rtol=0, atol=1e-9):
-                return False
-    return bool(np.abs(np.log10(ratios)).max(initial=0) > 4.5)
+                return np.nan
+    return float(np.abs(np.log10(ratios)).max(initial=0))
+
+
+def _in_other_units(one: Problem, other: Problem) -> bool:
+    return _decades_apart(one, other) > 4.5
 
 
 def _units_matter(case: Case, twin: Case, failures: Sequence[Case]) -> bool:
@@ -60,6 +62,7 @@ def _only_at_some_scales(failures: Sequence[Case], passes: Sequence[Case]) -> st
         for case in failures
         for twin in passes[::-1]
         if _units_matter(case, twin, failures)
+        and not any(_decades_apart(case.problem, each.problem) < 1 for each in passes)
     }
     if 2 * len(twins) < len(failures):
         return ""

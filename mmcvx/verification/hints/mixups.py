@@ -10,6 +10,7 @@ import numpy as np
 
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.linalg import Array, adjoint, hermitian_part
+from mmcvx.verification.grading.truth import too_large
 from mmcvx.verification.hints.case import Change, Claim, Finding
 
 Edit = Callable[[Array], Any]
@@ -24,12 +25,16 @@ class Mixup(NamedTuple):
     change: Change
 
 
+def _given(problem: Problem) -> dict[str, Any]:
+    return problem._held if too_large(problem) else problem.data  # a large one may be sparse
+
+
 def arrays_of(problem: Problem) -> dict[str, Array]:
     """The data that can be altered smoothly. Sizes and operators are left out."""
-    whole = {name for name in problem._weights if type(problem.data[name]) is int}
+    whole = {name for name in problem._weights if type(problem._held[name]) is int}
     return {
         name: np.asarray(value) * 1.0
-        for name, value in problem.data.items()
+        for name, value in _given(problem).items()
         if name in whole
         or (
             isinstance(value, float | complex | np.ndarray) and np.asarray(value).dtype.kind in "fc"

@@ -184,6 +184,7 @@ def _own(case: Case) -> Iterator[Finding]:
 
 
 SEARCHES: list[Callable[[Cases, Cases], Support]] = [
+    partial(symptom, _own),
     partial(_confirmed, _pinned_factors),
     partial(symptom, afterwards.unshrunk),
     partial(_confirmed, _mixups),
@@ -194,7 +195,6 @@ SEARCHES: list[Callable[[Cases, Cases], Support]] = [
     partial(symptom, steps.wrong_projection),
     partial(symptom, _other_norm),
     _factors,
-    partial(symptom, _own),
     partial(_in_every_step, steps.shrinkage_and_factor),
     partial(_in_every_step, steps.other_terms),
     partial(_in_every_step, residuals.wrong_support),

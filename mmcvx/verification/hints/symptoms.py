@@ -11,7 +11,7 @@ from mmcvx.problems.linalg import Array, inner, row_norms
 from mmcvx.solvers.driver import Record
 from mmcvx.solvers.table import methods
 from mmcvx.verification.hints.case import Case, Finding, flat, quietly
-from mmcvx.verification.hints.mixups import IMAGINARY, TRANSPOSE
+from mmcvx.verification.hints.mixups import IMAGINARY, TRANSPOSE, arrays_of
 from mmcvx.verification.hints.steps import path_of
 
 EARLY, DIVERGES = "The solver stops early", "The iteration diverges"
@@ -49,7 +49,7 @@ def wrong_shape(case: Case) -> Iterator[Finding]:
 
 
 def no_imaginary_part(case: Case) -> Iterator[Finding]:
-    if case.best is None or not any(map(np.iscomplexobj, case.problem.data.values())):
+    if case.best is None or not any(map(np.iscomplexobj, arrays_of(case.problem).values())):
         return
     for name, right in case.problem.named(case.best).items():
         part = case.problem.named(case.x)[name]

@@ -126,9 +126,9 @@ def _repairs(
                 finding = Finding(cause, f"{words}. {finding}")
             yield finding, partial(lambda mended, c, Y: mended(Y) / c, mended, c)
     with suppress(PartError):
-        image = called("forward", forward, X)
-        again = called("forward", forward, called("backward", backward, image, X.shape))
-        if np.linalg.norm(again - image) <= 1e-6 * np.linalg.norm(image):
+        there, back = partial(called, "forward", forward), partial(called, "backward", backward)
+        trips = (back(there(X), X.shape), X), (there(back(Y, X.shape)), Y)
+        if any(np.linalg.norm(end - start) < 1e-6 * np.linalg.norm(start) for end, start in trips):
             yield Finding("An inverse in place of the adjoint", "backward undoes forward"), None
 
 
@@ -161,5 +161,5 @@ def check_adjoint(
     ('A factor is off: backward is 0.10 times the adjoint.',)
     """
     functions(forward=forward, backward=backward)
-    trials = _trials(forward, Space(shape, real), tol := validate.positive("tol", tol))
+    trials = _trials(forward, Space(shape, real).unsigned(), tol := validate.positive("tol", tol))
     return suite_of(trials, backward, tol, partial(_repairs, forward, backward))

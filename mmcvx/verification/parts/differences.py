@@ -30,6 +30,9 @@ class Differences:
                 sides.append(self._sides(length))
         if len(sides) < 2:
             raise PartError("the value of function is not finite near the point")
+        noise = _noise(sides, lengths)
+        for side, length in zip(sides, lengths, strict=False):
+            side[2] += noise / length
         self.intervals = [_interval(*pair) for pair in pairwise(sides)]
 
     def _at(self, X: Array) -> float:
@@ -53,9 +56,13 @@ class Differences:
         for low, high in self.intervals:
             if np.abs([low - slopes, high - slopes]).max() < tol * size:
                 return low, high
-        # Long steps put any slope of a bounded function near zero, so they count last.
-        against = 0.0 if self.is_resolved(0.3) else size
-        return min(self.intervals, key=lambda interval: _width(interval, against))
+        if self.is_resolved(0.3):
+            return min(self.intervals, key=_width)
+        # Intervals that only narrow as the step grows show noise, or a bounded function's turns.
+        spans = [(high - low).max() for low, high in self.intervals]
+        if spans[-1] < 0.1 * spans[max(len(spans) - 3, 0)]:
+            return self.intervals[0]
+        return min(self.intervals, key=lambda interval: _width(interval, size))
 
     @property
     def slopes(self) -> Array:
@@ -63,6 +70,20 @@ class Differences:
 
     def is_resolved(self, accuracy: float) -> bool:
         return min(map(_width, self.intervals)) <= accuracy
+
+
+def _noise(sides: list[Array], lengths: Array) -> float:
+    """The function's own rounding, which is far above that of its value if its terms cancel.
+
+    Over the shortest steps that change it at all, it is all that makes the two sides differ. If
+    shorter steps changed nothing, it is at least the least change.
+    """
+    changes = [side[:2] * length for side, length in zip(sides, lengths, strict=False)]
+    felt = [change for change in changes if change.any()][:2]
+    if not felt:
+        return 0.0
+    jump = 0.0 if changes[0].any() else np.abs(felt[0][felt[0] != 0]).min()
+    return 2 * float(max(jump, *(np.abs(ahead - behind).max() for ahead, behind in felt)))
 
 
 def _interval(shorter: Array, longer: Array) -> tuple[Array, Array]:

@@ -58,6 +58,10 @@ class _Point:
         )
 
 
+def _size(point: _Point) -> float:
+    return float(np.abs(point.X).max())
+
+
 def _directions(space: Space) -> list[Array]:
     found = [space.direction(real=True) for _ in range(DIRECTIONS)]
     return found + [1j * space.direction().imag for _ in range(0 if space.real else DIRECTIONS)]
@@ -115,7 +119,9 @@ def _symptoms(
     one, other = np.sum(D * change(E)), np.sum(E * change(D))
     if same(one, other) and not same(one, np.conj(other)):
         yield Finding(CONJUGATE, "the gradient changes as AᵀA does, where AᴴA is needed")
-    if any(each not in failed and each.X.any() for each in points):
+    least, *_, most = sorted((each for each in points if each.X.any()), key=_size)
+    bends = np.abs(most.differences.slopes).max() < 0.1 * np.abs(most.slopes(gradient)).max()
+    if bends and least not in failed:
         detail = (
             "the gradient is right at some sizes, and goes on linearly where the true one bends"
         )

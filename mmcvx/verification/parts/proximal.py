@@ -9,6 +9,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from mmcvx.modelling.constants import dense
 from mmcvx.modelling.formulation import Formulation, formulation
 from mmcvx.problems import blocks
 from mmcvx.problems.errors import InputError
@@ -22,6 +23,7 @@ from mmcvx.verification.parts.trials import AXIS, Space, functions, with_pattern
 from mmcvx.verification.runners.suite import verify
 from mmcvx.verification.summary import Suite
 
+SIZES = 3  # of the least constants, and of the largest
 Penalty = Callable[[Any], Any]
 
 
@@ -42,6 +44,8 @@ def _parts(penalty: Penalty, X: Any) -> tuple[list[Any], list[Any]]:
     items = list(given) if isinstance(given, list | tuple) else [given]
     terms = [item for item in items if isinstance(item, cp.Expression) and item.size == 1]
     constraints = [item for item in items if isinstance(item, cp.Constraint)]
+    if any("indicator" in str(term) for term in terms):
+        raise InputError("penalty: expected constraints in a list beside it, not an indicator")
     if not items or len(terms) + len(constraints) < len(items):
         raise InputError(f"penalty: expected a scalar CVXPY expression or constraints, got {given}")
     return terms, constraints
@@ -73,11 +77,25 @@ def _instances(penalty: Penalty, space: Space) -> dict[str, Formulation]:
 
     typical = usual(points["random"]) or 1.0
     found = {name: step(V, 0.6 * (usual(V) or typical)) for name, V in points.items()}
+    V = points["another"]
+    for size in _other_sizes([*terms, *constraints], float(np.abs(V).max())):
+        scaled = V * (4 * size / np.abs(V).max())
+        found[f"size-{size:.0e}"] = step(scaled, 0.6 * (usual(scaled) or typical))
     if terms:
         V, ties = points["another"], points["ties"]
         found |= {"short-step": step(V, 0.01 * typical), "long-step": step(V, 10 * typical)}
         found["at-the-threshold"] = step(ties, usual(ties) or typical)
     return found
+
+
+def _other_sizes(parts: list[Any], size: float) -> list[float]:
+    """Those of the constants, by decade. A bound far from the others is only met at its own."""
+    values = [dense(constant.value) for part in parts for constant in part.constants()]
+    sizes = np.abs(np.concatenate([np.zeros(1), *map(np.ravel, values)]))
+    sizes = np.sort(sizes[(sizes > 0) & np.isfinite(sizes)])
+    largest = {np.floor(np.log10(each)): float(each) for each in sizes}
+    far = [each for each in largest.values() if not size / 30 < each < size / 3]
+    return list(dict.fromkeys(far[:SIZES] + far[-SIZES:]))
 
 
 def _size_of_set(step: type[Formulation], V: Array) -> float:
@@ -89,13 +107,14 @@ def _size_of_set(step: type[Formulation], V: Array) -> float:
     return 1.0
 
 
-def _takes_a_step(prox: Callable[..., Any]) -> bool:
+def _takes_a_step(prox: Callable[..., Any], projects: bool) -> bool:
+    """A projection's second argument, if it has a default, is a radius or the like."""
     with suppress(ValueError):  # compiled functions may have no signature
         try:
-            inspect.signature(prox).bind(None, None)
+            inspect.signature(prox).bind(*[None] * (1 if projects else 2))
         except TypeError:
-            return False
-    return True
+            return projects
+    return not projects
 
 
 def _causes(
@@ -158,8 +177,7 @@ def check_prox(
     penalty : callable
         From a CVXPY variable to a convex expression, to constraints, or to a list of both.
     shape : int, tuple or array
-        The shape of V, or a typical V. Points are then drawn like it: as large, and Hermitian if
-        it is.
+        The shape of V, or a typical V. Points are then as large, and Hermitian if it is.
     real : bool
         Whether V is real.
     tol : float
@@ -182,15 +200,24 @@ def check_prox(
     True
     """
     functions(prox=prox, penalty=penalty)
-    space, stepped = Space(shape, real), _takes_a_step(prox)
+    space = Space(shape, real).unsigned()
+    stepped = _takes_a_step(prox, projects=not _parts(penalty, _variable(space))[0])
     instances = _instances(penalty, space)
 
     def solver(problem: Any) -> Any:
         return prox(problem.V, problem.t) if stepped else prox(problem.V)
 
     suite = verify(solver, instances, tol=tol, hints=False)
+    unsure = [r.instance for r in suite.reports if r.verdict == "inconclusive"]
+    if unsure and set(unsure) <= {"tiny", "huge"}:  # that is no fault of the map
+        instances = {name: one for name, one in instances.items() if name not in unsure}
+        reports = tuple(report for report in suite.reports if report.instance in instances)
+        suite = Suite(
+            reports, notes=(f"No verdict could be reached at {' or '.join(unsure)} sizes.",)
+        )
     if suite.passed or (suite := with_patterns(suite)).hints:
         return suite
     for finding in _causes(solver, penalty, space, instances, suite):
         return replace(suite, hints=(f"{finding}.",))
-    return replace(verify(solver, instances, tol=tol), notes=())
+    hints = verify(solver, instances, tol=tol).hints
+    return replace(suite, hints=tuple(hint for hint in hints if "multiplier" not in hint))

@@ -34,13 +34,18 @@ class Space:
         self.hermitian = self.example is not None and is_hermitian(self.example)
         self.size = 1.0 if self.example is None else float(np.abs(self.example).max())
 
+    def unsigned(self) -> "Space":
+        """With points of any sign, as a gradient step leaves them, whatever the example shows."""
+        self.example = None
+        return self
+
     def direction(self, real: bool = False) -> Array:
         D = gaussian(self.rng, *self.shape, real=real or self.real)
         return hermitian_part(D) if self.hermitian else D
 
     def drawn(self) -> Array:
         if self.example is None:
-            return self.direction()
+            return self.size * self.direction()
         return redrawn(self.example, self.rng, self.real)
 
     def points(self) -> dict[str, Array]:
