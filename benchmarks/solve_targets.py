@@ -87,8 +87,14 @@ def compare(formulation, k, seed, patience):
         for name in ACCURACIES:
             if (seconds := rival_time(make, name, result.objective, theirs)) < theirs:
                 theirs, solver = seconds, name
+    ratio, over = theirs / ours, "> " * (theirs == patience)
     cells = [f"`{formulation.__name__}`", k, f"`{result.method}`", f"{1e3 * ours:,.1f}"]
-    cells += [f"{1e3 * threaded:,.1f}", solver, f"{1e3 * theirs:,.0f}", f"{theirs / ours:,.3g}"]
+    cells += [
+        f"{1e3 * threaded:,.1f}",
+        solver,
+        f"{over}{1e3 * theirs:,.0f}",
+        f"{over}{ratio:,.{2 if ratio < 10 else 0}f}",
+    ]
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
     return theirs / ours, reading
 
@@ -120,7 +126,8 @@ def main():
     for make in () if arguments.names else (large_surface, large_sparse_group):
         seconds, megabytes = measure_memory(lambda make=make: certify(make, arguments.seed))
         target(f"{make.__name__}, certified in {seconds:.1f} s: MB", megabytes, "<=", 1000)
-    print("| formulation | k | route | ms | default threads | rival | ms | ratio |")
+    print("| formulation | k | route | ms | default threads | rival | its ms | ratio |")
+    print("|---|--:|---|--:|--:|---|--:|--:|")
     found = {
         (formulation, k): compare(formulation, k, arguments.seed, arguments.patience)
         for formulation in programs.FAST + programs.CONIC

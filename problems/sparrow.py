@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import get_lapack_funcs
 
 from mmcvx.problems import validate
 from mmcvx.problems.banks.sparrow import everyday, hard, released
@@ -29,6 +30,8 @@ from mmcvx.problems.terms.dictionary import Dictionary
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+MANY_ROWS = 100  # past which it pays to avoid decomposing an m×m matrix
 
 
 class Sparrow(Problem):
@@ -59,7 +62,10 @@ class Sparrow(Problem):
     @cached_property
     def factor(self) -> Array:
         """Δ with ΔΔᴴ = C."""
-        return psd_factor(self.C)
+        if len(self.C) <= MANY_ROWS:
+            return psd_factor(self.C)
+        L, order, rank, _ = get_lapack_funcs("pstrf", (self.C,))(self.C, lower=1)
+        return np.tril(L[:, : max(rank, 1)])[np.argsort(order)] * (rank > 0)
 
     @property
     def _unit(self) -> float:
@@ -71,12 +77,25 @@ class Sparrow(Problem):
         A = self.A[:, s != 0]
         return (A * s[s != 0]) @ adjoint(A) + self.lam * np.eye(len(A))
 
+    def _whitened(self, s: Array) -> Array:
+        """Θ, or a LinAlgError if the covariance is not positive definite."""
+        if len(self.A) <= max(MANY_ROWS, 2 * int(np.count_nonzero(s))) or s.min() < 0:
+            np.linalg.cholesky(R := self.covariance(s))
+            return np.linalg.solve(R, self.factor)
+        # By the matrix inversion lemma, and again on the error that its subtraction leaves.
+        B, Theta = self.A[:, s > 0] * np.sqrt(s[s > 0]), np.zeros_like(self.factor)
+        core = adjoint(B) @ B + self.lam * np.eye(B.shape[1])
+        for _ in range(3):
+            error = self.factor - self.lam * Theta - B @ (adjoint(B) @ Theta)
+            Theta = Theta + (error - B @ np.linalg.solve(core, adjoint(B) @ error)) / self.lam
+        if np.linalg.norm(error) <= 1e-8 * np.linalg.norm(self.factor):
+            return Theta
+        return np.linalg.solve(self.covariance(s), self.factor)
+
     def _fit(self, s: Array) -> tuple[float, Array]:
         """The objective and Θ = (A diag(s) Aᴴ + λI)⁻¹Δ."""
-        R = self.covariance(s)
         try:
-            np.linalg.cholesky(R)
-            Theta = np.linalg.solve(R, self.factor)
+            Theta = self._whitened(s)
         except np.linalg.LinAlgError:
             return np.inf, np.zeros_like(self.factor)
         # Equal to ⟨Θ,Δ⟩, but only of second order in the error of Θ when R is ill-conditioned.

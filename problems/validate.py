@@ -5,6 +5,7 @@ A matrix is never transposed.
 """
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -183,6 +184,10 @@ def hermitian(name: str, array: Array, *, psd: bool = False) -> Array:
 def covariance(name: str, value: Any, size: int | None = None, why: str = "") -> Array:
     """A Hermitian positive semidefinite matrix, without negative eigenvalues from rounding."""
     C = hermitian(name, matrix(name, value, size, size, why=why))
+    if len(C) > 100:  # a factorisation tells the usual case at a tenth of the cost
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(C + len(C) * EPS * C.diagonal().real.max() * np.eye(len(C)))
+            return C
     values = np.linalg.eigvalsh(C)
     if values[0] >= -len(C) * EPS * values[-1]:
         return C

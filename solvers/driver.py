@@ -13,6 +13,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import ConvergenceWarning, InputError
 from mmcvx.problems.linalg import Array
+from mmcvx.problems.threads import largest_array, one_pool
 
 
 class Status(StrEnum):
@@ -121,6 +122,19 @@ def drive(
 
     With `keep_best`, a run that falls short ends at its best iterate and not its last.
     """
+    with one_pool(largest_array(problem)):
+        return _driven(problem, steps, options, max_iter, every, tol, keep_best)
+
+
+def _driven(
+    problem: Driven,
+    steps: Steps,
+    options: Options,
+    max_iter: int,
+    every: int,
+    tol: float,
+    keep_best: bool,
+) -> Result:
     if unknown := sorted(set(options) - set(Options.__annotations__)):
         raise InputError(f"{unknown[0]}: not an option of this solver")
     tol = validate.positive("tol", options.get("tol", tol), or_zero=True)
@@ -183,7 +197,7 @@ def drive(
     expected = status is Status.MAX_ITER and "max_iter" in options
     if status in (Status.MAX_ITER, Status.STALLED, Status.DIVERGED) and not expected:
         message = f"{problem.name} solver ended at a gap of {gap:.1e}: {status.message}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
     return Result(x, objective, gap, status, iteration, tuple(history))
 
 

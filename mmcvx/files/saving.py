@@ -16,6 +16,7 @@ from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
+from mmcvx.problems.terms.dictionary import dictionary
 
 
 def output_format(path: PathLike) -> str:
@@ -29,6 +30,8 @@ def output_format(path: PathLike) -> str:
 
 def _doubles(name: str, value: Any) -> Array:
     require_size(name, getattr(value, "shape", ()))  # before an operator becomes a matrix
+    if hasattr(value, "rmatmat"):  # a LinearOperator
+        value = dictionary(name, value).dense
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     except ValueError:

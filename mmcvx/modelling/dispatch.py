@@ -17,6 +17,7 @@ from mmcvx.modelling.variables import Values, Variables
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer
 from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
+from mmcvx.problems.threads import one_pool
 from mmcvx.solvers.driver import Options, Record, Result, Status
 
 AIM, ENOUGH = 1e-7, 1e-6  # without a `tol`: the gap that is asked for, and the one that must do
@@ -38,7 +39,8 @@ class Run:
         validate.integer("max_iter", options.get("max_iter", 0), least=0)
         self.options: dict[str, Any] = options | {"tol": self.enough if "tol" in options else AIM}
         self.program, self.router = program, router_of(program)
-        self.values, self.result = self._best(method)
+        with one_pool():
+            self.values, self.result = self._best(method)
         if not self.result.converged and not self._was_cut_short(self.result):
             message = f"the {self.result.method} route ended at a gap of {self.result.gap:.1e}"
             warnings.warn(

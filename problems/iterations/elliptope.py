@@ -5,6 +5,7 @@ The `sdr` solvers run these iterations, and `bqp` needs them for its bound past 
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +44,31 @@ def gradient_factors(A: Array, V: Array) -> Iterator[Array]:
         yield following
 
 
+def _least_slack(A: Any, V: Array, u: Array) -> float:
+    """The least eigenvalue of A + diag u on V's span, which near the optimum holds the least."""
+    geqrf, orgqr = get_lapack_funcs(("geqrf", "orgqr"), (V,))
+    basis = orgqr(*geqrf(V)[:2])[0]
+    return float(np.linalg.eigvalsh(adjoint(basis) @ (A @ basis + u[:, None] * basis))[0])
+
+
+def is_large_and_sparse(A: Array) -> bool:
+    """Whether thousands of gradient steps cost less than a few of Newton's."""
+    return len(A) > 700 and int(np.count_nonzero(A)) < 40 * len(A)
+
+
+def narrow_factors(A: Array, V: Array) -> Iterator[tuple[Array, float]]:
+    """Gradient steps on a factor with half V's columns, as a sparse A's optimum has a low rank.
+
+    Every so often it gives a factor and an estimate of the relative gap. It ends once it has cost
+    as much as six steps of Newton's method.
+    """
+    B, V = sparse.csr_array(A), unit_rows(V[:, : V.shape[1] // 2])
+    steps = len(A) ** 3 // ((20 * len(A) + B.nnz) * V.shape[1] // 2)
+    for factor in islice(gradient_factors(A, V), 200, max(steps, 201), 200):
+        u = -np.vecdot(B @ factor, factor).real
+        yield factor, -len(A) * _least_slack(B, factor, u) / max(u.sum(), TINY)
+
+
 def newton_factors(A: Array, V: Array, *, warm: bool = False) -> Iterator[tuple[Array, float]]:
     """Damped Newton steps on the product of spheres, each with an estimate of the absolute gap.
 
@@ -55,11 +81,9 @@ def newton_factors(A: Array, V: Array, *, warm: bool = False) -> Iterator[tuple[
         V = next(islice(gradient_factors(A, V), steps, None))
     n, AV = len(A), A @ V
     floor = 8 * n * EPS * np.abs(A).max()
-    geqrf, orgqr = get_lapack_funcs(("geqrf", "orgqr"), (V,))
     while True:
         u = -np.vecdot(AV, V).real
-        basis = orgqr(*geqrf(V)[:2])[0]
-        least = np.linalg.eigvalsh(adjoint(basis) @ (A @ basis + u[:, None] * basis))[0]
+        least = _least_slack(A, V, u)
         yield V, -n * least
         G, damping = AV + u[:, None] * V, max(-1.5 * least, floor)
         for _ in range(30):

@@ -22,6 +22,7 @@ class Dictionary:
 
     def __init__(self, held: Any) -> None:
         self.held, self.shape = held, tuple(held.shape)
+        self.size = getattr(held, "size", max(self.shape))
         self.is_complex = np.iscomplexobj(held)
 
     def _times(self, X: Array) -> Array:

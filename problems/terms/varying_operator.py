@@ -57,7 +57,10 @@ class VaryingOperator(ABC):
     @cached_property
     def lipschitz(self) -> float:
         """The largest ‖Aₜ‖₂², which is the Lipschitz constant of the gradient of the fit."""
-        return float(np.linalg.eigvalsh(self.gram(np.ones(self.shape[2])))[:, -1].max())
+        _, m, n = self.shape
+        tall = self.columns(np.arange(n)) if m > n else None
+        gram = self.gram(np.ones(n)) if tall is None else adjoint(tall) @ tall
+        return float(np.linalg.eigvalsh(gram)[:, -1].max())
 
     @property
     def flops(self) -> float:

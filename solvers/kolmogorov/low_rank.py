@@ -1,6 +1,6 @@
 """The semidefinite relaxation through a factor X = VVᴴ with about √(2n) columns."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from itertools import islice
 from typing import Unpack
@@ -10,6 +10,8 @@ import numpy as np
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.iterations.elliptope import (
     gradient_factors,
+    is_large_and_sparse,
+    narrow_factors,
     newton_factors,
     random_factor,
     unit_rows,
@@ -27,8 +29,9 @@ def nearly_linear(problem: SDR) -> bool:
 def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:
     """Solve `sdr` by damped Newton steps on a factor with unit rows.
 
-    Each step costs about 4n³/3 operations, and a few reach the tolerance. It takes a `gamma` only
-    if that is so large that the term can be linearised. Reference: km:26.
+    Each step costs about 4n³/3 operations, and a few reach the tolerance. A large sparse A gets
+    gradient steps first, which usually suffice. It takes a `gamma` only if that is so large that
+    the term can be linearised. Reference: km:26.
     """
     require(problem, SDR)
     if not nearly_linear(problem):
@@ -38,6 +41,8 @@ def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Resu
         if (X := _first(problem, X)) is not None:
             yield X
         A, V, warm = problem.couplings, _start(problem, X, rng), X is not None
+        if not warm and problem.gamma is None and is_large_and_sparse(A):
+            V, warm = yield from _narrowly(problem, V, options.get("tol", 1e-8))
         while True:
             factors = newton_factors(A, V, warm=warm)
             for V, gap in islice(factors, None if problem.gamma is None else 8):
@@ -47,7 +52,21 @@ def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Resu
                 return
             A, warm = problem.couplings + (V @ adjoint(V) - np.eye(len(V))) / problem.gamma, True
 
-    return drive(problem, steps, options, max_iter=200)
+    return drive(problem, steps, options, max_iter=1000)
+
+
+def _narrowly(problem: SDR, wide: Array, tol: float) -> Generator[Lazy, None, tuple[Array, bool]]:
+    """Gradient steps first. If they do not end it, a factor for Newton, and whether it is warm."""
+    V = wide
+    for V, gap in narrow_factors(problem.couplings, wide):
+        # The estimate errs low, and grading costs a dense eigendecomposition.
+        yield Lazy(partial(np.matmul, V, adjoint(V)), 3 * gap)
+        if 3 * gap <= tol:
+            break
+    values = np.linalg.svd(V, compute_uv=False)
+    if values[-1] < 0.01 * values[0]:
+        return V, True
+    return unit_rows(np.hstack([V, 0.1 * wide[:, V.shape[1] :]])), False  # it may need more rank
 
 
 def factor_gradient(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import count
 
 import numpy as np
 
@@ -13,7 +14,7 @@ MEMORY = 8  # a step need only improve on the worst of this many iterates
 def spectral_steps(
     gram: Callable[[Array], Array], energies: Array, X: Array, P: Array, fit: float
 ) -> Iterator[tuple[Array, float]]:
-    """Iterates for ½‖AX − Y‖² + Σ‖Xᵢ‖, each with its relative gap.
+    """Iterates for ½‖AX − Y‖² + Σ‖Xᵢ‖, every other one with its relative gap.
 
     `gram` multiplies by AᴴA, whose diagonal is `energies`. At the start, P = AᴴΘ and `fit` = ‖Θ‖²
     for the residual Θ. The step follows the curvature on the support, which is far below ‖A‖₂².
@@ -21,7 +22,7 @@ def spectral_steps(
     reach, length = 1 / np.maximum(energies, TINY), 1.0
     penalty = float(row_norms(X).sum())
     recent = deque([fit / 2 + penalty], MEMORY)
-    while True:
+    for k in count(1):
         steps = length * reach
         V = X + steps[:, None] * P
         norms = row_norms(V)
@@ -38,7 +39,7 @@ def spectral_steps(
             length = size / curvature if curvature > 0 else length
         else:
             length = min(length / 2, size / max(curvature, TINY))
-        yield X, relative_gap(penalty, inner(P, X), fit, row_norms(P))
+        yield X, np.inf if k % 2 else relative_gap(penalty, inner(P, X), fit, row_norms(P))
 
 
 def relative_gap(penalty: float, pull: float, fit: float, correlations: Array) -> float:

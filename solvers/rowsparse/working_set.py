@@ -12,7 +12,7 @@ from typing import Unpack
 import numpy as np
 
 from mmcvx.problems.l21 import L21
-from mmcvx.problems.linalg import TINY, Array, inner, row_norms, squared_norm
+from mmcvx.problems.linalg import Array, inner, row_norms, squared_norm
 from mmcvx.problems.sparrow import Sparrow
 from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
 from mmcvx.solvers.rowsparse.atoms import Atoms, FewColumns, FullError
@@ -20,7 +20,6 @@ from mmcvx.solvers.rowsparse.forward_backward import accelerated_steps
 from mmcvx.solvers.rowsparse.projected_newton import descend, most_promising
 from mmcvx.solvers.rowsparse.spectral_steps import relative_gap, spectral_steps
 
-FEW_ROWS = 48  # up to here, Newton's method on an m×m matrix is quicker
 ROOM = 64  # the least number of columns that a round may add
 COHERENT = 0.9  # the cosine between two columns at which gradient steps creep
 HELD = 1e7  # entries of a sparse matrix or an operator that may be held densely
@@ -31,12 +30,16 @@ Iterate = tuple[Array, Array, float]
 
 
 def working_set_pays(problem: L21 | Sparrow) -> bool:
-    return not problem.dictionary.is_dense or problem.dictionary.shape[0] > FEW_ROWS
+    """With few rows, or many snapshots of a wide matrix, Newton on an m×m matrix is quicker."""
+    m, n = problem.dictionary.shape
+    T = (problem.Y if isinstance(problem, L21) else problem.factor).shape[1]
+    return not problem.dictionary.is_dense or m > (min(50 + 4 * T, 200) if n > m else 48)
 
 
 def _is_coherent(atoms: Atoms) -> bool:
-    lengths = np.sqrt(np.maximum(atoms.gram.diagonal().real, TINY))
-    close = np.abs(atoms.gram) > COHERENT * lengths * lengths[:, None]
+    """Whether many of a sample of the columns have a near twin."""
+    lengths, some = np.sqrt(atoms.gram.diagonal().real), slice(0, None, len(atoms.gram) // 16 + 1)
+    close = np.abs(atoms.gram[some]) > COHERENT * lengths * lengths[some, None]
     return int(np.count_nonzero(close)) > 1.5 * len(close)
 
 
@@ -75,7 +78,7 @@ def _gradient_rounds(
         if len(held) > min(2 * m, 1000 + 60 * T):
             atoms.forget_gram()
             gram = lambda Z: atoms.rows @ atoms.times(Z)  # noqa: E731
-        elif len(held) <= 4 * ROOM and _is_coherent(atoms):
+        elif _is_coherent(atoms):
             return held, X
         else:
             gram = atoms.gram.__matmul__

@@ -8,6 +8,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import TINY, Array, adjoint, row_norms, squared_norm
 from mmcvx.problems.terms.spectra import apply_each
+from mmcvx.problems.threads import one_pool
 from mmcvx.systems.juice.convex import T_SBL, Tuning, Units
 from mmcvx.systems.juice.inputs import Detection, observation, user_covariances
 
@@ -49,6 +50,7 @@ def evidence_terms(A: Array, Y: Array, R: Array, powers: Array) -> tuple[Array, 
     return adjoint(A) @ (K @ Y.reshape(-1)).reshape(Y.shape), traces
 
 
+@one_pool()
 def t_sbl(
     pilots: ArrayLike,
     Y: ArrayLike,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from mmcvx.problems import validate
 from mmcvx.problems.errors import ConvergenceWarning
 from mmcvx.problems.linalg import squared_norm
+from mmcvx.problems.threads import one_pool
 from mmcvx.systems.juice.blind import BlindSearch
 from mmcvx.systems.juice.evidence import Search
 from mmcvx.systems.juice.inputs import Detection, observation, user_covariances
@@ -15,6 +16,7 @@ from mmcvx.systems.juice.mmse import posterior_mean
 LEAST_NOISE = 1e-7  # of Y's mean power; below it, rounding would pass for users
 
 
+@one_pool()
 def detect(
     pilots: ArrayLike, Y: ArrayLike, noise: float, covariances: ArrayLike | None = None
 ) -> Detection:
@@ -44,5 +46,5 @@ def detect(
             f"detect was still changing its {len(active)} users at its limit on steps. "
             "The noise variance may be too small, or the covariances may not fit the channels."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return Detection(active, X, converged)

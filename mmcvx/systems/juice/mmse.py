@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
 from mmcvx.problems.linalg import ROUNDING, Array, adjoint, psd_factor
+from mmcvx.problems.threads import one_pool
 from mmcvx.systems.juice.inputs import indices, observation, user_covariances
 
 
@@ -18,6 +19,7 @@ def normal_equations(A: Array, Y: Array, F: Array, owners: Array) -> tuple[Array
     return gram, np.vecdot(F.T, (pilots @ Y)[which])
 
 
+@one_pool()
 def posterior_mean(A: Array, Y: Array, noise: float, R: Array, users: Array) -> Array:
     """juice:39 through factors of the covariances, which need no inverse."""
     X = np.zeros((A.shape[1], Y.shape[1]), np.result_type(A, Y, R))

@@ -9,6 +9,7 @@ from mmcvx.problems.base import NO_SOLVER, Problem
 from mmcvx.problems.certificates.examination import BOX, Examination
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.forms.budget import budget
+from mmcvx.problems.threads import one_pool
 from mmcvx.verification.grading.truth import Truth, from_cvxpy, from_default, too_large
 from mmcvx.verification.report import Report, Verdict
 
@@ -20,6 +21,7 @@ ESCAPE, ESCAPE_STEPS = 100, 50
 VISIBLE = 1e-3  # two objectives that differ by this share of themselves read as different
 
 
+@one_pool()
 def grade(problem: Problem, answer: Any, tol: float = TOLERANCE, *, cvxpy: bool = True) -> Report:
     """The verdict on an answer, without hints."""
     with np.errstate(all="ignore"):  # a wild answer may overflow, and then fails every test
