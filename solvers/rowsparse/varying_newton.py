@@ -74,6 +74,16 @@ class RowNorms(NamedTuple):
         return X + powers * self.A.backward(W.backward(W.forward(error)))
 
 
+def shortened(A: VaryingOperator, Y: Array, w: Array) -> RowNorms:
+    """The same φ with n + 1 rows, where there are more: a QR of each [Aₜ yₜ] keeps ‖Aₜx − yₜ‖."""
+    _, m, n = A.shape
+    if m <= n + 1 or not isinstance(A, Stack):
+        return RowNorms(A, Y, w)
+    both = np.concatenate([A.columns(np.arange(n), slice(None)), Y.T[:, :, None]], axis=2)
+    R = np.linalg.qr(both, mode="r")
+    return RowNorms(Stack(np.ascontiguousarray(R[:, :, :n])), R[:, :, n].T, w)
+
+
 def newton_pays(problem: VaryingL21) -> bool:
     """Whether seven Newton steps cost less than 500 of FISTA, the usual counts to a gap of 1e-8."""
     A = problem.operator
@@ -88,13 +98,13 @@ def newton_pays(problem: VaryingL21) -> bool:
 def varying_newton(problem: VaryingL21, **options: Unpack[Options]) -> Result:
     """Solve `l21-varying` by projected Newton on the n row norms, with a growing working set.
 
-    A step factors T matrices of order m. Convergence is quadratic at the end, and rows outside the
+    A step factors T matrices of order min(m, n + 1). Convergence is quadratic at the end, and rows outside the
     support are exactly zero. Reference: aml:16, with one inverse for each column.
     """
     require(problem, VaryingL21)
 
     def steps(x0: Array | None) -> Iterator[Lazy]:
-        phi = RowNorms(*problem.reduced)
+        phi = shortened(*problem.reduced)
 
         def answer(point: Point) -> Array:
             return problem.expand(phi.coefficients(point))

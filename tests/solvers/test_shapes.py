@@ -142,3 +142,11 @@ def test_threads_are_limited_inside_a_solve_and_put_back_after_an_error_too(rng)
         assert counts() == before
     assert 2 in before
     assert inside.count(1) >= min(len(before), 2)
+
+
+def test_a_tall_stack_is_solved_on_its_triangular_factors(rng):
+    A, X = 1e-4 * gaussian(rng, 3, 40, 7), gaussian(rng, 7, 3) * (np.arange(7) < 3)[:, None]
+    Y = np.einsum("tmn,nt->mt", A, X) + 1e-4 * gaussian(rng, 40, 3)
+    result = mmcvx.solve(problem := VaryingL21(A, Y, 3e-7))
+    assert (result.method, result.converged) == ("newton", True)
+    assert result.x == pytest.approx(mmcvx.solve(problem, "fista", tol=1e-12).x, abs=1e-3)
