@@ -28,7 +28,7 @@ SHAPES = [
     if share * m * m <= 1e7
 ] + [(780, 12480)]
 SNAPSHOTS, KINDS, WEIGHTS = (1, 8, 100), ("Gaussian", "steering"), (0.5, 0.1, 0.02)
-TOL, BUDGET = 1e-6, 0.02
+TOL, BUDGET, LONGEST = 1e-6, 0.02, 120
 
 
 class Cell(NamedTuple):
@@ -66,8 +66,12 @@ def measured(cell: Cell, seed: int) -> Row:
     peers = [*LASSOS, *[SQUARED] * (cell.shape[0] >= 2 * cell.shape[1])]
     names = [method.name for method in methods(problem)[1:] if method.name not in ("fbs", "fista")]
     others = [Rival(name, partial(public_call, method=name), SETTINGS) for name in names]
-    name, peer = fastest(problem, Field("", peers), TOL, 0.15 + 6 * ours.seconds, BUDGET)
-    method, other = fastest(problem, Field("", others), TOL, 0.01 + ours.seconds, BUDGET)
+    name, peer = fastest(
+        problem, Field("", peers), TOL, min(0.15 + 6 * ours.seconds, LONGEST), BUDGET
+    )
+    method, other = fastest(
+        problem, Field("", others), TOL, min(0.01 + ours.seconds, LONGEST), BUDGET
+    )
     beside = f"{name} {ratio(ours, peer)}; {method} {ratio(ours, other)}"
     print(*cell, f"{milliseconds(ours)} ms;", beside, file=sys.stderr, flush=True)
     return Row(cell, ours, peer, other)

@@ -18,6 +18,7 @@ from mmcvx.problems import Problem
 from mmcvx.problems.forms.conic import attempts
 
 POOLS = ThreadpoolController()
+WAKING = 0.06  # seconds that a forked process can lose in its first run, to pages and threads
 Run = Callable[[float], Any]  # from an accuracy setting to an answer
 
 
@@ -146,7 +147,7 @@ def _compete(problem: Problem, rival: Rival, tol: float, budget: float, send: An
                 report = mmcvx.check(problem, x, tol=tol, cvxpy=False, hints=False)
                 outcome = report.verdict
                 if report.passed:
-                    if seconds < 2 * budget and not rival.charged_for_solves:
+                    if seconds < max(2 * budget, 10 * WAKING) and not rival.charged_for_solves:
                         seconds = min(seconds, _least(partial(run, setting), budget))
                     break
     send(Timing(seconds, memory, str(outcome)))
@@ -164,7 +165,7 @@ def race(
     state: Any = "preparing"
     try:
         while not isinstance(state, Timing):
-            if not receive.poll(patience if state == "running" else max(patience, 30)):
+            if not receive.poll(patience + WAKING if state == "running" else max(patience, 30)):
                 if state == "running":
                     return Timing(patience, float("nan"), "unfinished")
                 return Timing(0.0, float("nan"), f"stuck {state}")

@@ -50,7 +50,7 @@ def _step(
     target = np.where(norms > 1, 2 * squares * (1 - norms), gradient)
     for _ in range(30):
         H.flat[:: len(H) + 1] = diagonal * (1 + damping)
-        step = bounded_step(H, target, d)
+        step = bounded_step(H, target, d, rough=True)
         if step is not None and (slope := gradient @ step) <= point.noise:
             for length in (1.0, 0.5, 0.2):
                 trial = np.zeros(len(point.d))

@@ -98,8 +98,8 @@ def newton_pays(problem: VaryingL21) -> bool:
 def varying_newton(problem: VaryingL21, **options: Unpack[Options]) -> Result:
     """Solve `l21-varying` by projected Newton on the n row norms, with a growing working set.
 
-    A step factors T matrices of order min(m, n + 1). Convergence is quadratic at the end, and rows outside the
-    support are exactly zero. Reference: aml:16, with one inverse for each column.
+    A step factors T matrices of order min(m, n + 1). Convergence is quadratic at the end, and rows
+    outside the support are exactly zero. Reference: aml:16, with one inverse for each column.
     """
     require(problem, VaryingL21)
 

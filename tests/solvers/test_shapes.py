@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import mmcvx
 from mmcvx.problems import L21, SDR, Sparrow, VaryingL21
 from mmcvx.problems.linalg import gaussian, row_norms
+from mmcvx.solvers.general.nonnegative_qp import _interior_point, _lawson_hanson
 from mmcvx.systems.arrays import ula
 
 
@@ -150,3 +151,15 @@ def test_a_tall_stack_is_solved_on_its_triangular_factors(rng):
     result = mmcvx.solve(problem := VaryingL21(A, Y, 3e-7))
     assert (result.method, result.converged) == ("newton", True)
     assert result.x == pytest.approx(mmcvx.solve(problem, "fista", tol=1e-12).x, abs=1e-3)
+
+
+def test_the_interior_point_step_gains_nearly_all_that_the_exact_one_does(rng):
+    A = ula(40, np.linspace(-1, 1, 150)) * rng.uniform(1e-3, 1, 150)
+    H = np.abs(A.conj().T @ A) ** 2
+    H += 1e-8 * np.diag(H.diagonal())
+    x = rng.random(150) * (rng.random(150) < 0.3)
+    gradient = H @ rng.standard_normal(150)
+    steps = [method(H, gradient, x) for method in (_interior_point, _lawson_hanson)]
+    rough, exact = (step @ (gradient + H @ step / 2) for step in steps)
+    assert (x + steps[0]).min() >= -1e-15
+    assert rough / exact == pytest.approx(1, abs=1e-3)
