@@ -1,4 +1,4 @@
-"""The targets for user detection: `accuracy` or `speed` (with memory).
+"""The targets for user detection: `accuracy`, unknown `noise`, or `speed` (with memory).
 
 N = 200, M = 20 and K = 10 unless a line says otherwise. No seed here was used for tuning.
 """
@@ -67,6 +67,23 @@ def without_covariances(trials):
         print(f"       IRW-ADMM at the best threshold for these very trials {hindsight:.3f}")
 
 
+def unknown_noise(trials):
+    print("| SNR, pilots | covariances | noise given | estimated | its error in dB |")
+    for snr, length in (5, 20), (7, 20), (10, 20), (16, 20), (30, 20), (11, 12):
+        for given in True, False:
+            told, alone, errors = [], [], []
+            for s in scenes(trials, snr, length):
+                R = s.covariances if given else None
+                found = juice.detect(s.pilots, s.Y, covariances=R)
+                told.append(juice.srr(s.active, juice.detect(*s[:3], R).active))
+                alone.append(juice.srr(s.active, found.active))
+                errors.append(10 * np.log10(found.noise / s.noise))
+            where = f"{snr} dB, {length} | {'given' if given else 'none'}"
+            error = f"{np.mean(errors):+.2f} ± {np.std(errors):.2f}"
+            print(f"| {where} | {np.mean(told):.3f} | {np.mean(alone):.3f} | {error} |")
+            target("       the loss of SRR", np.mean(told) - np.mean(alone), "<=", 0.02)
+
+
 def sixty_iterations(scene):
     """MAP-ADMM's whole call, with no early stop."""
     units = Units(*scene[:3], MAP_ADMM)
@@ -102,11 +119,13 @@ def speed(trials, large):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("which", choices=["accuracy", "speed"])
+    parser.add_argument("which", choices=["accuracy", "noise", "speed"])
     parser.add_argument("--trials", type=int, help="by default 300 for accuracy and 15 for speed")
     args = parser.parse_args()
     if args.which == "accuracy":
         with_covariances(args.trials or 300)
         without_covariances(args.trials or 300)
+    elif args.which == "noise":
+        unknown_noise(args.trials or 300)
     else:
         speed(args.trials or 15, {"users": 2000, "antennas": 64, "active": 50, "pilot_length": 100})

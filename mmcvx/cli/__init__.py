@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mmcvx.cli import check, common, export, listing, registry, reproduce, solve, verify
+from mmcvx.cli import check, common, export, listing, registry, reproduce, run, solve, verify
 
 app = typer.Typer(
     help="Solve mmWave and massive-MIMO problems, and grade anyone's answers against CVXPY.",
@@ -16,6 +16,7 @@ app = typer.Typer(
 )
 app.command()(verify.verify)
 app.command()(solve.solve)
+app.command()(run.run)
 app.command()(check.check)
 app.command()(export.export)
 app.command("list")(listing.list_problems)

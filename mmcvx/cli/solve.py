@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +19,18 @@ SOURCES = (
     "A file of named arrays, or name=FILE, name=FILE:variable and name=number. "
     "Files may be .mat, .npz, .npy, .xlsx, delimited text, SDPA or Biq Mac."
 )
+#: Problems whose optimum is only a step towards an estimate, and the command that gives it.
+ESTIMATORS = {
+    "aml-sdp": ("aml", "physical powers and their peaks"),
+    "l21-varying": ("aml", "a covariance from sketches"),
+    "sparrow": ("doa", "angles and powers"),
+    "sparrow-gridless": ("doa", "angles and powers"),
+    "l21-map": ("juice", "the active users"),
+    "km": ("km", "predictions, which one fit makes poorly"),
+    "power-ml": ("ml", "a beam, as this optimum fits the noise"),
+    "power-glm": ("ml", "a beam, as this optimum fits the noise"),
+    "relay": ("relay", "a whole design, with both ends"),
+}
 
 
 class Notes(list[str]):
@@ -28,17 +41,21 @@ class Notes(list[str]):
         common.note(f"note: {text}")
 
 
-def describe(problem: Problem) -> str:
-    """The problem's name with the size of each array and the value of each number."""
+def shown_data(data: Mapping[str, Any]) -> str:
+    """The size of each array and the value of each number."""
     from mmcvx.problems.validate import dims
 
     def shown(value: Any) -> str:
         return dims(value.shape).removeprefix("a ") if getattr(value, "shape", ()) else str(value)
 
-    return f"{problem.name}: " + ", ".join(f"{k} {shown(x)}" for k, x in problem.data.items())
+    return ", ".join(f"{name} {shown(value)}" for name, value in data.items())
 
 
-def _require_outputs(data: list[str], output: Path | None, plot: Path | None) -> None:
+def describe(problem: Problem) -> str:
+    return f"{problem.name}: {shown_data(problem.data)}"
+
+
+def require_outputs(data: list[str], output: Path | None, plot: Path | None) -> None:
     from mmcvx.drawing.pictures import picture_format
     from mmcvx.files.atomic import require_writable
     from mmcvx.files.saving import output_format
@@ -78,8 +95,11 @@ def solve(
     from mmcvx.verification.grading.verdicts import TOLERANCE
 
     kind, notes = common.resolve_problem(problem_name), Notes()
-    _require_outputs(data, output, plot)
+    require_outputs(data, output, plot)
     problem = load_problem(kind, *data, note=notes.add)
+    if problem_name in ESTIMATORS:
+        system, purpose = ESTIMATORS[problem_name]
+        common.note(f"note: this solves the raw problem. Use `mmcvx run {system}` for {purpose}")
     given = {"tol": tol, "max_iter": max_iter, "trace": True if plot else None}
     options = {name: value for name, value in given.items() if value is not None}
     with common.working() as show, warnings.catch_warnings():

@@ -1,7 +1,8 @@
 """From files to a problem, or to an answer."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,8 @@ from mmcvx.problems.validate import dims
 TYPES = {"b": bool, "i": int}
 
 
-def data_names(kind: type[Problem]) -> tuple[list[str], list[str]]:
-    """The required and the optional data of a problem class."""
+def data_names(kind: Callable[..., Any]) -> tuple[list[str], list[str]]:
+    """The required and the optional data of a problem class or a function."""
     parameters = [
         parameter
         for parameter in inspect.signature(kind).parameters.values()
@@ -29,7 +30,7 @@ def data_names(kind: type[Problem]) -> tuple[list[str], list[str]]:
     return required, [p.name for p in parameters if p.name not in required]
 
 
-def _restacked(name: str, found: Found, given: Found | None) -> Array:
+def _stack_first(name: str, found: Found, given: Found | None) -> Array:
     """A stack with its matrices on the first axis, if the file says where they are.
 
     Where it does not, `validate.stack` goes by the sizes, which settle all but a cube.
@@ -53,9 +54,9 @@ def _restacked(name: str, found: Found, given: Found | None) -> Array:
     return array
 
 
-def _arrays(found: dict[str, Found]) -> dict[str, Array]:
+def restacked(found: dict[str, Found]) -> dict[str, Array]:
     given = found.get(STACK_AXIS)
-    return {name: _restacked(name, f, given) for name, f in found.items() if name != STACK_AXIS}
+    return {name: _stack_first(name, f, given) for name, f in found.items() if name != STACK_AXIS}
 
 
 def _plain_value(array: Array, annotation: Any) -> Any:
@@ -76,8 +77,17 @@ def _as_saved(array: Array, kind: str) -> Any:
     return array.ravel() if kind[0] == "1" and array.size in array.shape else array
 
 
-def _origins(found: dict[str, Found], names: Iterable[str]) -> str:
-    return ", ".join(f"{name} is {found[name].origin}" for name in names if found[name].origin)
+@contextmanager
+def with_origins(found: dict[str, Found], data: Collection[str]) -> Iterator[None]:
+    """Adds to an error where its data came from."""
+    try:
+        yield
+    except InputError as error:
+        # The datum at fault comes first, then any that it was compared with.
+        words = str(error).replace(":", " ").replace(")", " ").replace(",", " ").split()
+        names = [word for word in dict.fromkeys(words) if word in data] or list(data)
+        where = ", ".join(f"{name} is {found[name].origin}" for name in names if found[name].origin)
+        raise InputError(plain(f"{error}{where and f'; {where}'}")) from None
 
 
 def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log) -> Problem:
@@ -99,20 +109,14 @@ def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log
         name: _as_saved(array, found[name].kind)
         if found[name].kind
         else _plain_value(array, parameters[name].annotation)
-        for name, array in _arrays(found).items()
+        for name, array in restacked(found).items()
         if array.size or name in required  # [] is how MATLAB leaves an option out
     }
-    try:
+    with with_origins(found, data):
         exact = all(found[name].kind for name in data)
         problem = kind(**data) if exact else kind._from_files(data)
         for name, part in problem.parts.items():  # small data can ask for a huge answer
             require_size(f"the answer {name}", part.shape)
-    except InputError as error:
-        # The datum at fault comes first, then any that it was compared with.
-        words = str(error).replace(":", " ").replace(")", " ").replace(",", " ").split()
-        involved = [word for word in dict.fromkeys(words) if word in data] or list(data)
-        where = _origins(found, involved)
-        raise InputError(plain(f"{error}{where and f'; {where}'}")) from None
     return problem
 
 
@@ -123,7 +127,7 @@ def load_answer(problem: Problem, *sources: PathLike, note: Note = log) -> Answe
     """
     parts, optional = problem.parts, problem._optional
     required = [name for name in parts if name not in optional]
-    arrays = _arrays(gather(sources, required, sorted(optional), [], note))
+    arrays = restacked(gather(sources, required, sorted(optional), [], note))
     for name, array in arrays.items():
         part = parts[name]
         if len(part.shape) < 2 and array.size == max(array.shape, default=1) == np.prod(part.shape):

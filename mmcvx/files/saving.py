@@ -99,6 +99,11 @@ def _kind(value: Any) -> str:
     return {"b": "b", "i": "i", "u": "i"}.get(kind, "f")
 
 
+def save_values(path: PathLike, values: Mapping[str, Any]) -> None:
+    """Save named results, with truth values as logical arrays."""
+    _save(path, values, [name for name, value in values.items() if _kind(value) == "b"])
+
+
 def save_problem(path: PathLike, problem: Problem) -> None:
     """Save a problem's data. In a .mat, the k-th matrix of a stack is `A(:,:,k)`."""
     parameters = inspect.signature(type(problem)).parameters

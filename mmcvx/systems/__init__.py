@@ -1,9 +1,9 @@
-"""One package for each paper: its channel model, its estimator, its metrics and its baselines."""
+"""One package for each paper, with its model, estimator, metrics and baselines, and `doa`."""
 
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-__all__ = ["aml", "arrays", "juice", "km", "ml", "relay"]
+__all__ = ["aml", "arrays", "doa", "juice", "km", "ml", "relay"]
 
 
 def __getattr__(name: str) -> _ModuleType:

@@ -1,7 +1,6 @@
 """`mmcvx solve` and `mmcvx check`."""
 
 import json
-import sys
 from pathlib import Path
 
 import matplotlib.image
@@ -11,22 +10,8 @@ import scipy.io
 
 import mmcvx
 from mmcvx import files
-from mmcvx.cli import main
 from mmcvx.problems import L21
 from mmcvx.problems.linalg import gaussian
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["mmcvx", *line.split()])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return end.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture

@@ -239,3 +239,39 @@ X, B = np.ones((2, 3)), np.eye(4)[:2]
 def test_bad_input_is_named(call, named):
     with pytest.raises(mmcvx.InputError, match=f"^{named}"):
         call()
+
+
+@pytest.mark.parametrize("noise", [0.1, 1e-5])
+@pytest.mark.parametrize("m", [None, 12])
+def test_refined_powers_are_physical_between_grid_points(m, noise, rng):
+    sines, powers = np.array([4.5, -9.5, 15.25]) / 24, 1e-9 * np.array([1, 0.5, 0.1])
+    signals = np.sqrt(powers)[:, None] * np.exp(2j * np.pi * rng.random((3, 300)))
+    H = ula(24, np.arcsin(sines)) @ signals + np.sqrt(1e-9 * noise) * gaussian(rng, 24, 300)
+    B = np.eye(24) if m is None else aml.antenna_selection(24, m, 300, rng)
+    X = H if m is None else np.take_along_axis(H, B.indices.T, axis=0)
+    found = aml.estimate(X, B, 1e-9 * noise, refine=10)
+    assert found.powers.sum() / powers.sum() == pytest.approx(1, abs=0.04)
+    assert found.peak_powers[found.peaks(3)] / powers == pytest.approx(1, abs=0.1)
+    assert np.sin(found.angles[found.peaks(3)]) == pytest.approx(sines, abs=0.6 / 24)
+
+
+@pytest.mark.parametrize("options", [{}, {"exact": True}, {"grid": aml.FourierGrid(16, 8)}])
+def test_peaks_are_distinct_sources(options, rng):
+    for _ in range(5):
+        sines = np.array([-0.6, 0.1, 0.5]) + rng.uniform(-0.1, 0.1, 3)
+        S = aml.scattering_covariance(16, np.arcsin(sines), [1, 3, 0.4])
+        found = aml.estimate(
+            aml.draw_sketches(S, np.eye(16), 0.1, 60, rng), np.eye(16), 0.1, **options
+        )
+        assert np.sin(np.sort(found.angles[found.peaks(3)])) == pytest.approx(sines, abs=0.04)
+        assert found.peak_powers.sum() == pytest.approx(found.powers.sum())
+
+
+def test_a_peak_gathers_its_neighbours_round_the_ends_and_across_a_plane():
+    powers = np.zeros((16, 8))
+    powers[[0, 15, 15, 7], [3, 3, 4, 0]] = 3, 2, 1, 4
+    grid = aml.FourierGrid((8, 4))
+    for each in grid, aml.grids.Grid(grid.matrix):
+        found = aml.Estimate(each, powers.ravel())
+        assert (found.peaks().tolist(), found.peak_powers[[3, 56]].tolist()) == ([3, 56], [6, 4])
+    assert not len(aml.Estimate(grid, np.zeros(128)).peaks())

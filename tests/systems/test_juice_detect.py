@@ -1,5 +1,6 @@
 """`detect`, against dense Gaussian formulas and exhaustive search."""
 
+import pickle
 import subprocess
 import sys
 from itertools import combinations
@@ -140,3 +141,23 @@ def test_the_example_simulates_without_data(root, tmp_path):
 
 def test_the_example_uses_measured_channels(root, data):
     assert "280 users, 80 ports" in run_example(root, data / "massive-mimo" / "channels_cali.mat")
+
+
+@pytest.mark.parametrize("informed", [False, True])
+def test_the_noise_is_estimated_where_it_is_not_given(informed, rng):
+    rates, ratios = [], []
+    for snr in 8, 15, 40:
+        s = juice.simulate(snr, users=80, antennas=12, active=6, pilot_length=16, rng=rng)
+        R = 1e-12 * s.covariances if informed else None
+        found = juice.detect(s.pilots, 1e-6 * s.Y, covariances=R)
+        rates.append(juice.srr(s.active, found.active))
+        ratios.append(1e12 * found.noise / s.noise)
+    assert np.mean(rates) > 0.9
+    assert ratios == pytest.approx(np.ones(3), abs=0.3)
+
+
+def test_noise_alone_has_no_users_and_the_result_unpacks_as_three(rng):
+    found = juice.detect(juice.qpsk_pilots(16, 80, rng), 1e-6 * gaussian(rng, 16, 12))
+    active, X, converged = pickle.loads(pickle.dumps(found))
+    assert (len(active), X.any(), converged) == (0, False, True)
+    assert pickle.loads(pickle.dumps(found)).noise * 1e12 == pytest.approx(1, abs=0.25)

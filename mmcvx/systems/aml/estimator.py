@@ -15,8 +15,9 @@ from mmcvx.problems.terms.varying_operator import Stack, VaryingOperator
 from mmcvx.problems.varying_l21 import VaryingL21
 from mmcvx.solvers.dispatch import solve
 from mmcvx.solvers.driver import Result
-from mmcvx.solvers.rowsparse.varying_newton import whiteners
 from mmcvx.systems.aml.grids import FourierGrid, Grid, as_grid
+from mmcvx.systems.aml.lobes import summits
+from mmcvx.systems.aml.refinement import refined
 from mmcvx.systems.aml.sampling import Selection, as_sampling, grid_operator, whiten
 
 
@@ -56,9 +57,34 @@ class Estimate:
         return vectors[:, ::-1][:, : int(rank)]
 
     def strongest(self, count: int) -> Array:
-        """Grid indices of the `count` strongest directions, or of all that have any power."""
+        """Grid indices of the `count` strongest directions, or of all that have any power.
+
+        Several of them are often neighbours under one peak. For sources, use `peaks`.
+        """
         order = np.argsort(-self.powers, kind="stable")[: validate.integer("count", count)]
         return order[self.powers[order] > 0]
+
+    @cached_property
+    def peak_powers(self) -> Array:
+        """`powers` (G), with all that lies under each peak gathered at its highest direction."""
+        return np.bincount(summits(self.grid, self.powers), self.powers, self.grid.size)
+
+    def peaks(self, count: int | None = None) -> Array:
+        """The distinct peaks of the profile: local maxima, in order of the power under them.
+
+        Parameters
+        ----------
+        count : int, optional
+            The most to return. By default, all.
+
+        Returns
+        -------
+        array
+            Indices into the grid, and so into `angles` and `peak_powers`.
+        """
+        order = np.argsort(-self.peak_powers, kind="stable")
+        order = order[: None if count is None else validate.integer("count", count)]
+        return order[self.peak_powers[order] > 0]
 
     def beams(self, count: int) -> Array:
         """The responses to the `strongest` directions: a subspace with no eigendecomposition."""
@@ -68,25 +94,6 @@ class Estimate:
 def grid_powers(W: Array, weights: Array) -> Array:
     """The powers sᵢ = ‖Wᵢ‖/wᵢ that a row-sparse fit stands for. Reference: aml:17, aml:18."""
     return row_norms(W) / np.maximum(weights, TINY)
-
-
-def raise_likelihood(A: VaryingOperator, X: Array, powers: Array, steps: int) -> Array:
-    """Fixed-point steps towards the Gaussian maximum-likelihood powers, on the same support.
-
-    At a maximum, Σₜ|aᴴKₜxₜ|² = Σₜ aᴴKₜa for each direction in use. A step multiplies its power by
-    their ratio. An operator of one matrix serves every sketch.
-    """
-    used, (T, m, _), powers = np.flatnonzero(powers), A.shape, powers.copy()
-    sketches = X.T[:, :, None] if T > 1 else X[None]
-    width = max(2**19 // (m * max(len(used), 1)), 1)
-    for _ in range(steps):
-        W, seen, expected = whiteners(A, powers), np.zeros(len(used)), np.zeros(len(used))
-        for times in (slice(start, start + width) for start in range(0, T, width)):
-            WA = W[times] @ A.columns(used, times)
-            seen += (np.abs(adjoint(W[times] @ sketches[times]) @ WA) ** 2).sum(axis=(0, 1))
-            expected += sketches.shape[2] * (np.abs(WA) ** 2).sum(axis=(0, 1))
-        powers[used] *= seen / expected
-    return powers
 
 
 def _without_grid(
@@ -122,7 +129,8 @@ def estimate(
     is then the beam-scan spectrum of its answer. `options` go to `mmcvx.solve`.
 
     AML finds the subspace, but its eigenvalues go as the square root of the true ones. `refine`
-    steps of maximum likelihood on the grid restore them; 10 are enough. Reference: aml:prop1.
+    steps of maximum likelihood restore the physical powers, between grid points too; 10 are
+    enough. Reference: aml:prop1.
     """
     noise, refine = validate.positive("noise", noise), validate.integer("refine", refine, least=0)
     X = validate.matrix("sketches", sketches) / np.sqrt(noise)
@@ -148,7 +156,7 @@ def estimate(
         A = grid_operator(B, responses)
         problem = VaryingL21(A, X, visible_weights(A.lengths))
     result = solve(problem, **options)
-    powers = raise_likelihood(A, X, grid_powers(result.x, problem.weights), refine)
+    powers = refined(A, X, responses, grid_powers(result.x, problem.weights), refine)
     return Estimate(responses, noise * powers, result)
 
 

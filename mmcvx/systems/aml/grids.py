@@ -30,6 +30,9 @@ class Grid:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.matrix, dtype=dtype)
 
+    def columns(self, indices: Array) -> Array:
+        return self.matrix[:, indices]
+
     def synthesise(self, W: Array) -> Array:
         """`matrix` times W (G×T)."""
         return self.matrix @ W
@@ -72,6 +75,9 @@ class FourierGrid(Grid):
     def matrix(self) -> Array:  # type: ignore[override]
         require_size("grid", (self.antennas, self.size))
         return response(self.spacing * self._places, self.directions)
+
+    def columns(self, indices: Array) -> Array:
+        return np.exp(2j * np.pi * self.spacing * self._places @ self.directions[indices].T)
 
     @cached_property
     def _lags(self) -> Array:

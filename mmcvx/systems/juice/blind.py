@@ -116,6 +116,11 @@ class BlindSearch:
         """Whether the ascent ended at a local maximum."""
         return any(not self.step() for _ in range(50 * len(self.A) + 100))
 
+    def noise_left(self) -> float:
+        """The residual's power for each degree of freedom that the channels leave it."""
+        residual = self.K @ self.Y.T[:, :, None]
+        return squared_norm(residual) / max(np.einsum("mii->", self.K).real, 1e-3)
+
     def channels(self) -> Array:
         """The posterior mean under the covariances picked."""
         return np.fft.ifft(self.V * self.Q, norm="ortho") * self.unit[:, None]

@@ -168,7 +168,13 @@ class Search:
             fit = better
         return fit, False
 
-    def run(self) -> tuple[Array, bool]:
+    def noise_left(self, fit: Fit) -> float:
+        """The residual's power for each degree of freedom that the channels leave it."""
+        residual = self.Y - (self.A[:, fit.owners] * fit.mean) @ fit.F.T
+        fitted = len(fit.owners) - squared_norm(fit.W)
+        return squared_norm(residual) / max(self.Y.size - fitted, 1e-3)
+
+    def run(self) -> tuple[Fit, bool]:
         """The users found, and whether no step improves on them."""
         # Far more users than pilot symbols means that the noise or the covariances are wrong.
         steps = 4 * len(self.A) + 20
@@ -182,4 +188,4 @@ class Search:
             trial, done = self.climb(self.climb(self.fit(strong), len(weak), weak)[0], steps)
             if done and trial.score > fit.score:
                 fit = trial
-        return np.sort(fit.users), ended
+        return fit, ended

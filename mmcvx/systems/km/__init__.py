@@ -8,11 +8,13 @@ from mmcvx.systems.km.alignment import Model, align, learn
 from mmcvx.systems.km.baselines import exhaustive_search, hierarchical_search, random_beams
 from mmcvx.systems.km.channels import beam_gains, beamspace_channels, clustered_channels
 from mmcvx.systems.km.metrics import rmse, spectral_efficiency
+from mmcvx.systems.km.rounds import Search, search
 from mmcvx.systems.km.sounding import frequencies, sound, sounding_pattern, tally
 from mmcvx.systems.km.tracking import draw_implications, implications, next_pairs, track
 
 __all__ = [
     "Model",
+    "Search",
     "align",
     "beam_gains",
     "beamspace_channels",
@@ -26,6 +28,7 @@ __all__ = [
     "next_pairs",
     "random_beams",
     "rmse",
+    "search",
     "sound",
     "sounding_pattern",
     "spectral_efficiency",

@@ -1,12 +1,13 @@
 """Learn the model from the sounded pairs, predict the others, and choose a pair."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.errors import InputError
+from mmcvx.problems.errors import ConvergenceWarning, InputError
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import Array, Seed
 from mmcvx.solvers.driver import Options
@@ -21,13 +22,19 @@ class Model:
     """A model of the probabilities `P` (T×R), with `theta` T×D and `psi` R×D.
 
     `converged` says whether each fit was shown to end where neither block can improve. Methods
-    that run a fixed number of sweeps never show that, and smoothing gives it up.
+    that run a fixed number of sweeps never show that, and smoothing gives it up. From `align`,
+    it is also false where nothing was `heard`.
     """
 
     P: Array = field(repr=False)
     theta: Array = field(repr=False)
     psi: Array = field(repr=False)
     converged: bool = False
+
+    @property
+    def heard(self) -> bool:
+        """Whether any sounded pair was ever good. If not, `pair` is a blind guess."""
+        return bool((self.P > 0).any())
 
     @property
     def predicted(self) -> Array:
@@ -98,7 +105,23 @@ def align(
     is itself a model, with fits·D events. With `fits=1` it is the paper's. Where adjacent transmit
     beams overlap, a `smoothing` of about 10 makes their rows share what they saw.
     Reference: km:alg1.
+
+    If no sounded pair was ever good, it warns, and the result's `heard` and `converged` are false.
     """
+    model = mean_model(P, D, fits=fits, smoothing=smoothing, method=method, rng=rng)
+    if not model.heard:
+        message = (
+            "align heard nothing: no sounded pair ever reached the threshold, so its pair is a "
+            "blind guess. The link may be blocked, or the threshold too high."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return model
+
+
+def mean_model(
+    P: ArrayLike, D: int, *, fits: int = 8, smoothing: float = 0.0, method: str = "exact", rng: Seed
+) -> Model:
+    """`align` without its warning, for loops in which a silent block is to be expected."""
     fits, rng = validate.integer("fits", fits), np.random.default_rng(rng)
     smoothing = validate.positive("smoothing", smoothing, or_zero=True)
     models = [learn(P, D, method=method, rng=rng) for _ in range(fits)]
@@ -108,5 +131,5 @@ def align(
         models[0].P,
         np.hstack([model.theta for model in models]) / fits,
         np.hstack([model.psi for model in models]),
-        all(model.converged for model in models),
+        all(model.converged and model.heard for model in models),
     )

@@ -18,7 +18,7 @@ def as_mask(name: str, value: ArrayLike, shape: tuple[int | None, ...] = (None, 
     return mask.astype(bool)
 
 
-def _shape(shape: ArrayLike) -> tuple[int, int]:
+def as_shape(shape: ArrayLike) -> tuple[int, int]:
     T, R = (validate.integer("shape", n) for n in validate.vector("shape", shape, 2))
     require_size("shape", (T, R))
     return T, R
@@ -33,7 +33,7 @@ def sounding_pattern(
     """
     from scipy.optimize import linear_sum_assignment
 
-    shape, rng = _shape(shape), np.random.default_rng(rng)
+    shape, rng = as_shape(shape), np.random.default_rng(rng)
     allowed = np.ones(shape, bool) if among is None else as_mask("among", among, shape)
     count = round(share("rate", rate) * allowed.sum())
     # The fewest pairs that cover every beam: a largest matching, and one for each beam left over.
@@ -99,7 +99,7 @@ def tally(
     """`frequencies` from a log of readings: each one's two beam numbers, from 0, and its power."""
     powers = validate.vector("powers", powers)
     beams = []
-    limits = (2**31, 2**31) if shape is None else _shape(shape)
+    limits = (2**31, 2**31) if shape is None else as_shape(shape)
     for name, given, size in zip(("transmit", "receive"), (transmit, receive), limits, strict=True):
         beam = validate.vector(name, given, len(powers), why="one for each power")
         if (bad := (beam != beam.round()) | (beam < 0) | (beam >= size)).any():
@@ -108,7 +108,7 @@ def tally(
             )
         beams.append(beam.astype(int))
     t, r = beams
-    good, counts = np.zeros((2, *_shape((t.max() + 1, r.max() + 1) if shape is None else shape)))
+    good, counts = np.zeros((2, *as_shape((t.max() + 1, r.max() + 1) if shape is None else shape)))
     np.add.at(good, (t, r), powers >= validate.scalar("threshold", threshold))
     np.add.at(counts, (t, r), 1)
     return _shares(good, counts)

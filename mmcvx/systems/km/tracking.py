@@ -12,7 +12,7 @@ from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import probabilities
 from mmcvx.problems.linalg import Array, Seed
-from mmcvx.systems.km.alignment import Model, align
+from mmcvx.systems.km.alignment import Model, mean_model
 from mmcvx.systems.km.channels import NEIGHBOURS, share
 from mmcvx.systems.km.sounding import as_mask
 
@@ -30,6 +30,11 @@ class Block(NamedTuple):
     @property
     def overhead(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.P)))
+
+    @property
+    def heard(self) -> bool:
+        """Whether any sounded pair was good. If not, `pair` is a blind guess."""
+        return bool((self.P > 0).any())
 
 
 def implied(model: Model, printed: bool = False) -> Array:
@@ -156,7 +161,7 @@ def track(
             rows, columns = (np.flatnonzero(~np.isnan(P).all(axis)) for axis in (1, 0))
             if not len(rows):
                 raise InputError("measure: expected a probability for a sounded pair, got only NaN")
-            model = align(P[np.ix_(rows, columns)], D, fits=fits, method=method, rng=rng)
+            model = mean_model(P[np.ix_(rows, columns)], D, fits=fits, method=method, rng=rng)
             t, r = model.pair
             pair = int(rows[t]), int(columns[r])
             mask = _around(pair, P.shape, printed)

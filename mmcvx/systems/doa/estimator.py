@@ -1,0 +1,160 @@
+"""From snapshots to angles, powers, the noise, and each angle's accuracy."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmcvx.problems import validate
+from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.limits import require_size
+from mmcvx.problems.linalg import Array, compress, psd_factor, squared_norm
+from mmcvx.problems.threads import one_pool
+from mmcvx.systems.doa.accuracy import deviations
+from mmcvx.systems.doa.geometry import Geometry, to_angles
+from mmcvx.systems.doa.likelihood import Likelihood
+from mmcvx.systems.doa.picture import draw
+from mmcvx.systems.doa.search import Search
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The sources that `estimate` found, in order of rising angle.
+
+    Attributes
+    ----------
+    angles : K, or K×2 for a plane
+        In radians from broadside. For a plane, each row is an azimuth and an elevation.
+    powers : K
+        Each source's power at one antenna, in the unit of the squared snapshots.
+    noise : float
+        The noise power at one antenna: the given one, or else the estimate.
+    deviations : as `angles`
+        The standard deviation of each angle: the Cramér-Rao bound at this estimate.
+    correlated : bool
+        Whether the data showed the sources to be correlated, as echoes of one signal are.
+    converged : bool
+        Whether the climb reached a maximum of the likelihood. It need not be the highest.
+    """
+
+    angles: Array
+    powers: Array
+    noise: float
+    deviations: Array
+    correlated: bool
+    converged: bool
+    _array: Geometry = field(repr=False)
+    _factor: Array = field(repr=False)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the sources over the power that a scanning beam receives.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. The default is the current axes.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return draw(
+            ax, self._array, self._factor, self.angles, self.powers, self.deviations, self.noise
+        )
+
+
+def _observed(
+    snapshots: ArrayLike | None, covariance: ArrayLike | None, samples: int | None
+) -> tuple[Array, int]:
+    """Δ, where ΔΔᴴ is the sample covariance, and the number of snapshots."""
+    if (snapshots is None) == (covariance is None):
+        got = "neither" if snapshots is None else "both"
+        raise InputError(f"snapshots: expected either snapshots or a covariance, got {got}")
+    if snapshots is None:
+        if samples is None:
+            raise InputError("samples: expected the number of snapshots behind the covariance")
+        C = validate.covariance("covariance", covariance)
+        return psd_factor(C), validate.integer("samples", samples)
+    Y = validate.numbers("snapshots", snapshots)
+    Y = validate.shaped("snapshots", Y, (None, None), "a row for each antenna")
+    if samples is not None and validate.integer("samples", samples) != Y.shape[1]:
+        raise InputError(f"samples: expected the {Y.shape[1]} columns of snapshots, got {samples}")
+    require_size("snapshots (is each row an antenna?)", (len(Y), len(Y), 8))
+    return compress(Y) / np.sqrt(Y.shape[1]), Y.shape[1]
+
+
+def estimate(
+    snapshots: ArrayLike | None = None,
+    sources: int | None = None,
+    noise: float | None = None,
+    spacing: float = 0.5,
+    elements: ArrayLike | None = None,
+    *,
+    shape: ArrayLike | None = None,
+    covariance: ArrayLike | None = None,
+    samples: int | None = None,
+) -> Estimate:
+    """Find the directions and powers of narrowband sources in white noise, by maximum likelihood.
+
+    A source at the angle θ reaches the element at position x with the phase +2π·spacing·x·sin θ.
+
+    Parameters
+    ----------
+    snapshots : M×T, or M for one snapshot
+        What the antennas received, one in each row.
+    sources : int, optional
+        How many there are. By default, as many as the data clearly shows, which may be none.
+    noise : float, optional
+        The noise power at one antenna. By default it is estimated.
+    spacing : float
+        The unit of the elements' positions, in wavelengths.
+    elements : M, or M×2 for a plane, optional
+        The positions of a sparse or irregular array, such as [0, 1, 4, 6]. They need not be whole.
+    shape : (Mx, My), optional
+        Of a full rectangular array, whose element (x, y) is row x·My + y. The default is a line.
+    covariance : M×M, optional
+        The sample covariance YYᴴ/T, in place of `snapshots`.
+    samples : int, optional
+        The number T of snapshots behind `covariance`.
+
+    Returns
+    -------
+    Estimate
+        With `angles` in radians, `powers`, `noise` and `deviations`.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, the data is all zero, or the array cannot tell that many sources.
+    """
+    factor, count = _observed(snapshots, covariance, samples)
+    array = Geometry(len(factor), spacing, elements, shape)
+    if not (power := squared_norm(factor) / len(factor)):
+        raise InputError("snapshots: expected a signal or noise, got only zeros")
+    if (
+        sources is not None
+        and (sources := validate.integer("sources", sources, 0)) > array.most_sources
+    ):
+        raise InputError(
+            f"sources: expected at most {array.most_sources} for this array, got {sources}"
+        )
+    noise = None if noise is None else validate.positive("noise", noise)
+    likelihood = Likelihood(array, factor / np.sqrt(power), count, noise and noise / power)
+    with one_pool(array.atoms.size):
+        fit = Search(likelihood).run(sources)
+    if not fit.converged:
+        message = "doa.estimate was still climbing at its limit on steps; try fewer sources"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    angles = to_angles(array.folded(fit.cosines))
+    order = np.argsort(angles if array.axes == 1 else angles[:, 0])
+    P = fit.P if fit.correlated else fit.powers
+    spread = deviations(array, fit.cosines, P, fit.noise, count, angles)
+    found = angles[order], power * fit.powers[order], noise or power * fit.noise, spread[order]
+    return Estimate(*found, fit.correlated, fit.converged, array, factor)

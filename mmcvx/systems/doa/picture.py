@@ -1,0 +1,60 @@
+"""The sources that were found, over the power that a scanning beam receives."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mmcvx.problems.linalg import TINY, Array, row_norms
+from mmcvx.systems.doa.geometry import Geometry, to_cosines
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _decibels(power: Array | float) -> Array:
+    return 10 * np.log10(np.maximum(power, TINY))
+
+
+def _scan(array: Geometry, factor: Array, degrees: Array) -> Array:
+    """In dB, scaled so that a lone source reads its own power."""
+    responses = array.responses(to_cosines(np.radians(degrees)))
+    return _decibels(row_norms(responses.T @ factor.conj()) ** 2 / array.size**2)
+
+
+def draw(
+    ax: Axes | None,
+    array: Geometry,
+    factor: Array,
+    angles: Array,
+    powers: Array,
+    deviations: Array,
+    noise: float,
+) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.gca()
+    found, bars = np.degrees(angles), np.minimum(2 * np.degrees(deviations), 180)
+    label = "sources, ±2 standard deviations"
+    reach = [np.degrees(np.arcsin(min(period / 2, 1))) for period in array.periods]
+    if array.axes == 1:
+        degrees = np.linspace(-reach[0], reach[0], max(4 * len(array.grid), 721))
+        floor = float(_decibels(max(noise / array.size, 1e-5 * powers.max(initial=0)))) - 10
+        ax.plot(degrees, _scan(array, factor, degrees), "0.65", label="scanning beam")
+        ax.vlines(found, floor, _decibels(powers), "C0")
+        ax.errorbar(found, _decibels(powers), xerr=bars, fmt="C0o", capsize=3, label=label)
+        ax.axhline(float(_decibels(noise)), color="C1", linestyle=":", label="noise")
+        ax.set(xlabel="Angle (°)", ylabel="Power at one antenna (dB)", xlim=(-reach[0], reach[0]))
+        ax.set_ylim(bottom=floor)
+    else:
+        sides = np.meshgrid(*(np.linspace(-limit, limit, 121) for limit in reach))
+        scan = _scan(array, factor, np.stack(sides, axis=-1).reshape(-1, 2)).reshape(121, 121)
+        mesh = ax.pcolormesh(*sides, scan, vmin=scan.max() - 30, rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label="Scanning beam (dB)")
+        ax.errorbar(*found.T, xerr=bars[:, 0], yerr=bars[:, 1], fmt="r.", capsize=3, label=label)
+        ax.set(xlabel="Azimuth (°)", ylabel="Elevation (°)")
+        ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return ax
