@@ -1,8 +1,8 @@
 """Tune the juice paper's detectors, on seeds that no reported figure uses.
 
-    python benchmarks/juice_tuning.py irw_admm
+    python benchmarks/juice_tuning.py irw_admm [--length PILOTS]
 
-Nelder-Mead maximises the mean over 4 to 16 dB of SRR, less 0.01 for each dB of NASE, at the paper's
+Nelder-Mead maximises the mean over 2 to 16 dB of SRR, less 0.01 for each dB of NASE, at the paper's
 size and iteration limits. The threshold is the best of a grid at each step.
 """
 
@@ -16,7 +16,7 @@ from mmcvx.problems.linalg import row_norms
 from mmcvx.systems.juice import convex, nase, simulate, t_sbl
 
 TUNING_SEED = 7001
-SNRS = 4, 7, 10, 16
+SNRS = 2, 7, 12, 16
 THRESHOLDS, SHARES = np.meshgrid(np.arange(0, 2, 0.05), np.arange(0, 0.4, 0.02))
 METHODS = {
     "admm": (partial(convex.admm, paper_limits=True), ["weight", "rho"]),
@@ -44,10 +44,14 @@ def main():
     parser.add_argument("method", choices=METHODS)
     parser.add_argument("--trials", type=int, default=20, help="at each SNR")
     parser.add_argument("--steps", type=int, default=100)
+    parser.add_argument("--length", type=int, default=20, help="of the pilots")
     args = parser.parse_args()
     (method, names), start = METHODS[args.method], getattr(convex, args.method.upper())
     rng = np.random.default_rng(TUNING_SEED)
-    scenes = [[simulate(snr, rng=rng) for _ in range(args.trials)] for snr in SNRS]
+    scenes = [
+        [simulate(snr, pilot_length=args.length, rng=rng) for _ in range(args.trials)]
+        for snr in SNRS
+    ]
     given, best = 4 if args.method in ("map_admm", "t_sbl") else 3, np.inf
 
     def cost(logs):

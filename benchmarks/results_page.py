@@ -3,32 +3,55 @@
 import argparse
 import json
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from PIL import Image
 
 from mmcvx.experiments.papers.catalogue import PAPERS
-from mmcvx.experiments.papers.figure import VERDICTS
-from mmcvx.experiments.papers.publish import SUMMARY_FORMAT, SUMMARY_VERSION, trial_counts
+from mmcvx.experiments.papers.publish import SUMMARY_FORMAT, current, judged, trial_counts
+from mmcvx.experiments.papers.verdicts import VERDICTS, tally
 
 Summary = dict[str, Any]
 SCALE, WIDEST, COLOURS = 0.6, 1200, 256
 INTRODUCTION = """\
 # The papers' results
 
-{count} results: {tally}.
+The papers make {claims} claims about {results} figures and tables. In our trials, {tally}.
 
-We had the papers' text but not their plots, so each claim below is one that the text makes, and
-its verdict is computed from our trials. A result is reproduced if all its claims are, and not
-reproduced if none is even partly. Where a paper leaves a setting open we chose one, and say so; a
-claim that fails here may hold under another choice. Bands and brackets are 95% confidence
-intervals. The papers' methods are drawn solid, their baselines dashed and ours dash-dotted.
+{papers}
 
-Each result gives its command; [sweeps.md](sweeps.md) explains the options. To rebuild this page,
+## How a claim is judged
+
+We had the papers' extracted text but not their plots, so each claim is one that the text makes. It
+is a condition at one or more points, such as SNRs, and its verdict is computed from our trials.
+
+| verdict | rule |
+| --- | --- |
+| reproduced | it holds at every point |
+| partly | it holds at half of the points or more, or is near at every point: within twice its allowance, with half of the lead that it asks for, or on the right side without being clear of the noise |
+| not reproduced | anything less |
+| not testable | it hangs on a setting that the paper leaves open. We give what we measured, and no verdict |
+
+A verdict is *borderline* if under 80% of bootstrap resamples of the trials give it, as for
+{borderline} here. A whole result is judged by the same rule, with its testable claims as the points.
+Each paper's method was tuned on other draws than those shown. Every result lists what we chose, and
+a claim that fails here may hold under another choice.
+
+Bands and brackets are 95% confidence intervals. The papers' methods are drawn solid, their baselines
+dashed and ours dash-dotted. A method keeps its colour, and its settings are shades of it.
+
+Each result gives its command, and [sweeps.md](sweeps.md) explains the options. To rebuild this page,
 run them with `--out FOLDER`, then `python benchmarks/results_page.py FOLDER`.
-"""
+"""  # noqa: E501
+#: What the results of each paper come to. Read them again when the results change.
+FINDINGS = {
+    "ml": "",
+    "aml": "",
+    "juice": "",
+    "km": "",
+    "relay": "",
+}
 
 
 def read(folder: Path) -> list[Summary]:
@@ -36,9 +59,7 @@ def read(folder: Path) -> list[Summary]:
     for file in folder.glob("*.json"):
         summary = json.loads(file.read_text(encoding="utf-8"))
         if isinstance(summary, dict) and summary.get("format") == SUMMARY_FORMAT:
-            if summary["format_version"] != SUMMARY_VERSION:
-                raise SystemExit(f"{file}: expected version {SUMMARY_VERSION}")
-            summaries.append(summary)
+            summaries.append(current(summary))
     if not summaries:
         raise SystemExit(f"{folder}: expected the output of mmcvx reproduce, found none")
     return sorted(summaries, key=place)
@@ -73,7 +94,7 @@ def command(summary: Summary) -> str:
 
 
 def section(summary: Summary) -> list[str]:
-    claims = [[c["text"], c["paper"], c["ours"], c["verdict"]] for c in summary["claims"]]
+    claims = [[c["text"], c["paper"], c["ours"], judged(c)] for c in summary["claims"]]
     chosen = "\n".join(f"- {choice}" for choice in summary["chosen"])
     return [
         f"## {summary['key']}",
@@ -85,22 +106,33 @@ def section(summary: Summary) -> list[str]:
     ]
 
 
+def held(summaries: list[Summary]) -> list[str]:
+    return [claim["verdict"] for summary in summaries for claim in summary["claims"]]
+
+
+def by_paper(summaries: list[Summary]) -> str:
+    rows = []
+    for paper in PAPERS:
+        if words := held([s for s in summaries if s["key"].startswith(f"{paper}:")]):
+            rows.append([f"`{paper}`", *(str(words.count(v)) for v in VERDICTS), FINDINGS[paper]])
+    return table(["paper", *VERDICTS, "in short"], rows)
+
+
 def page(summaries: list[Summary]) -> str:
-    counts = Counter(summary["verdict"] for summary in summaries)
-    yes, partly, no = (counts[verdict] for verdict in VERDICTS)
-    tally = f"{yes} reproduced, {partly} partly reproduced and {no} not reproduced"
     index = [
-        [
-            f"[{s['key']}](#{s['key'].replace(':', '')})",
-            s["title"],
-            s["verdict"],
-            f"{sum(c['verdict'] == 'reproduced' for c in s['claims'])} of {len(s['claims'])}",
-        ]
+        [f"[{s['key']}](#{s['key'].replace(':', '')})", s["title"], tally(held([s]))]
         for s in summaries
     ]
+    introduction = INTRODUCTION.format(
+        claims=len(held(summaries)),
+        results=len(summaries),
+        tally=tally(held(summaries)).replace(" reproduced", " are reproduced", 1),
+        papers=by_paper(summaries),
+        borderline=sum(claim["borderline"] for s in summaries for claim in s["claims"]),
+    )
     blocks = [
-        INTRODUCTION.format(count=len(summaries), tally=tally).strip(),
-        table(["result", "shows", "verdict", "claims reproduced"], index),
+        introduction.strip(),
+        table(["result", "shows", "its claims"], index),
         *(block for summary in summaries for block in section(summary)),
     ]
     return "\n\n".join(blocks) + "\n"

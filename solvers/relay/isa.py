@@ -40,6 +40,13 @@ def flat_start(problem: Relay) -> Matrices:
     return problem.design(np.array([F, F]))
 
 
+def channel_start(problem: Relay) -> Matrices:
+    return problem.design(problem.analog(problem.start))
+
+
+STARTS = {"ones": flat_start, "channel": channel_start}
+
+
 def _feasible(problem: Relay, x: Matrices, subsolver: Subsolver) -> Matrices:
     x = problem.repair(x)
     return x | {"W": subsolver(problem.digital_problem(x))}
@@ -85,6 +92,7 @@ def isa(
     inner_epsilon: float = 1e-4,
     max_inner: int = 10,
     project: bool = True,
+    start: str = "ones",
     **options: Unpack[Options],
 ) -> Result:
     """Solve `relay` by turns in W, F₁ and F₂, with each unit circle replaced by a tangent.
@@ -96,17 +104,22 @@ def isa(
     circles, the status is `stalled`.
 
     Each outer iteration starts from the projected design. `project=False` goes on from the tangents
-    as printed, where full-connected moduli can grow without limit. Reference: relay:alg1.
+    as printed, where full-connected moduli can grow without limit.
+
+    `start` is "ones", as printed, or "channel" for the phases of the channels' singular vectors.
+    ISA turns its phases little, so it ends far lower from those. Reference: relay:alg1.
     """
     require(problem, Relay)
     if not callable(subsolver):
         raise InputError(f"subsolver: expected a function, got {type(subsolver).__name__}")
+    if start not in STARTS:
+        raise InputError(f"start: expected one of {', '.join(STARTS)}, got {start!r}")
     outer = validate.positive("epsilon", epsilon, or_zero=True)
     inner = validate.positive("inner_epsilon", inner_epsilon, or_zero=True)
     turns = validate.integer("max_inner", max_inner)
 
     def steps(x0: Matrices | None) -> Iterator[Matrices]:
-        best = _feasible(problem, flat_start(problem) if x0 is None else x0, subsolver)
+        best = _feasible(problem, STARTS[start](problem) if x0 is None else x0, subsolver)
         yield best
         least, idle = problem.link.objective(**best), 0
         before = np.inf, np.inf

@@ -10,11 +10,11 @@ from mmcvx.systems import juice
 def test_each_kind_of_claim_can_go_each_way():
     verdicts = ["reproduced", "partly", "not reproduced"]
     for claim, cases in [
-        (lambda x: claims.reaches("", np.array(x), 0.95), [[0.96, 1], [0.92, 1], [0.8, 1]]),
+        (lambda x: claims.reaches("", np.array(x), 0.95), [[0.96, 1], [0.92, 0.92], [0.8, 0.92]]),
         (lambda x: claims.leads("", np.array(x), "dB"), [[1, 2], [-1, 2], [-1, 0]]),
         (lambda x: claims.matches("", np.array(x), 0.5), [[0, 0.4], [0, 1], [1, 2]]),
-        (lambda x: claims.about("", x, 40, ""), [45, 70, np.nan]),
-        (lambda x: claims.saves("", x, 2), [4, 1, -1]),
+        (lambda x: claims.about("", x, 40, ""), [45, 55, np.nan]),
+        (lambda x: claims.saves("", x, 2), [4, 1, 0.5]),
     ]:
         assert [claim(case).verdict for case in cases] == verdicts
 

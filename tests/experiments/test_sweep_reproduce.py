@@ -9,12 +9,13 @@ import textwrap
 import numpy as np
 import pytest
 import typer
+from matplotlib.figure import Figure as Canvas
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from mmcvx import InputError
 from mmcvx.cli.reproduce import reproduce
-from mmcvx.experiments.papers import catalogue, figure
+from mmcvx.experiments.papers import catalogue, colours, figure, verdicts
 from mmcvx.experiments.papers.figure import (
     Claim,
     Experiment,
@@ -25,7 +26,7 @@ from mmcvx.experiments.papers.figure import (
     Table,
     cdf,
 )
-from mmcvx.experiments.papers.publish import overall, publish
+from mmcvx.experiments.papers.publish import publish
 
 RESULTS = catalogue.figures()
 
@@ -86,7 +87,9 @@ def test_a_result_is_written_with_its_verdict(command, tmp_path):
     done = command([ERROR, GALLERY], "ml:fig3", "--json")
     summary = json.loads((tmp_path / "ml-fig3.json").read_text(encoding="utf-8"))
     assert (done.exit_code, json.loads(done.stdout)["results"]) == (0, [summary])
-    assert (summary["format_version"], summary["verdict"]) == (1, "reproduced")
+    assert (summary["format_version"], summary["verdict"]) == (2, "reproduced")
+    assert (tmp_path / "ml-fig3.pdf").read_bytes().startswith(b"%PDF")
+    assert "MMSE" in (tmp_path / "ml-fig3.svg").read_text(encoding="utf-8")
     assert imread(tmp_path / summary["picture"]).std() > 0.05
     mmse = [row for row in rows(tmp_path / summary["data"]) if row["series"] == "MMSE"]
     assert len(mmse) == 5
@@ -134,15 +137,46 @@ def test_an_unknown_key_is_refused_before_any_work(command, tmp_path, name):
 
 
 def test_verdicts():
-    cases = [(True,), ([True, False],), (False,), (False, True), ([True, False], False), ([],)]
-    yes, partly, no = figure.VERDICTS
+    cases = [(True,), ([True, False],), (False,), (False, True), ([True, False, False],), ([],)]
+    yes, partly, no, moot = verdicts.VERDICTS
     assert [figure.verdict(*case) for case in cases] == [yes, partly, no, partly, no, no]
-    for held, whole in [([yes], yes), ([yes, no], partly), ([partly, no], partly), ([no], no)]:
-        assert overall([Claim("", "", "", v) for v in held]) == whole
+    assert [figure.within(excess, 0.25) for excess in (0.2, 0.4, 4.1)] == [yes, partly, no]
+    assert [figure.beyond(lead, 2) for lead in (3, 1.5, 0.5)] == [yes, partly, no]
+    assert figure.together(yes, no, partly) == no
+    wholes = [([yes, moot], yes), ([yes, no], partly), ([partly, no], no), ([moot], moot)]
+    for held, whole in wholes:
+        assert verdicts.overall([Claim("", "", "", v) for v in held]) == whole
     with pytest.raises(InputError, match="verdict"):
         Claim("", "", "", True)
     with pytest.raises(InputError, match="quick"):
         dataclasses.replace(ERROR.experiment, quick={"misspelt": 1})
+
+
+def test_a_verdict_that_other_trials_could_turn_is_borderline(tmp_path):
+    def claims(run):
+        level = run.mean("u", rate=1).value
+        held = [figure.verdict(level > bar) for bar in (0.1, observed - 1e-9)]
+        return [Claim("", "", "", verdict) for verdict in held]
+
+    experiment = GALLERY.experiments[0]
+    observed = experiment.run(store=None, jobs=1).mean("u", rate=1).value
+    panels = lambda run: [Plot("x", "y", [Line("u", [1, 2, 3], run.mean("u"))])]  # noqa: E731
+    summary = publish(Figure("ml:fig1", "", experiment, panels, claims), tmp_path, jobs=1)
+    assert [claim["borderline"] for claim in summary["claims"]] == [False, True]
+
+
+def test_a_method_keeps_its_colour_and_ours_is_marked_outside_the_axes():
+    def drawn(*lines):
+        axes = Canvas().subplots()
+        Plot("Time", "y", [Line(name, [0, 5], [1, 2], role) for name, role in lines]).draw(axes)
+        assert axes.get_xlim()[0] == 0
+        assert axes.get_legend().get_window_extent().y1 < axes.get_window_extent().y0
+        return {line.get_label(): line.get_color() for line in axes.lines}
+
+    first = drawn(("SOMP", "baseline"), ("detect", "ours"), ("ADMM", "paper"))
+    second = drawn(("ADMM, τ = 15", "paper"), ("detect", "ours"))
+    assert first["ADMM"] == second["ADMM, τ = 15"] != first["SOMP"]
+    assert first["detect (ours)"] == second["detect (ours)"] == colours.colour("detect", 0)
 
 
 def test_crossings_and_distributions():
@@ -171,6 +205,7 @@ def test_each_result_runs(result, shared_folder):
     summary = publish(result, shared_folder, quick=True, trials=1, jobs=1)
     assert [run["failures"] for run in summary["sweeps"]] == [[]] * len(result.experiments)
     assert summary["claims"]
+    assert all(bool(c["hangs_on"]) == (c["verdict"] == "not testable") for c in summary["claims"])
     assert all(claim["paper"] and claim["ours"] for claim in summary["claims"])
     assert rows(shared_folder / summary["data"])
     assert imread(shared_folder / summary["picture"]).std() > 0.02

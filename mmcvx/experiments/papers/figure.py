@@ -32,7 +32,7 @@ A paper's module, `papers/<paper>/figures.py`, lists its results in `FIGURES`:
                 "MMSE gains 3 dB over least squares at 0 dB",
                 paper="3 dB",
                 ours=f"{gain:.1f} dB",      # prints as "3.0 [2.9, 3.1] dB"
-                verdict=verdict(abs(gain.value - 3) < 0.5, partly=gain.low > 0),
+                verdict=within(abs(gain.value - 3), 0.5),    # the rules are in `verdicts`
             )
         ]
 
@@ -60,11 +60,12 @@ the stored trials. Editing the trial, or a function or constant that it uses, st
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from mmcvx.experiments.papers.panels import HeatMap, Line, Panel, Plot, Table, cdf
+from mmcvx.experiments.papers.verdicts import Claim, beyond, together, untestable, verdict, within
 from mmcvx.experiments.sweeps.estimates import Estimate
 from mmcvx.experiments.sweeps.outcome import Sweep
 from mmcvx.experiments.sweeps.runner import sweep
@@ -82,14 +83,15 @@ __all__ = [
     "Plot",
     "Sweep",
     "Table",
+    "beyond",
     "cdf",
     "crossing",
     "span",
+    "together",
+    "untestable",
     "verdict",
+    "within",
 ]
-
-Held = Literal["reproduced", "partly", "not reproduced"]
-VERDICTS = ("reproduced", "partly", "not reproduced")
 
 
 @dataclass(frozen=True)
@@ -126,20 +128,6 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Claim:
-    """What the paper's text says, in our words, with its figure and ours."""
-
-    text: str
-    paper: str
-    ours: str
-    verdict: Held
-
-    def __post_init__(self) -> None:
-        if self.verdict not in VERDICTS:
-            raise InputError(f"verdict: expected one of {VERDICTS}, got {self.verdict!r}")
-
-
-@dataclass(frozen=True)
 class Figure:
     """A figure or table of a paper. `chosen` names each setting that the paper left to us."""
 
@@ -151,17 +139,13 @@ class Figure:
     chosen: Sequence[str] = ()
 
     @property
+    def origins(self) -> tuple[str, ...]:
+        """What `cite` looks up."""
+        return (self.key,)
+
+    @property
     def experiments(self) -> Sequence[Experiment]:
         return [self.experiment] if isinstance(self.experiment, Experiment) else self.experiment
-
-
-def verdict(holds: Any, partly: Any = None) -> Held:
-    """Reproduced if all of `holds` is true. Otherwise partly if all of `partly` is true, or, with
-    no `partly`, if some of `holds` is. Each is a boolean or an array of them."""
-    if np.size(holds) and np.all(holds):
-        return "reproduced"
-    some = np.any(holds) if partly is None else np.size(partly) and np.all(partly)
-    return "partly" if some else "not reproduced"
 
 
 def crossing(x: Any, y: Any, level: float) -> float:

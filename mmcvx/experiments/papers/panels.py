@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mmcvx.experiments.papers.colours import colour, method_of
 from mmcvx.experiments.sweeps.estimates import Estimate, proportion
 from mmcvx.problems.errors import InputError
 
@@ -39,14 +40,14 @@ def _cells(at: Estimate) -> Row:
 class Line:
     """`y` is an `Estimate`, drawn with its band, or plain numbers; a single one is a level.
 
-    `role` sets the dashes. Lines with one `colour`, any string, or else one label, look alike.
+    `role` sets the dashes. The `method`, or else the start of the label, sets the colour.
     """
 
     label: str
     x: Any
     y: Any
     role: Role = "paper"
-    colour: str = ""
+    method: str = ""
     steps: bool = False
 
     def __post_init__(self) -> None:
@@ -62,17 +63,17 @@ class Line:
         return Estimate(*(np.broadcast_to(part, len(self.x)) for part in parts))
 
 
-def cdf(label: str, samples: Any, role: Role = "paper", colour: str = "") -> Line:
+def cdf(label: str, samples: Any, role: Role = "paper", method: str = "") -> Line:
     """The distribution of all of `samples`, with a pointwise band.
 
     The band counts only the first axis as independent, since values of one trial may not be.
     """
     ordered = np.sort(np.asarray(samples, float), axis=None)
     if not ordered.size:
-        return Line(label, [], [], role, colour)
+        return Line(label, [], [], role, method)
     x = np.unique(ordered[np.linspace(0, ordered.size - 1, MOST_STEPS).round().astype(int)])
     fraction = np.searchsorted(ordered, x, side="right") / ordered.size
-    return Line(label, x, proportion(fraction, len(samples)), role, colour, steps=True)
+    return Line(label, x, proportion(fraction, len(samples)), role, method, steps=True)
 
 
 @dataclass(frozen=True)
@@ -92,31 +93,33 @@ class Plot:
             for k, x in enumerate(line.x):
                 yield line.label, self.xlabel, x, self.ylabel, *_cells(y[k])
 
-    def draw(self, axes: Any, looks: dict[str, int]) -> None:
-        """`looks` numbers the colours, so that a method keeps its own in every panel."""
+    def draw(self, axes: Any) -> None:
         axes.set(xscale="log" if self.logx else "linear", yscale="log" if self.logy else "linear")
-        bands = []
-        for line in self.lines:
-            look = looks.setdefault(line.colour or line.label, len(looks))
-            y, marked = line.estimate, len(line.x) <= 25 and not line.steps
+        bands, methods = [], [method_of(line.method or line.label) for line in self.lines]
+        for k, (line, method) in enumerate(zip(self.lines, methods, strict=True)):
+            variant, variants = methods[:k].count(method), methods.count(method)
+            y, shade = line.estimate, colour(method, variant / max(variants - 1, 1.5))
+            long = len(line.x) > 25 or line.steps
+            every = max(len(line.x) // 8, 1)
             axes.plot(
                 line.x,
                 np.where(y.value > 0, y.value, np.nan) if self.logy else y.value,
                 _STYLES[line.role],
-                color=f"C{look % 10}",
-                marker=_MARKERS[(look + look // 10) % 10] if marked else "",
+                color=shade,
+                marker="" if long and variants == 1 else _MARKERS[variant % len(_MARKERS)],
+                markevery=(k * every // len(self.lines), every) if long else None,
                 markersize=4,
                 drawstyle="steps-post" if line.steps else "default",
-                label=line.label,
+                label=line.label + " (ours)" * (line.role == "ours"),
             )
-            bands.append((line, y, f"C{look % 10}"))
+            bands.append((line, y, shade))
         # The lines set the range, since a band may reach zero on a log axis, or infinity.
         axes.margins(y=0.08)
         bottom, top = axes.set_ylim(self.ylim or axes.get_ylim())
-        for line, y, colour in bands:
+        for line, y, shade in bands:
             low, high = np.clip(y.low, bottom, top), np.clip(y.high, bottom, top)
             step = "post" if line.steps else None
-            axes.fill_between(line.x, low, high, color=colour, alpha=0.18, lw=0, step=step)
+            axes.fill_between(line.x, low, high, color=shade, alpha=0.18, lw=0, step=step)
         xs = [x for line in self.lines for x in line.x]
         if all(isinstance(x, int | np.integer) for x in xs):
             if not self.logx:
@@ -126,15 +129,14 @@ class Plot:
                 axes.set_xticks([], minor=True)
         axes.set(xlabel=self.xlabel, ylabel=self.ylabel, xlim=self.xlim)
         axes.grid(alpha=0.3)
-        if self.legend_inches:
-            axes.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17), **_LEGEND)
-        else:
-            axes.legend(**_LEGEND)
+        if self.xlim is None and not self.logx and xs and min(xs) >= 0:
+            axes.set_xlim(left=max(axes.get_xlim()[0], 0))  # a time or a count is never negative
+        axes.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.17), **_LEGEND)
 
     @property
     def legend_inches(self) -> float:
-        """A long legend would hide the lines, so it goes below them."""
-        return 0.1 * len(self.lines) if len(self.lines) > 5 else 0.0
+        """The legend goes below the axes, where it hides nothing."""
+        return 0.1 * len(self.lines)
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,7 @@ class HeatMap:
             for k, x in enumerate(self.x):
                 yield f"{self.ylabel} = {y}", self.xlabel, x, self.label, *_cells(values[i, k])
 
-    def draw(self, axes: Any, looks: dict[str, int]) -> None:
+    def draw(self, axes: Any) -> None:
         low, high = self.limits
         values = _as_estimate(self.values).value
         mesh = axes.pcolormesh(self.x, self.y, values, shading="nearest", vmin=low, vmax=high)
@@ -195,7 +197,7 @@ class Table:
             return str(cell)
         return format(cell, self.format).replace(" [", "\n[")
 
-    def draw(self, axes: Any, looks: dict[str, int]) -> None:
+    def draw(self, axes: Any) -> None:
         text = [list(self.columns), *([self._text(cell) for cell in row] for row in self.cells)]
         table = axes.table(text, cellLoc="center", bbox=(0, 0, 1, 1))
         table.auto_set_font_size(False)

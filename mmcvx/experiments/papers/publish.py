@@ -11,25 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from mmcvx.experiments.papers.figure import Claim, Experiment, Figure, Held, verdict
+from mmcvx.experiments.papers.figure import Experiment, Figure
 from mmcvx.experiments.papers.panels import COLUMNS, Panel, Plot, Table
+from mmcvx.experiments.papers.verdicts import SETTLED, agreement, overall
 from mmcvx.experiments.sweeps.outcome import Sweep
 from mmcvx.files.atomic import atomic
 from mmcvx.files.reports import to_json
+from mmcvx.problems.errors import InputError
 
-SUMMARY_FORMAT, SUMMARY_VERSION = "mmcvx-result", 1
-DPI = 150
-
-
-def overall(claims: Sequence[Claim]) -> Held:
-    held = [claim.verdict for claim in claims]
-    return verdict([v == "reproduced" for v in held], any(v != "not reproduced" for v in held))
+SUMMARY_FORMAT, SUMMARY_VERSION = "mmcvx-result", 2
+PICTURES, DPI = ("png", "pdf", "svg"), 150
 
 
 def publish(
     figure: Figure, out: Path, *, quick: bool = False, trials: int | None = None, **engine: Any
 ) -> dict[str, Any]:
-    """Write `out`/<key>.png, .csv and .json, and return the last. `engine` goes to `sweep`."""
+    """Write `out`/<key>.png, .pdf, .svg, .csv and .json, and return the last.
+
+    `engine` goes to `sweep`.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\d+ of \d+ trials")  # the summary reports these
         runs = [
@@ -47,7 +47,10 @@ def publish(
         "verdict": overall(claims),
         "quick": quick,
         "failed": sum(run.failed for run in runs),
-        "claims": [asdict(claim) for claim in claims],
+        "claims": [
+            asdict(claim) | {"borderline": share < SETTLED}
+            for claim, share in zip(claims, agreement(figure.claims, runs), strict=True)
+        ],
         "chosen": [figure.chosen] if isinstance(figure.chosen, str) else list(figure.chosen),
         "sweeps": sweeps,
         "picture": f"{stem}.png",
@@ -55,7 +58,7 @@ def publish(
     }
     # The summary goes last, so that it never names a file that is not there.
     files = {
-        "png": _picture(f"{figure.key}  {figure.title}", trial_counts(summary), panels),
+        **_pictures(f"{figure.key}  {figure.title}", trial_counts(summary), panels),
         "csv": _numbers(panels),
         "json": to_json(summary).encode() + b"\n",
     }
@@ -63,6 +66,20 @@ def publish(
         with atomic(out / f"{stem}.{suffix}") as temporary:
             temporary.write_bytes(content)
     return summary
+
+
+def current(summary: dict[str, Any]) -> dict[str, Any]:
+    """A stored summary of any version, in today's. Version 1 had no untestable claims."""
+    if (version := summary["format_version"]) not in (1, SUMMARY_VERSION):
+        raise InputError(f"summary: expected version {SUMMARY_VERSION} or before, got {version}")
+    claims = [{"hangs_on": "", "borderline": False} | claim for claim in summary["claims"]]
+    return summary | {"format_version": SUMMARY_VERSION, "claims": claims}
+
+
+def judged(claim: dict[str, Any]) -> str:
+    """A stored claim's verdict, with what qualifies it."""
+    reason = claim["hangs_on"] and f" (hangs on {claim['hangs_on']})"
+    return f"{claim['verdict']}{reason}{' (borderline)' * claim['borderline']}"
 
 
 def _setting(value: Any) -> Any:
@@ -115,7 +132,7 @@ def _inches(panel: Panel) -> tuple[float, float]:
     return 5.0, 3.7 + (panel.legend_inches if isinstance(panel, Plot) else 0)
 
 
-def _picture(title: str, counts: str, panels: Sequence[Panel]) -> bytes:
+def _pictures(title: str, counts: str, panels: Sequence[Panel]) -> dict[str, bytes]:
     from matplotlib.figure import Figure as Canvas
 
     # Charts share rows, and each table has a row to itself.
@@ -127,14 +144,15 @@ def _picture(title: str, counts: str, panels: Sequence[Panel]) -> bytes:
     heights = [max(_inches(panel)[1] for panel in row) for row in rows]
     canvas = Canvas(figsize=(width, sum(heights) + 0.7), layout="constrained")
     grid = canvas.add_gridspec(len(rows), min(across, len(charts)) or 1, height_ratios=heights)
-    looks: dict[str, int] = {}
     for i, row in enumerate(rows):
         for k, panel in enumerate(row):
             axes = canvas.add_subplot(grid[i, :] if isinstance(panel, Table) else grid[i, k])
-            panel.draw(axes, looks)
+            panel.draw(axes)
             axes.set_title(panel.title, fontsize=10, wrap=True)
     canvas.suptitle(title, fontsize=11, wrap=True)
     intervals = any(row[COLUMNS.index("low")] != "" for panel in panels for row in panel.rows())
     canvas.supxlabel(counts + "; 95% intervals" * intervals, fontsize=9, color="0.3", wrap=True)
-    canvas.savefig(image := io.BytesIO(), format="png", dpi=DPI)
-    return image.getvalue()
+    images = {suffix: io.BytesIO() for suffix in PICTURES}
+    for suffix, image in images.items():
+        canvas.savefig(image, format=suffix, dpi=DPI)
+    return {suffix: image.getvalue() for suffix, image in images.items()}

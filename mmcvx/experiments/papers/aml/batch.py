@@ -4,7 +4,18 @@ from functools import cache
 
 import numpy as np
 
-from mmcvx.experiments.papers.figure import Claim, Experiment, Figure, Line, Plot, Sweep, verdict
+from mmcvx.experiments.papers.figure import (
+    Claim,
+    Experiment,
+    Figure,
+    Line,
+    Plot,
+    Sweep,
+    beyond,
+    together,
+    verdict,
+    within,
+)
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.varying_l21 import VaryingL21
 from mmcvx.solvers.rowsparse.forward_backward import fista
@@ -73,10 +84,10 @@ SVT = Experiment(
 
 
 def aml_lines(run: Sweep, sampling: str, T: int, note: str = "") -> list[Line]:
-    snr, at, colour = run.over["snr"], {"sampling": sampling, "T": T}, f"T = {T}"
+    snr, at, window = run.over["snr"], {"sampling": sampling, "T": T}, f"T = {T}"
     return [
-        Line(f"Alg. 2, {colour}{note}", snr, run.mean("paper", **at), "paper", colour),
-        Line(f"mmcvx, {colour}{note}", snr, run.mean("ours", **at), "ours", colour),
+        Line(f"Alg. 2, {window}{note}", snr, run.mean("paper", **at)),
+        Line(f"mmcvx, {window}{note}", snr, run.mean("ours", **at), "ours"),
     ]
 
 
@@ -101,25 +112,25 @@ def fig3_claims(run: Sweep) -> list[Claim]:
             "Antenna selection and phase shifts perform alike",
             paper="quite similar",
             ours=f"Γ differs by {apart.mean():.3f} on average, {apart.max():.3f} at most",
-            verdict=verdict(apart < 0.05),
+            verdict=within(apart, 0.05),
         ),
         Claim(
             "The estimate is excellent from 0 to 10 dB",
             paper="excellent",
             ours=f"Γ from {useful.min():.3f} to {useful.max():.3f}",
-            verdict=verdict(useful >= 0.9),
+            verdict=within(1 - useful, 0.1),
         ),
         Claim(
             "Algorithm 2 has converged after about 50 iterations",
             paper="about 50",
             ours=f"with antenna selection, Γ is then within {short.max():.3f} of the optimum's",
-            verdict=verdict(short < 0.02),
+            verdict=within(short, 0.02),
         ),
         Claim(
             "At high SNR it is the finite grid that keeps Γ below 1",
             paper="due to the grid size",
             ours=f"at {SNRS[-1]} dB, Γ = {coarse:.3f} with G = 2M and {finer:.3f} with G = 8M",
-            verdict=verdict(closed > 0.5, partly=closed > 0.1),
+            verdict=beyond(closed, 0.5),
         ),
     ]
 
@@ -142,7 +153,7 @@ def fig4_claims(ours: Sweep, theirs: Sweep) -> list[Claim]:
                 paper="much better",
                 ours=f"its lead in Γ is {lead.min():+.3f} to {lead.max():+.3f}, "
                 f"and positive at {np.sum(lead > 0)} of {len(lead)} SNRs",
-                verdict=verdict((lead.min() > 0, lead.mean() > 0.05), partly=np.any(lead > 0)),
+                verdict=together(verdict(lead > 0), beyond(lead.mean(), 0.05)),
             )
         )
     return claims

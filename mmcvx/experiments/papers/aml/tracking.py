@@ -14,9 +14,12 @@ from mmcvx.experiments.papers.figure import (
     Line,
     Plot,
     Sweep,
+    beyond,
     crossing,
     span,
+    together,
     verdict,
+    within,
 )
 from mmcvx.problems.linalg import Array
 from mmcvx.systems import aml
@@ -120,8 +123,8 @@ def tracker_lines(run: Sweep, **where: Any) -> list[Line]:
     lines = []
     for T in run.over["T"]:
         paper, ours = (run.mean(name, T=T, **where) for name in ("paper", "ours"))
-        lines.append(Line(f"Alg. 2, T = {T}", times(run), paper, "paper", f"T = {T}"))
-        lines.append(Line(f"mmcvx, T = {T}", times(run), ours, "ours", f"T = {T}"))
+        lines.append(Line(f"Alg. 2, T = {T}", times(run), paper))
+        lines.append(Line(f"mmcvx, T = {T}", times(run), ours, "ours"))
     return lines
 
 
@@ -142,19 +145,19 @@ def fig5_claims(run: Sweep) -> list[Claim]:
             "From a zero start, the tracker soon finds the subspace",
             paper="quite a short time",
             ours=f"{span(start, 'd')} sketches to 90% of its settled Γ",
-            verdict=verdict(start <= 50),
+            verdict=within(start, 50),
         ),
         Claim(
             "Γ falls to zero at the jump",
             paper="0",
             ours=f"{dropped.max():.3f} at most",
-            verdict=verdict(dropped < 0.05),
+            verdict=within(dropped, 0.05),
         ),
         Claim(
             "The tracker turns to the new subspace after about half a window",
             paper="0.5 T",
             ours=f"{span(delay)} T; with mmcvx's momentum, {span(ours)} T",
-            verdict=verdict(np.abs(delay - 0.5) <= 0.15),
+            verdict=within(np.abs(delay - 0.5), 0.15),
         ),
     ]
 
@@ -165,7 +168,7 @@ def fig6_panels(ours: Sweep, theirs: Sweep) -> list[Plot]:
         lines = tracker_lines(ours, m=m)
         for T in theirs.over["T"]:
             curve = theirs.mean("PETRELS", m=m, T=T)
-            lines.append(Line(f"PETRELS, T = {T}", times(theirs), curve, "baseline", f"T = {T}"))
+            lines.append(Line(f"PETRELS, T = {T}", times(theirs), curve, "baseline"))
         panels.append(Plot("Time (sketches)", "Γ", lines, f"ρ = {m / ANTENNAS:g}", ylim=(0, 1)))
     return panels
 
@@ -186,26 +189,26 @@ def fig6_claims(ours: Sweep, theirs: Sweep) -> list[Claim]:
             "While the channel is stationary, Algorithm 2 is far better than PETRELS",
             paper="much superior",
             ours=f"Γ = {against(level, other, '.2f')}",
-            verdict=verdict(level - other > 0.05),
+            verdict=beyond(level - other, 0.05),
         ),
         Claim(
             "It follows the jump much faster",
             paper="much faster",
             ours=f"sketches to recover: {against(delay, lag, '.0f')}",
-            verdict=verdict(1.5 * delay < lag, partly=np.any(delay < lag)),
+            verdict=verdict(1.5 * delay < lag, partly=1.25 * delay < lag),
         ),
         Claim(
             "A longer window makes PETRELS more accurate and slower",
             paper="a trade-off",
             ours=f"Γ changes by {span(gain, '+.2f')}, recovery by {span(slower, '+.0f')} sketches",
-            verdict=verdict([gain > 0, slower > 0]),
+            verdict=together(verdict(gain > 0), verdict(slower > 0)),
         ),
         Claim(
             "Halving ρ hurts PETRELS considerably, and Algorithm 2 little",
             paper="less sensitive",
             ours=f"PETRELS loses {span(other[1] - other[0])} in Γ, "
             f"Algorithm 2 {span(level[1] - level[0])}",
-            verdict=verdict([other[1] - other[0] > 0.1, level[1] - level[0] < 0.05]),
+            verdict=together(beyond(other[1] - other[0], 0.1), within(level[1] - level[0], 0.05)),
         ),
     ]
 
@@ -216,7 +219,7 @@ def degrees() -> Array:
 
 def fig7_panels(run: Sweep) -> list[HeatMap]:
     panels = []
-    for name, title in ("paper", "Alg. 2, first trial"), ("ours", "mmcvx, first trial"):
+    for name, title in ("paper", "Alg. 2, first trial"), ("ours", "mmcvx (ours), first trial"):
         powers = run.samples(name)[0]
         image = 10 * np.log10(np.maximum(powers / powers.max(), 1e-3))
         labels = "Time (sketches)", "Angle (°)", "Power (dB from the peak)"
@@ -236,7 +239,7 @@ def fig7_claims(run: Sweep) -> list[Claim]:
             "The dominant rows follow the angles of the scatterers",
             paper="very well",
             ours=f"{found[0]:.1%} lie in the sector before the jump, {found[1]:.1%} at the end",
-            verdict=verdict(np.array(found) >= 0.9),
+            verdict=within(1 - np.array(found), 0.1),
         ),
         Claim(
             "There are some spurious rows",

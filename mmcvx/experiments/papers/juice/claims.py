@@ -4,7 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from mmcvx.experiments.papers.figure import Claim, Estimate, Sweep, crossing, span, verdict
+from mmcvx.experiments.papers.figure import (
+    Claim,
+    Estimate,
+    Sweep,
+    beyond,
+    crossing,
+    span,
+    together,
+    untestable,
+    verdict,
+    within,
+)
 
 PERFECT = 0.99  # the mean SRR that counts as perfect
 SETTLED = 0.5  # dB from its last value within which a NASE has converged
@@ -20,34 +31,38 @@ def nase(run: Sweep, name: str, **point: Any) -> Estimate:
 
 
 def reaches(text: str, rates: Any, level: float) -> Claim:
-    """A claim that SRR is at least `level` at some points; partly, if it is within 0.05."""
+    """A claim that SRR is at least `level` at some points."""
     paper = "SRR 1" if level == PERFECT else f"SRR {level}"
-    held = verdict(rates >= level, partly=rates >= level - 0.05)
+    held = within(1 - rates, 1 - level)
     return Claim(text, paper, f"SRR {span(rates, '.3f')}", held)
 
 
 def leads(text: str, lead: Any, unit: str, by: float = 0, paper: str = "ahead") -> Claim:
-    """A claim that a lead is above `by` at every point; partly, if there is one at some."""
-    held = verdict(lead > by, partly=np.any(lead > 0))
+    """A claim that a lead is above `by` at every point."""
+    held = beyond(lead, by)
     return Claim(
         text, paper, f"ahead by {span(lead, '.1f' if unit == 'dB' else '.3f')} {unit}", held
     )
 
 
-def matches(text: str, gap: Any, within: float) -> Claim:
-    """A claim that one NASE is at most `within` dB above another."""
-    return Claim(text, "about equal", f"{span(gap, '.1f')} dB above", verdict(gap <= within))
+def matches(text: str, gap: Any, allowance: float) -> Claim:
+    """A claim that one NASE is at most `allowance` dB above another."""
+    return Claim(text, "about equal", f"{span(gap, '.1f')} dB above", within(gap, allowance))
 
 
 def about(text: str, ours: float, paper: float, unit: str) -> Claim:
-    """A claim of a figure, held within a quarter of it, and partly within a factor of two."""
-    held = verdict(abs(ours / paper - 1) <= 0.25, partly=0.5 <= ours / paper <= 2)
+    """A claim of a figure, held within a quarter of it."""
+    held = within(abs(ours / paper - 1), 0.25)
     return Claim(text, f"{paper:g} {unit}", f"{ours:.3g} {unit}" if ours == ours else "never", held)
+
+
+def iterations(text: str, ours: float, paper: int) -> Claim:
+    return untestable(about(text, ours, paper, "iterations"), "ρ")
 
 
 def saves(text: str, ours: float, paper: float) -> Claim:
     """A claim of a gain in SNR, held from three quarters of it upward."""
-    held = verdict(ours >= 0.75 * paper, partly=ours > 0)
+    held = within(1 - ours / paper, 0.25)
     return Claim(text, f"{paper:g} dB", f"{ours:.1f} dB", held)
 
 
@@ -62,7 +77,7 @@ def slower(run: Sweep, name: str) -> Claim:
     counts = [settles(run, name, length) for length in lengths]
     ours = ", ".join(f"{n} iterations at τ = {t}" for n, t in zip(counts, lengths, strict=True))
     ratios = np.divide(counts[1:], counts[0])
-    held = verdict(ratios > 1.1, partly=ratios > 1)  # a few iterations are within the noise
+    held = beyond(ratios - 1, 0.1)  # a few iterations are within the noise
     return Claim(f"Shorter pilots slow {name}", "slower", ours, held)
 
 
@@ -89,7 +104,7 @@ def fig2(run: Sweep) -> list[Claim]:
             "ADMM and F-ADM perform alike",
             "alike",
             f"within {apart[0].max():.3f} in SRR and {apart[1].max():.1f} dB",
-            verdict([apart[0].max() <= 0.03, apart[1].max() <= 0.5]),
+            together(within(apart[0], 0.03), within(apart[1], 0.5)),
         ),
         matches(
             "IRW-ADMM's NASE nearly matches oracle LS", error["IRW-ADMM"] - error["Oracle LS"], 1
@@ -119,7 +134,7 @@ def fig3(run: Sweep) -> list[Claim]:
     stated = {"IRW-ADMM": 40, "F-ADM": 20, "ADMM": 50}
     return [
         *(
-            about(f"{name} converges in about {count}", settles(run, name, 20), count, "iterations")
+            iterations(f"{name} converges in about {count}", settles(run, name, 20), count)
             for name, count in stated.items()
         ),
         slower(run, "IRW-ADMM"),
@@ -182,10 +197,10 @@ def fig5(run: Sweep) -> list[Claim]:
         return float(reached[0] + 1) if len(reached) else np.nan
 
     return [
-        about("MAP-ADMM converges in about 40", settles(run, "MAP-ADMM", 20), 40, "iterations"),
+        iterations("MAP-ADMM converges in about 40", settles(run, "MAP-ADMM", 20), 40),
         slower(run, "MAP-ADMM"),
-        about("It detects perfectly after 20", perfect_at(20), 20, "iterations"),
-        about("With 15 pilots that takes 40", perfect_at(15), 40, "iterations"),
+        iterations("It detects perfectly after 20", perfect_at(20), 20),
+        iterations("With 15 pilots that takes 40", perfect_at(15), 40),
     ]
 
 
@@ -213,7 +228,7 @@ def fig6(run: Sweep) -> list[Claim]:
             "MAP-ADMM approaches oracle MMSE as antennas are added",
             "the gap closes",
             f"from {gap[0]:.1f} to {gap[-1]:.1f} dB",
-            verdict([gap[-1] < gap[0], gap[-1] <= 1]),
+            together(verdict(gap[-1] < gap[0]), within(gap[-1], 1)),
         ),
         leads(
             "Its NASE still improves considerably from 24 to 32 antennas",
@@ -235,7 +250,7 @@ def fig7(run: Sweep) -> list[Claim]:
             "MAP-ADMM and MMSE need more than M/2 samples to match IRW-ADMM",
             "T > 0.5 M",
             ", ".join(f"{n} at M = {M}: {t:.2f} M" for (n, M), t in zip(points, even, strict=True)),
-            verdict(even >= 0.5),
+            beyond(even, 0.5),
         ),
         leads(
             "The most samples give a better NASE than the fewest", error[:, 0] - error[:, -2], "dB"

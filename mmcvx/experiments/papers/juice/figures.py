@@ -78,7 +78,7 @@ def fig6(run: Sweep) -> list[Plot]:
         for name, snr in [*detecting, ("detect", 4), ("detect", 12)]
     ]
     errors = [
-        Line(name, M, nase(run, name, snr=12), role(name), f"{name}, 12 dB")
+        Line(name, M, nase(run, name, snr=12), role(name))
         for name in ("MAP-ADMM", "IRW-ADMM", "Oracle MMSE", "detect")
     ]
     return [Plot("Antennas", SRR, rates), Plot("Antennas", NASE, errors, "12 dB")]
@@ -101,7 +101,8 @@ def fig7(run: Sweep) -> list[Plot]:
 MODEL = [
     "Half-wavelength spacing, Gaussian path gains and ideal power control.",
     "The weights, ρ, ε₀ and the detection threshold are in units of the noise. They were tuned "
-    "once, mainly for SRR, on other seeds, at 20 pilots and 20 antennas from 4 to 16 dB.",
+    "on other draws, at 20 antennas, for SRR and NASE over the range of SNRs, and for IRW-ADMM and "
+    "MAP-ADMM at each pilot length.",
     "The first pass has equal weights, and the V-update has its factor 2.",
 ]
 EXACT = "The base station has the exact covariances."
@@ -109,7 +110,7 @@ PERFECT = f"A mean SRR of {claims.PERFECT} counts as perfect."
 COURSE = (
     "The weights change every 5 iterations, with no early stop. A method has converged once its "
     f"NASE stays within {claims.SETTLED} dB of its last value. detect is shown as a level. "
-    "Iteration counts depend on ρ, which the paper does not give and we did not tune for speed."
+    "Iteration counts depend on ρ, which the paper does not give."
 )
 
 FIGURES = [
@@ -157,8 +158,6 @@ FIGURES = [
             *MODEL,
             EXACT,
             PERFECT,
-            "MAP-ADMM is not retuned for shorter pilots, and at high SNR 60 iterations leave it "
-            "unfinished. Other settings may come nearer to the paper's figures there.",
             "T-SBL uses MacKay's update, which has the fixed points of its EM rule.",
         ],
     ),

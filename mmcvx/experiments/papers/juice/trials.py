@@ -12,6 +12,17 @@ from mmcvx.systems.juice import convex
 from mmcvx.systems.juice.mmse import posterior_mean
 
 Scores = dict[str, Any]
+#: For each pilot length, from benchmarks/juice_tuning.py.
+IRW_ADMM = {20: convex.IRW_ADMM, 15: convex.IRW_ADMM}
+MAP_ADMM = {20: convex.MAP_ADMM, 15: convex.MAP_ADMM, 12: convex.MAP_ADMM}
+
+
+def irw_admm(s: juice.Scene) -> juice.Detection:
+    return juice.irw_admm(*s[:3], paper_limits=True, tuning=IRW_ADMM[len(s.Y)])
+
+
+def map_admm(s: juice.Scene) -> juice.Detection:
+    return juice.map_admm(*s[:4], paper_limits=True, tuning=MAP_ADMM[len(s.Y)])
 
 
 def error(scene: juice.Scene, X: Array) -> float:
@@ -33,7 +44,7 @@ def mmse(scene: juice.Scene, users: Array) -> juice.Detection:
 
 def without_covariances(rng: np.random.Generator, snr: float, length: int) -> Scores:
     s = juice.simulate(snr, pilot_length=length, rng=rng)
-    found = {"IRW-ADMM": juice.irw_admm(*s[:3], paper_limits=True)}
+    found = {"IRW-ADMM": irw_admm(s)}
     if length == 20:
         found |= {
             "ADMM": juice.admm(*s[:3], paper_limits=True),
@@ -48,12 +59,12 @@ def without_covariances(rng: np.random.Generator, snr: float, length: int) -> Sc
 
 def with_covariances(rng: np.random.Generator, snr: float, length: int) -> Scores:
     s = juice.simulate(snr, pilot_length=length, rng=rng)
-    found = {"MAP-ADMM": juice.map_admm(*s[:4], paper_limits=True)}
+    found = {"MAP-ADMM": map_admm(s)}
     if length != 15:
         found["detect"] = juice.detect(*s[:4])
     if length == 20:
         found |= {
-            "IRW-ADMM": juice.irw_admm(*s[:3], paper_limits=True),
+            "IRW-ADMM": irw_admm(s),
             "T-SBL": juice.t_sbl(*s[:4]),
             "MAP-ADMM + MMSE": mmse(s, found["MAP-ADMM"].active),
             "Oracle MMSE": mmse(s, s.active),
@@ -63,12 +74,9 @@ def with_covariances(rng: np.random.Generator, snr: float, length: int) -> Score
 
 def course(scene: juice.Scene, name: str, iterations: int) -> Scores:
     """A method's scores after each iteration, with no early stop."""
-    tuning = {
-        "ADMM": convex.ADMM,
-        "F-ADM": convex.F_ADM,
-        "IRW-ADMM": convex.IRW_ADMM,
-        "MAP-ADMM": convex.MAP_ADMM,
-    }[name]
+    by_length = {"IRW-ADMM": IRW_ADMM, "MAP-ADMM": MAP_ADMM}
+    plain = {"ADMM": convex.ADMM, "F-ADM": convex.F_ADM}
+    tuning = plain.get(name) or by_length[name][len(scene.Y)]
     units, seen = convex.Units(*scene[:3], tuning), []
 
     def watch(X: Array) -> None:
@@ -101,11 +109,11 @@ def convergence(rng: np.random.Generator, length: int, iterations: int, known: b
 
 def by_antennas(rng: np.random.Generator, snr: float, antennas: int) -> Scores:
     s = juice.simulate(snr, antennas=antennas, rng=rng)
-    found = {"MAP-ADMM": juice.map_admm(*s[:4], paper_limits=True)}
+    found = {"MAP-ADMM": map_admm(s)}
     if snr in (4, 12):
         found["detect"] = juice.detect(*s[:4])
     if snr == 12:
-        found["IRW-ADMM"] = juice.irw_admm(*s[:3], paper_limits=True)
+        found["IRW-ADMM"] = irw_admm(s)
         found["Oracle MMSE"] = mmse(s, s.active)
     return scores(s, found)
 
@@ -117,11 +125,11 @@ def by_training(rng: np.random.Generator, antennas: int, multiples: Sequence[flo
     H = juice.gaussian_channels(s.covariances, max(counts), rng)
     trained = [s._replace(covariances=juice.sample_covariances(H[:, :T])) for T in counts]
     methods: dict[str, Callable[[juice.Scene], juice.Detection]] = {
-        "MAP-ADMM": lambda s: juice.map_admm(*s[:4], paper_limits=True),
+        "MAP-ADMM": map_admm,
         "Oracle MMSE": lambda s: mmse(s, s.active),
         "detect": lambda s: juice.detect(*s[:4]),
     }
-    return scores(s, {"IRW-ADMM": juice.irw_admm(*s[:3], paper_limits=True)}) | {
+    return scores(s, {"IRW-ADMM": irw_admm(s)}) | {
         f"{name} error": [error(s, method(scene).X) for scene in [*trained, s]]
         for name, method in methods.items()
     }

@@ -1,7 +1,9 @@
 """Table 1 and Figs. 4 to 7 of the km paper."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,10 @@ from mmcvx.experiments.papers.figure import (
     Sweep,
     Table,
     span,
+    together,
+    untestable,
     verdict,
+    within,
 )
 from mmcvx.experiments.papers.km import trials
 from mmcvx.experiments.papers.km.trials import LEARNERS, OURS, SEARCHES, VARIATIONS
@@ -65,7 +70,7 @@ def _role(name: str) -> Role:
 
 
 def _ahead(text: str, paper: str, leads: Sequence[Estimate], what: str, digits: int = 2) -> Claim:
-    """Reproduced if every lead is above zero with 95% confidence, partly if some are."""
+    """A claim that every lead is above zero, with 95% confidence."""
     clear = np.hstack([each.low for each in leads]) > 1e-9  # not by rounding alone
     shown = (
         f"{leads[0]:+.{digits}f}"
@@ -73,13 +78,23 @@ def _ahead(text: str, paper: str, leads: Sequence[Estimate], what: str, digits: 
         else span(np.hstack([lead.value for lead in leads]), f"+.{digits}f")
     )
     count = f"; clearly above zero in {clear.sum()} of {len(clear)}" if len(clear) > 1 else ""
-    return Claim(text, paper, f"{what}: {shown}{count}", verdict(clear))
+    ahead = np.hstack([each.value for each in leads]) > 1e-9
+    return Claim(text, paper, f"{what}: {shown}{count}", verdict(clear, partly=ahead))
+
+
+def _on_the_codebook(claims: Sequence[Claim]) -> list[Claim]:
+    """With DFT beams, the paper's channel lights one pair, and no other can tell of it."""
+    return [untestable(claim, "the codebook") for claim in claims]
 
 
 def time_panels(run: Sweep) -> list[Table]:
+    def seconds(method: str, **point: Any) -> Estimate:
+        # A few skewed times give an interval that reaches below zero.
+        return run.mean(method, **point).map(partial(np.maximum, 0))
+
     columns = list(product(run.over["N"], run.over["D"]))
     rows = [
-        [f"{name}, SR {rate:.0%}", *(run.mean(method, rate=rate, N=N, D=D) for N, D in columns)]
+        [f"{name}, SR {rate:.0%}", *(seconds(method, rate=rate, N=N, D=D) for N, D in columns)]
         for rate in run.over["rate"]
         for name, method in TIMED.items()
     ]
@@ -95,7 +110,7 @@ def time_claims(run: Sweep) -> list[Claim]:
             "The two methods learn up to three orders of magnitude faster than SDRwR",
             "up to 1,744 times",
             f"up to {best:.3g} times",
-            verdict(best >= 1000, partly=best >= 10),
+            verdict(best >= 1000, partly=best >= 500),
         ),
         Claim(
             "DMO is the faster at a small D",
@@ -137,7 +152,7 @@ def error_claims(run: Sweep) -> list[Claim]:
             "Both methods train and predict about as well as SDRwR (here: within 0.02)",
             "similar",
             f"RMSE less SDRwR's: {span(np.hstack([e.value for e in alike]), '+.3f')}",
-            verdict([np.abs(each.value) <= 0.02 for each in alike]),
+            within([np.abs(each.value) for each in alike], 0.02),
         ),
         _ahead(
             "NNM fits the sounded pairs slightly better",
@@ -146,12 +161,16 @@ def error_claims(run: Sweep) -> list[Claim]:
             "KM's RMSE less NNM's",
             3,
         ),
-        _ahead(
-            "NNM predicts the unsounded pairs much worse",
-            "significantly worse",
-            [excess("NNM", name, "test") for name in PROPOSED],
-            "NNM's RMSE less KM's",
-            3,
+        *_on_the_codebook(
+            [
+                _ahead(
+                    "NNM predicts the unsounded pairs much worse",
+                    "significantly worse",
+                    [excess("NNM", name, "test") for name in PROPOSED],
+                    "NNM's RMSE less KM's",
+                    3,
+                )
+            ]
         ),
     ]
 
@@ -165,7 +184,7 @@ def alignment_panels(run: Sweep) -> list[Plot]:
 def alignment_claims(run: Sweep) -> list[Claim]:
     low, high = min(run.over["snr"]), max(run.over["snr"])
     ratio = run.ratio("Hierarchical", "Dual+GD", snr=high)
-    return [
+    claims = [
         *(
             _ahead(
                 f"Both methods beat {text} at every SNR",
@@ -189,9 +208,10 @@ def alignment_claims(run: Sweep) -> list[Claim]:
             "The hierarchical codebook is slightly better at a high SNR (here: by under 25%)",
             "slightly better",
             f"{ratio:.1f} times Dual+GD's efficiency at {high} dB",
-            verdict(1 < ratio.value < 1.25, partly=ratio.low > 1),
+            together(verdict(ratio.value > 1), within(ratio.value - 1, 0.25)),
         ),
     ]
+    return _on_the_codebook(claims)
 
 
 def tracking_panels(run: Sweep) -> list[Plot]:
@@ -211,14 +231,16 @@ def tracking_claims(run: Sweep) -> list[Claim]:
     low, high = min(run.over["snr"]), max(run.over["snr"])
     alike = run.difference("Dual+GD later", "DMO later", snr=low)
     return [
-        *(
-            _ahead(
-                f"After the first block, both methods beat the baseline: {rival}",
-                "significantly better",
-                [run.difference(f"{name} later", f"{rival} later") for name in PROPOSED],
-                "lead in bit/s/Hz",
-            )
-            for rival in ["NNM", *SEARCHES]
+        *_on_the_codebook(
+            [
+                _ahead(
+                    f"After the first block, both methods beat the baseline: {rival}",
+                    "significantly better",
+                    [run.difference(f"{name} later", f"{rival} later") for name in PROPOSED],
+                    "lead in bit/s/Hz",
+                )
+                for rival in ["NNM", *SEARCHES]
+            ]
         ),
         _ahead(
             "Dual+GD is slightly better than DMO at a high SNR",
@@ -237,14 +259,14 @@ def tracking_claims(run: Sweep) -> list[Claim]:
 
 def setting_panels(run: Sweep) -> list[Plot]:
     blocks = np.arange(run.fixed["blocks"]) + 1
-    lines = [Line(name, blocks, run.mean(name)) for name in VARIATIONS]
+    lines = [Line(name, blocks, run.mean(name), method="Dual+GD") for name in VARIATIONS]
     return [Plot("Channel block", EFFICIENCY, lines)]
 
 
 def setting_claims(run: Sweep) -> list[Claim]:
     base, *raised, alpha = VARIATIONS
     gain, loss = run.difference(alpha, base), run.difference(base, alpha)
-    return [
+    claims = [
         *(
             _ahead(
                 f"Tracking improves with a larger {setting}",
@@ -257,6 +279,8 @@ def setting_claims(run: Sweep) -> list[Claim]:
         _ahead("A larger α helps at first", "a lot", [gain[1]], "gain in bit/s/Hz in block 2"),
         _ahead("A larger α hurts later", "degrades", [loss[-1]], "loss in the last block"),
     ]
+    open_settings = [f"the values of {name}" for name in ("the rate", "D", "δ", "α", "α")]
+    return list(map(untestable, claims, open_settings))
 
 
 CHOSEN = [

@@ -12,6 +12,7 @@ from mmcvx.problems.linalg import Array
 from mmcvx.solvers.kolmogorov.bcd import random_start
 from mmcvx.solvers.kolmogorov.dmo import incumbents
 from mmcvx.systems import km
+from mmcvx.systems.km.alignment import mean_model
 from mmcvx.systems.km.baselines import Choice
 
 Rng = np.random.Generator
@@ -82,7 +83,7 @@ def alignment(rng: Rng, snr: float, N: int, D: int) -> dict[str, float]:
     seed = int(rng.integers(2**32))
     models = {name: km.learn(train, D, method=how, rng=seed) for name, how in LEARNERS.items()}
     values = _searches(H, snr, rng)
-    for name, model in (models | {OURS: km.align(train, D, rng=seed)}).items():
+    for name, model in (models | {OURS: mean_model(train, D, rng=seed)}).items():
         values[name] = _efficiency(H, snr, model.pair, mask.sum())
         values[f"{name} train"] = km.rmse(model.predicted, train)
         values[f"{name} test"] = km.rmse(model.predicted, test)

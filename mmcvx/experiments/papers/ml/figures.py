@@ -4,7 +4,18 @@ from itertools import islice
 
 import numpy as np
 
-from mmcvx.experiments.papers.figure import Claim, Experiment, Figure, Line, Plot, Sweep, verdict
+from mmcvx.experiments.papers.figure import (
+    Claim,
+    Experiment,
+    Figure,
+    Line,
+    Plot,
+    Sweep,
+    beyond,
+    together,
+    verdict,
+    within,
+)
 from mmcvx.experiments.papers.panels import Role
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.power_glm import PowerGLM
@@ -14,8 +25,9 @@ from mmcvx.solvers.power.newton import power_newton
 from mmcvx.systems import ml
 
 SNR, STEPS, EVERY = 10.0, 100, 5
+CHEAP_STEPS = 1000  # of Algorithm 2, from benchmarks/ml_tuning.py
 SINGLE, NYC = "single path", "NYC"
-EXACT, APPROXIMATE = "Algorithm 1, 100 steps", "Algorithm 2, 100 steps"
+EXACT, APPROXIMATE = "Algorithm 1, 100 steps", f"Algorithm 2, {CHEAP_STEPS:,} steps"
 STRONGEST, CONVERGED, OURS = "strongest probe", "(7) solved to convergence", "estimate"
 ROLES: dict[str, Role] = {
     EXACT: "paper",
@@ -36,7 +48,7 @@ def _draw(rng: np.random.Generator, channel: str, probes: int) -> tuple[Array, A
 def losses(rng: np.random.Generator, channel: str, probes: int) -> dict[str, float]:
     Q, U, y = _draw(rng, channel, probes)
     exact, approximate = PowerML(U, y, SNR), PowerGLM(U, y, SNR)
-    *_, q = islice(ista_iterates(approximate), STEPS + 1)
+    *_, q = islice(ista_iterates(approximate), CHEAP_STEPS + 1)
     *_, X = islice(ista_iterates(exact), STEPS + 1)
     beams = {
         EXACT: ml.best_beam(X),
@@ -93,7 +105,8 @@ def step_panels(run: Sweep) -> list[Plot]:
     panels = []
     for channel in run.over["channel"]:
         loss = run.mean("loss", channel=channel)
-        lines = [Line(f"μ = {mu:g}", steps, loss[k]) for k, mu in enumerate(run.fixed["penalties"])]
+        labels = [f"Algorithm 1, μ = {mu:g}" for mu in run.fixed["penalties"]]
+        lines = [Line(label, steps, loss[k]) for k, label in enumerate(labels)]
         lines.append(Line(OURS, steps, run.mean(OURS, channel=channel), "ours"))
         panels.append(Plot("Steps of Algorithm 1", LOSS, lines, channel, ylim=(0, None)))
     return panels
@@ -105,7 +118,7 @@ def _approximation(run: Sweep) -> Claim:
         "The approximate method is only slightly worse (we read: by under 0.5 dB at every L)",
         "a small extra loss",
         f"{extra.value.min():+.2f} to {extra.value.max():+.2f} dB",
-        verdict(extra.value < 0.5),
+        within(extra.value, 0.5),
     )
 
 
@@ -119,16 +132,14 @@ def single_path_claims(run: Sweep) -> list[Claim]:
             "Exact maximum likelihood loses under 0.5 dB with 60 readings",
             "under 0.5 dB",
             f"{exact:.2f} dB after 100 steps; {optimum:.2f} dB at convergence",
-            verdict(exact.value < 0.5, partly=exact.low < 0.5),
+            within(exact.value, 0.5),
         ),
         _approximation(run),
         Claim(
             "With 60 readings the strongest probe is about 1 dB worse (we allow 0.3 dB either way)",
             "1.5 dB, about 1 dB worse",
             f"{strongest:.2f} dB, {behind:.2f} dB worse",
-            verdict(
-                [abs(strongest.value - 1.5) < 0.3, abs(behind.value - 1) < 0.3], behind.low > 0
-            ),
+            together(within(abs(strongest.value - 1.5), 0.3), within(abs(behind.value - 1), 0.3)),
         ),
     ]
 
@@ -142,14 +153,14 @@ def multipath_claims(run: Sweep) -> list[Claim]:
             "A loss of 0.5 dB takes 100 readings: they reach it, and 60 do not",
             "0.5 dB at L = 100",
             f"{at_100:.2f} dB at L = 100; {at_60:.2f} dB at L = 60",
-            verdict([at_100.value <= 0.5, at_60.value > 0.5], partly=at_100.value <= 0.5),
+            together(within(at_100.value, 0.5), beyond(at_60.value, 0.5)),
         ),
         _approximation(run),
         Claim(
             "Both methods are considerably better than the strongest probe (we read: by 0.5 dB)",
             "considerably better",
             f"by at least {least[0]:.2f} dB (Algorithm 1) and {least[1]:.2f} dB (Algorithm 2)",
-            verdict(np.array(least) > 0.5, partly=np.array(least) > 0),
+            beyond([gap.value for gap in behind], 0.5),
         ),
     ]
 
@@ -161,13 +172,13 @@ def penalty_claims(run: Sweep) -> list[Claim]:
             "On a single path, μ = 0.5 and μ = 1 only make the loss worse",
             "worse than μ = 0",
             f"they add {single:.3f} dB after 100 steps",
-            verdict(single.low > 0),
+            verdict(single.low > 0, partly=single.value > 0),
         ),
         Claim(
             "On the multipath channel, μ > 0 is worse still",
             "worse than on a single path",
             f"they add {multi:.3f} dB after 100 steps",
-            verdict((multi.low > 0) & (multi.low > single.high), partly=multi.low > 0),
+            verdict(multi.low > np.maximum(single.high, 0), partly=multi.value > single.value),
         ),
     ]
 
@@ -175,8 +186,9 @@ def penalty_claims(run: Sweep) -> list[Claim]:
 CHOSEN = [
     "Azimuths uniform on the circle and elevations uniform within ±90°, for paths and probes.",
     "Probes of unit norm, and unit channel power at each antenna.",
-    "100 steps, the count in the paper's text, with rejected steps counted. The start is the "
-    "multiple of the identity that matches the mean reading. Algorithm 2 is still improving then.",
+    "Algorithm 1 takes the paper's 100 steps, with rejected steps counted. Algorithm 2 takes "
+    "1,000 of its cheaper ones, after which it hardly gains on other draws. Both start from the "
+    "multiple of the identity that matches the mean reading.",
 ]
 CLUSTERS = (
     "max(Poisson(1.8), 1) clusters of 20 paths, with mean spreads of 15.5° in azimuth and 6° in "

@@ -1,4 +1,4 @@
-"""The relay paper's comparisons of schemes: Figs. 4 to 9. The rest are in `relay_convergence`."""
+"""The relay paper's comparisons of schemes: Figs. 4 to 9. The rest are in `convergence`."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,16 +14,20 @@ from mmcvx.experiments.papers.figure import (
     Panel,
     Plot,
     Sweep,
+    beyond,
     span,
+    together,
     verdict,
+    within,
 )
 from mmcvx.experiments.papers.panels import Role
 from mmcvx.experiments.papers.relay import convergence as relay_convergence
-from mmcvx.experiments.papers.relay.convergence import MODEL, REFITTED
+from mmcvx.experiments.papers.relay.convergence import MODEL, REFITTED, from_both_starts
 from mmcvx.experiments.papers.relay.trials import (
     ANALOG,
     CASCADE_FULL,
     CASCADE_SUB,
+    CHANNEL,
     DIGITAL,
     ISA_ENDS,
     ISA_FULL,
@@ -35,8 +39,9 @@ from mmcvx.experiments.papers.relay.trials import (
     compare,
 )
 
-MAIN = [DIGITAL, ANALOG, PURSUIT, ISA_FULL, ISA_SUB, OURS_FULL, OURS_SUB]
-FULL = [DIGITAL, PURSUIT, ISA_FULL, OURS_FULL]
+ISA = [ISA_FULL, ISA_FULL + CHANNEL, ISA_SUB, ISA_SUB + CHANNEL]
+MAIN = [DIGITAL, ANALOG, PURSUIT, *ISA, OURS_FULL, OURS_SUB]
+FULL = [DIGITAL, PURSUIT, *ISA[:2], OURS_FULL]
 SIZES = [(1, 1), (2, 2), (4, 2)]
 LABELS = {
     "mse": "MSE, combiner refitted",
@@ -57,7 +62,8 @@ CHOSEN = [
     *MODEL,
     REFITTED,
     "ISA starts each outer iteration from unit modulus, takes at most 30 of them with 10 inner "
-    "ones, and keeps its best design. Full-connected, it starts from DFT beams.",
+    "ones, and keeps its best design. Full-connected, all ones have rank one, so DFT beams take "
+    "their place. With K ≥ 2Ls, the channels' phases are already the fully digital relay.",
     "Claims on rates use the printed formula. Close means within 5% in rate or 25% in MSE.",
 ]
 
@@ -105,12 +111,12 @@ def _plots(
 
 
 def _beats(run: Sweep, first: str, second: str, metric: str = "printed rate") -> Claim:
-    """Reproduced if the paired interval favours `first` at every point; partly if a mean does."""
+    """A claim that the paired interval favours `first` at every point."""
     lead = run.difference(f"{first}: {metric}", f"{second}: {metric}")
     lead = lead.map(np.negative) if "mse" in metric else lead
     ahead = f"ahead at {np.sum(lead.value > 0)} of {np.size(lead.value)} points"
     ours = f"{ahead} ({np.sum(lead.low > 0)} significantly), by {span(lead.value, '.2g')}"
-    held = verdict(lead.low > 0, partly=np.any(lead.value > 0))
+    held = verdict(lead.low > 0, partly=lead.value > 0)
     return Claim(f"“{first}” beats “{second}” in {WORDS[metric]}", "ahead throughout", ours, held)
 
 
@@ -118,41 +124,41 @@ def _close(run: Sweep, first: str, second: str, metric: str = "printed rate", **
     ratio = run.ratio(f"{first}: {metric}", f"{second}: {metric}", **at).value
     where = " with K = {}, Ls = {}".format(*at["size"]) if at else ""
     text = f"“{first}” is close to “{second}” in {WORDS[metric]}{where}"
-    held = verdict(np.abs(ratio - 1) <= CLOSE[metric])
+    held = within(np.abs(ratio - 1), CLOSE[metric])
     return Claim(text, "close", f"a ratio of {span(ratio, '.3g')}", held)
 
 
-def _mse_claims(run: Sweep) -> list[Claim]:
+def _mse_claims(run: Sweep, start: str) -> list[Claim]:
     return [
         claim
         for metric in ("fixed mse", "mse")
         for claim in (
-            _close(run, ISA_FULL, DIGITAL, metric),
-            _beats(run, ISA_FULL, PURSUIT, metric),
-            _close(run, ISA_SUB, PURSUIT, metric),
+            _close(run, ISA_FULL + start, DIGITAL, metric),
+            _beats(run, ISA_FULL + start, PURSUIT, metric),
+            _close(run, ISA_SUB + start, PURSUIT, metric),
         )
     ]
 
 
-def _rate_claims(run: Sweep) -> list[Claim]:
+def _rate_claims(run: Sweep, start: str) -> list[Claim]:
     return [
-        _beats(run, ISA_FULL, PURSUIT),
-        _beats(run, ISA_FULL, CASCADE_FULL),
-        _beats(run, ISA_SUB, CASCADE_SUB),
-        _close(run, ISA_FULL, DIGITAL),
-        _beats(run, ISA_SUB, ANALOG),
-        _beats(run, ISA_FULL, ISA_ENDS),
+        _beats(run, ISA_FULL + start, PURSUIT),
+        _beats(run, ISA_FULL + start, CASCADE_FULL),
+        _beats(run, ISA_SUB + start, CASCADE_SUB),
+        _close(run, ISA_FULL + start, DIGITAL),
+        _beats(run, ISA_SUB + start, ANALOG),
+        _beats(run, ISA_FULL + start, ISA_ENDS + start),
     ]
 
 
-def _antenna_claims(run: Sweep) -> list[Claim]:
+def _antenna_claims(run: Sweep, start: str) -> list[Claim]:
     def grows(name: str) -> Claim:
         rates = run.mean(f"{name}: printed rate").value
-        held = verdict(np.diff(rates) > 0, partly=rates[-1] > rates[0])
+        held = verdict(np.diff(rates) > 0)
         ours = ", ".join(f"{rate:.2f}" for rate in rates) + " bit/s/Hz"
         return Claim(f"The rate of “{name}” grows with the antennas", "grows", ours, held)
 
-    return [grows(name) for name in MAIN if _role(name) != "ours"]
+    return [grows(name) for name in (DIGITAL, ANALOG, PURSUIT, ISA_FULL + start, ISA_SUB + start)]
 
 
 def _stream_panels(run: Sweep) -> list[Panel]:
@@ -160,60 +166,65 @@ def _stream_panels(run: Sweep) -> list[Panel]:
     return [panel for row in zip(*by_size, strict=True) for panel in row]
 
 
-def _stream_claims(run: Sweep) -> list[Claim]:
+def _stream_claims(run: Sweep, start: str) -> list[Claim]:
     ratio = run.ratio(f"{PURSUIT}: printed rate", f"{DIGITAL}: printed rate", size=(2, 2)).value
     poor = Claim(
         "Matching pursuit does poorly at K = Ls = 2",
         "far from digital",
         f"{span(ratio, '.3g')} of the digital rate",
-        verdict(ratio < 1 - CLOSE["printed rate"]),
+        beyond(1 - ratio, CLOSE["printed rate"]),
     )
-    return [_beats(run, ISA_FULL, PURSUIT), poor, _close(run, ISA_FULL, DIGITAL)]
+    return [_beats(run, ISA_FULL + start, PURSUIT), poor, _close(run, ISA_FULL + start, DIGITAL)]
 
 
-def _chain_claims(run: Sweep) -> list[Claim]:
+def _chain_claims(run: Sweep, start: str) -> list[Claim]:
     digital = f"{DIGITAL}: printed rate"
     gaps = {
         name: run.difference(digital, f"{name}: printed rate").value
-        for name in (ISA_FULL, ISA_SUB, PURSUIT)
+        for name in (ISA_FULL + start, ISA_SUB + start, PURSUIT)
     }
     most = run.over["size"][-1]
-    behind = run.difference(f"{ISA_FULL}: printed rate", f"{PURSUIT}: printed rate", size=most)
+    behind = run.difference(
+        f"{ISA_FULL}{start}: printed rate", f"{PURSUIT}: printed rate", size=most
+    )
     return [
         Claim(
             "Each hybrid scheme's gap to digital shrinks as RF chains are added",
             "shrinks",
-            "; ".join(f"{name}: {gap[0]:.2f} to {gap[-1]:.2f}" for name, gap in gaps.items()),
-            verdict(
-                [np.diff(gap) <= 1e-3 for gap in gaps.values()],
-                partly=[gap[-1] < gap[0] for gap in gaps.values()],
+            "; ".join(
+                f"{name.removesuffix(CHANNEL)}: {gap[0]:.2f} to {gap[-1]:.2f}"
+                for name, gap in gaps.items()
             ),
+            verdict([np.diff(gap) <= 1e-3 for gap in gaps.values()]),
         ),
-        _close(run, ISA_FULL, DIGITAL, size=most),
+        _close(run, ISA_FULL + start, DIGITAL, size=most),
         Claim(
             "Matching pursuit stays behind ISA even with many RF chains",
             "behind",
             f"by {behind:.2g} bit/s/Hz at K = {most[0]}",
             verdict(behind.low > 0, partly=behind.value > 0),
         ),
-        _beats(run, ISA_FULL, ISA_SUB),
+        _beats(run, ISA_FULL + start, ISA_SUB + start),
     ]
 
 
-def _efficiency_claims(run: Sweep) -> list[Claim]:
-    full, sub = (run.mean(f"{name}: printed efficiency").value for name in (ISA_FULL, ISA_SUB))
+def _efficiency_claims(run: Sweep, start: str) -> list[Claim]:
+    full, sub = (
+        run.mean(f"{name}: printed efficiency").value
+        for name in (ISA_FULL + start, ISA_SUB + start)
+    )
     return [
         Claim(
             "Full-connected, the efficiency rises steeply with the RF chains",
             "a large rise (here: at every step, and by half in all)",
             ", ".join(f"{value:.3f}" for value in full) + " bit/s/Hz/W",
-            verdict([*(np.diff(full) > 0), full[-1] >= 1.5 * full[0]], partly=full[-1] > full[0]),
+            together(verdict(np.diff(full) > 0), beyond(full[-1] / full[0] - 1, 0.5)),
         ),
         Claim(
             "Sub-connected, the efficiency hardly changes with the RF chains",
             "almost constant (here: within 10%)",
             f"the largest is {sub.max() / sub.min():.2f} times the smallest",
-            verdict(sub.max() <= 1.1 * sub.min()),
+            within(sub.max() / sub.min() - 1, 0.1),
         ),
     ]
 
@@ -226,7 +237,7 @@ FIGURES = [
         "MSE against SNR",
         BY_SNR,
         partial(_plots, metrics=["mse", "fixed mse"], names=MAIN),
-        _mse_claims,
+        from_both_starts(_mse_claims),
         [*CHOSEN, SNRS],
     ),
     Figure(
@@ -234,7 +245,7 @@ FIGURES = [
         "Rate against SNR",
         BY_SNR,
         partial(_plots, metrics=RATES, names=list(SCHEMES)),
-        _rate_claims,
+        from_both_starts(_rate_claims),
         [*CHOSEN, SNRS, "M, K and Ls of Fig. 4. Hybrid ends have 4 RF chains each."],
     ),
     Figure(
@@ -242,7 +253,7 @@ FIGURES = [
         "Rate against the relay's antennas",
         BY_ANTENNAS,
         partial(_plots, metrics=RATES, names=MAIN),
-        _antenna_claims,
+        from_both_starts(_antenna_claims),
         [*CHOSEN, "24 to 48 antennas."],
     ),
     Figure(
@@ -250,7 +261,7 @@ FIGURES = [
         "Full-connected rate for several numbers of streams",
         BY_STREAMS,
         _stream_panels,
-        _stream_claims,
+        from_both_starts(_stream_claims),
         [*CHOSEN, SNRS, "(K, Ls) = (1, 1) and (4, 2), beside the stated (2, 2)."],
     ),
     Figure(
@@ -258,7 +269,7 @@ FIGURES = [
         "Rate against the RF chains",
         BY_CHAINS,
         partial(_plots, metrics=RATES, names=MAIN),
-        _chain_claims,
+        from_both_starts(_chain_claims),
         [
             *CHOSEN,
             "M, Ls and SNR of Fig. 9, and 1 to 8 chains. Fully analog keeps two beams.",
@@ -270,7 +281,7 @@ FIGURES = [
         "Power efficiency against the RF chains",
         BY_CHAINS,
         partial(_plots, metrics=["printed efficiency", "efficiency"], names=MAIN[3:]),
-        _efficiency_claims,
+        from_both_starts(_efficiency_claims),
         [*CHOSEN, "1 to 8 chains.", ONE_CHAIN],
     ),
     *relay_convergence.FIGURES,
