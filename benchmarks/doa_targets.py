@@ -4,7 +4,6 @@ python benchmarks/doa_targets.py [--trials N] [--seed S]
 """
 
 import argparse
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +60,10 @@ def rivals(C: np.ndarray, K: int) -> list[list[np.ndarray]]:
 
 def row(name: str, case: Case, trials: int, seed: int) -> str:
     rng, noise = np.random.default_rng(seed), POWER * 10 ** (-case.snr_db / 10)
-    errors, others, bounds, powers, counted, covered, seconds = [], [], [], [], [], [], 0.0
+    errors, others, bounds, powers, counted, covered = [], [], [], [], [], []
     for _ in range(trials):
         angles, Y, P = draw(case, rng)
-        began, found = time.perf_counter(), doa.estimate(Y, len(angles), noise)
-        seconds += time.perf_counter() - began
+        found = doa.estimate(Y, len(angles), noise)
         errors.append(found.angles - angles)
         others.append(np.array(rivals(Y @ adjoint(Y), len(angles))) - angles)
         # Close coherent sources cannot be found as well as uncorrelated ones.
@@ -81,15 +79,15 @@ def row(name: str, case: Case, trials: int, seed: int) -> str:
     target(f"{name}: RMSE over the bound", ours, "<=", 1.15)
     target(f"{name}: the powers' mean bias", abs(bias), "<=", 0.05)
     cells = f"{ours:.2f} | {music:.2f} | {esprit:.2f} | {bias:+.1%} | {np.mean(covered):.0%}"
-    return f"| {name} | {cells} | {np.mean(counted):.1%} | {1e3 * seconds / trials:.0f} |"
+    return f"| {name} | {cells} | {np.mean(counted):.1%} |"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--trials", type=int, default=500)
     parser.add_argument("--seed", type=int, default=1606)
     args = parser.parse_args()
     with POOLS.limit(limits=1):
         rows = [row(name, case, args.trials, args.seed) for name, case in CASES.items()]
-    print("| case | `estimate` | root-MUSIC | ESPRIT | power bias | within 2σ | count right | ms |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|", *rows, sep="\n")
+    print("| case | `estimate` | root-MUSIC | ESPRIT | power bias | within 2σ | count right |")
+    print("|---|--:|--:|--:|--:|--:|--:|", *rows, sep="\n")

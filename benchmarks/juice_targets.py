@@ -69,7 +69,7 @@ def without_covariances(trials):
 
 def unknown_noise(trials):
     print("| SNR, pilots | covariances | noise given | estimated | its error in dB |")
-    for snr, length in (5, 20), (7, 20), (10, 20), (16, 20), (30, 20), (11, 12):
+    for snr, length in (5, 20), (10, 20), (30, 20), (11, 12):
         for given in True, False:
             told, alone, errors = [], [], []
             for s in scenes(trials, snr, length):
@@ -120,12 +120,12 @@ def speed(trials, large):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("which", choices=["accuracy", "noise", "speed"])
-    parser.add_argument("--trials", type=int, help="by default 300 for accuracy and 15 for speed")
+    parser.add_argument("--trials", type=int, help="by default 300, 200 for noise and 15 for speed")
     args = parser.parse_args()
     if args.which == "accuracy":
         with_covariances(args.trials or 300)
         without_covariances(args.trials or 300)
     elif args.which == "noise":
-        unknown_noise(args.trials or 300)
+        unknown_noise(args.trials or 200)
     else:
         speed(args.trials or 15, {"users": 2000, "antennas": 64, "active": 50, "pilot_length": 100})

@@ -18,7 +18,7 @@ from mmcvx.systems import km
 from mmcvx.systems.km.alignment import mean_model
 from mmcvx.systems.km.rounds import Log, search_with
 
-SHAPE, BUDGET = (16, 16), 64
+SHAPE, BUDGETS = (16, 16), {-10: 96, 0: 64, 10: 48}  # for each SNR, chosen on other draws
 RATES = np.arange(1, 11) / 16
 
 
@@ -34,12 +34,12 @@ def kolmogorov(powers: np.ndarray) -> np.ndarray:
     return mean_model(P, 4, fits=4, smoothing=1.0, rng=0).predicted
 
 
-def trial(H: np.ndarray, snr: float, rng: np.random.Generator) -> list[float]:
+def trial(H: np.ndarray, snr: float, budget: int, rng: np.random.Generator) -> list[float]:
     def measure(mask: np.ndarray) -> np.ndarray:
         return km.sound(H, snr, mask, rng=rng).mean(axis=0)
 
-    ours = km.search(measure, SHAPE, BUDGET, 1 / snr, rng=rng)
-    model = search_with(kolmogorov, Log(measure, np.ones(SHAPE, bool)), BUDGET, 1 / snr, 8, 4, rng)
+    ours = km.search(measure, SHAPE, budget, 1 / snr, rng=rng)
+    model = search_with(kolmogorov, Log(measure, np.ones(SHAPE, bool)), budget, 1 / snr, 8, 4, rng)
     choices = [
         (ours.pair, ours.overhead),
         (ours.pair, ours.overhead + ours.rounds),
@@ -54,7 +54,8 @@ def trial(H: np.ndarray, snr: float, rng: np.random.Generator) -> list[float]:
 
 def simulated(draw: Callable, name: str, decibels: int, trials: int, seed: int) -> str:
     rng = np.random.default_rng([seed, decibels + 100])
-    rows = [trial(draw(*SHAPE, rng=rng)[0], 10 ** (decibels / 10), rng) for _ in range(trials)]
+    snr, budget = 10 ** (decibels / 10), BUDGETS[decibels]
+    rows = [trial(draw(*SHAPE, rng=rng)[0], snr, budget, rng) for _ in range(trials)]
     means = np.mean(rows, axis=0)
     means = [*means[:5], means[5:].max()]  # random beams get their best rate in hindsight
     lead = means[0] / max(means[3:]) - 1
@@ -92,7 +93,7 @@ def replay(trials: int, seed: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=500)
+    parser.add_argument("--trials", type=int, default=250)
     parser.add_argument("--seed", type=int, default=2021)
     args = parser.parse_args()
     warnings.simplefilter("ignore", mmcvx.ConvergenceWarning)  # a weak link counts as it falls

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mmcvx.verification.runners.testing import solver_test
     from mmcvx.verification.summary import Suite
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",

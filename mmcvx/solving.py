@@ -1,11 +1,12 @@
 """`solve`, for our problems and for a user's own."""
 
 import sys
+from dataclasses import replace
 from typing import Any
 
 from mmcvx.problems.base import Problem
 from mmcvx.solvers import dispatch
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.driver import Result, origins_of
 
 
 def is_cvxpy(problem: Any) -> bool:
@@ -44,7 +45,8 @@ def solve(problem: Any, method: str | None = None, **options: Any) -> Result:
         If a `cvxpy.Problem` is proved infeasible or unbounded.
     """
     if isinstance(problem, Problem) and problem._program is not None:
-        problem, options = problem._program, {"warm_start": False} | options
+        result = solve(problem._program, method, **{"warm_start": False} | options)
+        return replace(result, origins=(*origins_of(type(problem)), *result.origins))
     if is_cvxpy(problem):
         from mmcvx.modelling.dispatch import Run
 

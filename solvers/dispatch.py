@@ -5,7 +5,7 @@ from typing import Any
 
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.driver import Result, origins_of
 from mmcvx.solvers.table import methods
 
 
@@ -26,6 +26,9 @@ def solve(problem: Problem, method: str | None = None, **options: Any) -> Result
         )
     for candidate in known:
         if method in (None, candidate.name):
-            return replace(candidate.solve(problem, **options), method=candidate.name)
+            result = candidate.solve(problem, **options)
+            solver = getattr(candidate.solve, "func", candidate.solve)
+            origins = (*origins_of(type(problem)), *origins_of(solver))
+            return replace(result, method=candidate.name, origins=origins)
     names = ", ".join(candidate.name for candidate in known)
     raise InputError(f"method: expected one of {names} for this {problem.name}, got {method!r}")

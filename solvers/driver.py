@@ -1,11 +1,12 @@
 """The one loop. It owns stopping, history, warm starts and callbacks; a solver only updates."""
 
+import sys
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import ClassVar, NamedTuple, Protocol, TypedDict
+from typing import Any, ClassVar, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 
@@ -66,10 +67,17 @@ class Result:
     history: tuple[Record, ...] = field(repr=False)
     method: str = ""
     reason: str = ""
+    #: What `cite` looks up: the problem's equations, its class and the solver's function.
+    origins: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def converged(self) -> bool:
         return self.status is Status.CONVERGED
+
+
+def origins_of(code: Any) -> tuple[str, ...]:
+    """The registry keys that a problem class states, and "module::name" for it or a function."""
+    return (*getattr(code, "equations", ()), f"{code.__module__}::{code.__qualname__}")
 
 
 class Options(TypedDict, total=False):
@@ -123,7 +131,13 @@ def drive(
     With `keep_best`, a run that falls short ends at its best iterate and not its last.
     """
     with one_pool(largest_array(problem)):
-        return _driven(problem, steps, options, max_iter, every, tol, keep_best)
+        result = _driven(problem, steps, options, max_iter, every, tol, keep_best)
+    # The solver is the outermost function of the module that called.
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_back.f_globals is frame.f_globals:
+        frame = frame.f_back
+    solver = f"{frame.f_globals.get('__name__')}::{frame.f_code.co_name}"
+    return replace(result, origins=(*origins_of(type(problem)), solver))
 
 
 def _driven(

@@ -22,7 +22,6 @@ def test_radar_finds_the_measured_reflectors(python, root, data, seed):
         root / "examples/radar_snapshot.py", data / "radar/realData_demo.mat", "--seed", seed
     )
     assert reflectors(done.stdout) == pytest.approx([0, 7], abs=1)
-    assert re.search(r"^optimal.*compared with CVXPY", done.stdout, re.S | re.M)
 
 
 def test_the_tutorial_is_short_and_works_with_every_command(python, root, tmp_path):

@@ -17,6 +17,17 @@ if TYPE_CHECKING:
     from mmcvx.registry import Entry, Erratum, Source
 
 INDENT = 12
+Papers = Annotated[
+    list[Path] | None,
+    typer.Option("--paper", metavar="FILE", help="Add a paper of your own, from its TOML file."),
+]
+
+
+def _register(files: list[Path] | None) -> None:
+    from mmcvx.registry import register
+
+    for file in files or ():
+        register(file)
 
 
 def show(
@@ -36,13 +47,15 @@ def show(
         typer.Option(metavar="FILE", help="Also draw the dependencies, as PNG, SVG or PDF."),
     ] = None,
     json: Json = False,
+    paper: Papers = None,
 ) -> None:
     """Show an equation with its code, tests and errata, or the equations of some code."""
     from mmcvx import registry
     from mmcvx.problems.errors import InputError
     from mmcvx.registry.lookup import UnknownKeyError, record_or_code
-    from mmcvx.registry.records import PAPERS
+    from mmcvx.registry.records import papers
 
+    _register(paper)
     found: Source | Entry | Erratum | list[Entry] | None = None
     if search is not None:
         if key is not None:
@@ -58,7 +71,7 @@ def show(
     if graph is not None and found != []:
         _draw(graph, found)
     if found is None:
-        _show_papers([registry.source(paper) for paper in PAPERS], json)
+        _show_papers([registry.source(name) for name in papers()], json)
     elif isinstance(found, registry.Entry):
         _show_entry(found, json)
     elif isinstance(found, registry.Source):
@@ -74,17 +87,19 @@ def cite(
         list[str] | None,
         typer.Argument(
             metavar="KEY...",
-            help="Entries, errata, papers, problems or functions. Without any, mmcvx itself.",
+            help="Entries, figures, errata, papers, problems or functions. Or none, for mmcvx.",
         ),
     ] = None,
     format: Annotated[
         str, typer.Option(help="bibtex, or a table of equation against code: latex or markdown.")
     ] = "bibtex",
     json: Json = False,
+    paper: Papers = None,
 ) -> None:
     """Cite equations as implemented in this version of mmcvx."""
     from mmcvx.registry import citations
 
+    _register(paper)
     text = citations.cite(*keys or (), format=format)
     if json:
         chosen = [entry.key for entry in citations.cited(*keys or ())]
@@ -100,10 +115,12 @@ def errata(
     ] = None,
     kind: Annotated[str | None, typer.Option(help="Only one kind: error, typo or choice.")] = None,
     json: Json = False,
+    paper: Papers = None,
 ) -> None:
     """Show what the papers print, what is right, and the tests that show the difference."""
     from mmcvx import registry
 
+    _register(paper)
     _show_errata(registry.errata(*keys or (), kind=kind), json)
 
 
@@ -116,7 +133,8 @@ def _draw(file: Path, found: Source | Entry | Erratum | list[Entry] | None) -> N
     if isinstance(found, registry.Erratum):
         G = G.subgraph(entry.key for entry in registry.affected(found))
     elif isinstance(found, registry.Entry | list):
-        keys = {entry.key for entry in (found if isinstance(found, list) else [found])}
+        chosen = found if isinstance(found, list) else [found]
+        keys = {key for e in chosen for key in (e.depends if e.kind == "figure" else [e.key])}
         G = G.subgraph(keys.union(*(nx.ancestors(G, k) | nx.descendants(G, k) for k in keys)))
     registry.draw(file, G)
 
@@ -148,9 +166,10 @@ def _show_papers(sources: Sequence[Source], json: bool) -> None:
 
 
 def _show_source(source: Source) -> None:
-    from mmcvx.registry.citations import reference, version_read
+    from mmcvx.registry.citations import reference
 
-    _prose("paper", f"{reference(source)} {version_read(source)}.")
+    _prose("paper", reference(source))
+    _prose("caveat", source.caveat)
 
 
 def _show_paper(source: Source, json: bool) -> None:
@@ -169,7 +188,12 @@ def _show_entries(entries: Sequence[Entry], json: bool) -> None:
         say_json({"entries": [entry.to_dict() for entry in entries]})
     elif entries:
         rows = (
-            (e.key, e.kind, ", ".join(sorted({erratum.kind for erratum in e.errata})), e.title)
+            (
+                e.key,
+                e.kind,
+                ", ".join(sorted({e.bearing(erratum) for erratum in e.errata})),
+                e.title,
+            )
             for e in entries
         )
         say_table(("key", "kind", "errata", "title"), rows)
@@ -179,6 +203,8 @@ def _show_entries(entries: Sequence[Entry], json: bool) -> None:
 
 
 def _show_entry(entry: Entry, json: bool) -> None:
+    from mmcvx.registry.citations import original
+
     if json:
         return say_json(entry.to_dict())
     say(f"{entry.key}  {entry.title} ({entry.kind})")
@@ -186,7 +212,10 @@ def _show_entry(entry: Entry, json: bool) -> None:
     _prose("parts", ", ".join(entry.spellings[1:]))
     _prose("depends", ", ".join(entry.depends))
     _prose("serves", entry.serves or "")
-    _field("code", (f"{link.name}  {_near(link.path)}:{link.line}" for link in entry.code))
+    _prose("standing", entry.standing * bool(entry.errata))
+    _prose("from", original(entry) * entry.source.confirmed)
+    places = (f"{k.name} {k.relation} it  {_near(k.path)}:{k.line}" for k in entry.code)
+    _field("code", places)
     _field("tests", entry.tests)
     _show_source(entry.source)
     for erratum in entry.errata:
@@ -196,7 +225,10 @@ def _show_entry(entry: Entry, json: bool) -> None:
 
 def _show_erratum(erratum: Erratum) -> None:
     say(f"{erratum.key}  {erratum.title} ({erratum.kind})")
-    _prose("touches", ", ".join(erratum.touches))
+    _prose("touches", ", ".join(key for key in erratum.touches if key not in erratum.near))
+    _prose("refutes", ", ".join(erratum.refutes))
+    if erratum.near:
+        _prose("near", f"{', '.join(erratum.near)}: right as printed")
     _prose("printed", erratum.printed)
     _prose("chosen" if erratum.kind == "choice" else "correct", erratum.correct)
     _field("tests", erratum.tests)
@@ -216,4 +248,4 @@ def _show_errata(errata: Sequence[Erratum], json: bool) -> None:
             say()
         _show_erratum(erratum)
         _prose("affects", ", ".join(reach[i]))
-        _prose("version", erratum.source.version)
+        _prose("version", f"{erratum.source.version}. {erratum.source.caveat}".strip(". "))

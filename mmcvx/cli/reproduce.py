@@ -36,6 +36,7 @@ def reproduce(
     """
     from mmcvx.experiments.papers.catalogue import figures
     from mmcvx.experiments.papers.publish import publish
+    from mmcvx.experiments.papers.verdicts import tally
     from mmcvx.experiments.sweeps.worker import SweepError
 
     summaries, errors = [], {}
@@ -57,25 +58,27 @@ def reproduce(
     if as_json:
         common.say_json({"results": summaries, "errors": errors})
     elif len(summaries) > 1:
-        rows = ([each["key"], each["verdict"], each["title"]] for each in summaries)
-        common.say_table(["result", "verdict", "title"], rows)
+        held = [[claim["verdict"] for claim in each["claims"]] for each in summaries]
+        rows = ([s["key"], s["verdict"], tally(h)] for s, h in zip(summaries, held, strict=True))
+        common.say_table(["result", "verdict", "claims"], rows)
+        common.say(f"Claims: {tally([word for words in held for word in words])}.")
     if errors or any(summary["failed"] for summary in summaries):
         raise typer.Exit(common.FAILED)
 
 
 def _say(summary: dict[str, Any], out: Path) -> None:
-    from mmcvx.experiments.papers.publish import trial_counts
+    from mmcvx.experiments.papers.publish import judged, trial_counts
 
     common.say(f"{summary['key']}  {summary['title']}: {summary['verdict']}")
     lines = [trial_counts(summary)]
     if summary["quick"]:
         lines.append("A quick run is too small to judge the paper by.")
     for claim in summary["claims"]:
-        lines.append(f"{claim['verdict']}: {claim['text']}")
+        lines.append(f"{judged(claim)}: {claim['text']}")
         lines += [f"    paper: {claim['paper']}", f"    ours:  {claim['ours']}"]
     lines += [f"we chose: {choice}" for choice in summary["chosen"]]
     for run in summary["sweeps"]:
         lines += run["failures"][:5]
         lines += [f"{count} warned: {text}" for text, count in run["warnings"].items()]
-    lines.append(f"wrote {out / summary['picture']}, .csv and .json")
+    lines.append(f"wrote {out / summary['picture']}, .pdf, .svg, .csv and .json")
     common.say("".join(f"  {line}\n" for line in lines))

@@ -67,7 +67,7 @@ def _aml_estimate(
     options: Given = {"spacing": spacing, "oversampling": oversampling}
     options = {name: value for name, value in options.items() if value is not None}
     grid = None if grid is None else np.squeeze(grid)
-    if options and np.ndim(grid) > 1:
+    if options and grid is not None and grid.ndim > 1:
         raise InputError(f"{min(options)}: expected none, as grid holds the responses themselves")
     if options and grid is None:
         X = validate.matrix("sketches", sketches)

@@ -23,6 +23,7 @@ from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Seed
 
 Builder = Callable[..., cp.Problem]
+Names = Iterable[str]
 
 
 class Formulation(Problem):
@@ -193,10 +194,16 @@ def _counted(data: dict[str, Any], masks: tuple[str, ...]) -> dict[str, Any]:
 
 
 @overload
-def formulation(build: Builder, *, auxiliary: Iterable[str] = ()) -> type[Formulation]: ...
+def formulation(
+    build: Builder, *, auxiliary: Names = (), equations: Names = ()
+) -> type[Formulation]: ...
 @overload
-def formulation(*, auxiliary: Iterable[str] = ()) -> Callable[[Builder], type[Formulation]]: ...
-def formulation(build: Builder | None = None, *, auxiliary: Iterable[str] = ()) -> Any:
+def formulation(
+    *, auxiliary: Names = (), equations: Names = ()
+) -> Callable[[Builder], type[Formulation]]: ...
+def formulation(
+    build: Builder | None = None, *, auxiliary: Names = (), equations: Names = ()
+) -> Any:
     """Turn a function from data to a `cvxpy.Problem` into a problem class.
 
     Parameters
@@ -207,6 +214,8 @@ def formulation(build: Builder | None = None, *, auxiliary: Iterable[str] = ()) 
         an answer's parts. Unnamed variables are `x`, or `x1`, `x2` and so on as they were made.
     auxiliary : list of str
         The names of variables that an answer may leave out.
+    equations : list of str
+        The registry keys of the equations that it states, such as "mine:3". `cite` gives them.
 
     Returns
     -------
@@ -230,7 +239,7 @@ def formulation(build: Builder | None = None, *, auxiliary: Iterable[str] = ()) 
     True
     """
     if build is None:
-        return partial(formulation, auxiliary=auxiliary)
+        return partial(formulation, auxiliary=auxiliary, equations=equations)
     if not callable(build) or isinstance(build, type):
         raise InputError(f"formulation: expected a function, got {type(build).__name__}")
     title, signature = getattr(build, "__name__", "formulation"), inspect.signature(build)
@@ -243,6 +252,7 @@ def formulation(build: Builder | None = None, *, auxiliary: Iterable[str] = ()) 
         "name": title,
         "_build": staticmethod(build),
         "_auxiliary": (auxiliary,) if isinstance(auxiliary, str) else tuple(auxiliary),
+        "equations": (equations,) if isinstance(equations, str) else tuple(equations),
         "__signature__": signature.replace(return_annotation=signature.empty),
         "__doc__": build.__doc__ or f"The problem that {title} builds.",
         "__module__": build.__module__,

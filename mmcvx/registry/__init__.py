@@ -1,8 +1,9 @@
-"""Every equation of the papers, with its code, its tests, its errata and its citation."""
+"""The papers' equations, with their code, tests, errata and citations."""
 
 from mmcvx.registry.citations import cite
 from mmcvx.registry.dependencies import affected, graph
 from mmcvx.registry.lookup import entries, equation, equations_of, errata, search, source
+from mmcvx.registry.own_papers import links_test, register
 from mmcvx.registry.picture import draw
 from mmcvx.registry.records import Entry, Erratum, Source
 
@@ -18,6 +19,8 @@ __all__ = [
     "equations_of",
     "errata",
     "graph",
+    "links_test",
+    "register",
     "search",
     "source",
 ]

@@ -2,7 +2,6 @@
 
 import difflib
 import inspect
-import pkgutil
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -11,7 +10,8 @@ from typing import Any
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
 from mmcvx.registry.links import Link, underlying
-from mmcvx.registry.records import ERRATA_KINDS, PAPERS, Entry, Erratum, Source, read
+from mmcvx.registry.records import Entry, Erratum, Source, papers, read
+from mmcvx.registry.schema import ERRATA_KINDS
 
 
 class UnknownKeyError(KeyError, InputError):
@@ -42,7 +42,7 @@ def _unknown(key: str, known: Iterable[str]) -> UnknownKeyError:
         numbers = [re.fullmatch(r"([0-9]{1,9})[a-z]?", text) for text in (name, its_name)]
         apart = abs(int(numbers[0][1]) - int(numbers[1][1])) if numbers[0] and numbers[1] else 1e10
         likeness = difflib.SequenceMatcher(None, wanted, candidate.lower()).ratio()
-        return paper in PAPERS and its_paper != paper, apart, -likeness
+        return paper in papers() and its_paper != paper, apart, -likeness
 
     return UnknownKeyError(key, sorted(known, key=distance)[:3])
 
@@ -50,10 +50,11 @@ def _unknown(key: str, known: Iterable[str]) -> UnknownKeyError:
 @cache
 def _index() -> dict[str, Source | Entry | Erratum]:
     index: dict[str, Source | Entry | Erratum] = {}
-    for name in PAPERS:
+    for name in papers():
         paper = read(name)
         index[name] = paper.source
-        index |= {key.lower(): entry for entry in paper.entries for key in entry.spellings}
+        for entry in (*paper.entries, *paper.figures):
+            index |= {key.lower(): entry for key in entry.spellings}
         index |= {erratum.key.lower(): erratum for erratum in paper.errata}
     return index
 
@@ -68,14 +69,14 @@ def record(key: str) -> Source | Entry | Erratum:
 def source(paper: str) -> Source:
     """The paper with a key such as `juice`."""
     if not isinstance(found := _index().get(_folded(paper)), Source):
-        raise _unknown(paper, PAPERS)
+        raise _unknown(paper, papers())
     return found
 
 
 def entries(paper: str | None = None) -> list[Entry]:
-    """Every entry, or those of one paper."""
-    papers = PAPERS if paper is None else [source(paper).key]
-    return [entry for name in papers for entry in read(name).entries]
+    """Every entry, or those of one paper. Figures are not among them, but `equation` has each."""
+    keys = papers() if paper is None else [source(paper).key]
+    return [entry for name in keys for entry in read(name).entries]
 
 
 def equation(key: str) -> Entry:
@@ -93,7 +94,7 @@ def errata(*keys: str, kind: str | None = None) -> list[Erratum]:
     if kind not in (None, *ERRATA_KINDS):
         raise InputError(f"kind: expected one of {', '.join(ERRATA_KINDS)}, got {kind!r}")
     found: list[Erratum] = []
-    for item in map(record_or_code, keys or PAPERS):
+    for item in map(record_or_code, keys or papers()):
         if isinstance(item, Source):
             found += read(item.key).errata
         elif isinstance(item, list):
@@ -124,7 +125,15 @@ def search(words: str) -> list[Entry]:
 
 def _owner(link: Link) -> Any:
     """The class of a link to a method, and otherwise the target itself."""
-    return pkgutil.resolve_name(link.rpartition(".")[0]) if "." in link.name else link.target
+    return link.resolve(link.name.partition(".")[0])
+
+
+def _is_live(link: Link) -> bool:
+    """A dead link in a user's paper must not hide the others. Its test reports it."""
+    try:
+        return link.folder is None or link.target is not None
+    except InputError:
+        return False
 
 
 def _names(link: Link) -> set[str]:
@@ -140,7 +149,7 @@ def equations_of(code: Any) -> list[Entry]:
     from mmcvx.solvers.method import Method
     from mmcvx.solvers.table import PROBLEMS, TABLE
 
-    links = {link for entry in entries() for link in entry.code}
+    links = {link for entry in entries() for link in entry.code if _is_live(link)}
     if isinstance(code, str):
         classes = {kind.__name__: kind for kind in PROBLEMS.values()} | PROBLEMS
         if code in classes:
@@ -172,11 +181,11 @@ def record_or_code(name: str) -> Source | Entry | Erratum | list[Entry]:
     """The record with this key, or else the entries of the problem or code with this name."""
     key = _folded(name)
     # The class `Relay` is not the paper `relay`.
-    if name in PAPERS or (":" in key and not key.startswith("mmcvx.")):
+    if name in papers() or (":" in key and not key.startswith("mmcvx.")):
         return record(name)
     try:
         return equations_of(name)
     except UnknownKeyError as error:
-        if key in PAPERS:
+        if key in papers():
             return source(key)
         raise _unknown(name, {*error.nearest, *(r.key for r in _index().values())}) from None

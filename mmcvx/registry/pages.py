@@ -6,11 +6,12 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from mmcvx.registry.citations import reference, version_read
+from mmcvx.registry.citations import original, reference
 from mmcvx.registry.dependencies import affected, graph
 from mmcvx.registry.lookup import record
 from mmcvx.registry.markup import markdown, markdown_table
-from mmcvx.registry.records import ERRATA_KINDS, PAPERS, Entry, Erratum, read
+from mmcvx.registry.records import PAPERS, Entry, Erratum, read
+from mmcvx.registry.schema import ERRATA_KINDS
 
 COMMAND = "python -m mmcvx.registry.pages"
 #: The way from docs/equations to the top of the repository.
@@ -39,15 +40,25 @@ def _facts(facts: dict[str, str]) -> str:
 def _entry(entry: Entry, users: Iterable[str]) -> Iterator[str]:
     yield f"### {entry.key}"
     yield f"{markdown(entry.title)} ({entry.kind})"
-    yield f"```math\n{entry.latex}\n```"
+    if entry.latex:
+        yield f"```math\n{entry.latex}\n```"
+
+    def code(computes: bool) -> str:
+        # No line numbers, which would make the page stale with every edit of the code.
+        links = (link for link in entry.code if link.computes == computes)
+        return ", ".join(f"[`{link}`]({TOP}/{link.file})" for link in links)
+
+    errata = (f"{_links([e.key], entry.paper)} ({entry.bearing(e)})" for e in entry.errata)
     facts = {
-        "Errata": _links((erratum.key for erratum in entry.errata), entry.paper),
+        "Standing": entry.standing * bool(entry.errata),
+        "Errata": ", ".join(errata),
+        "From": markdown(original(entry)) * entry.source.confirmed,
         "Parts": ", ".join(entry.spellings[1:]),
         "Depends on": _links(entry.depends, entry.paper),
         "Used by": _links(users, entry.paper),
         "Serves": _links([entry.serves] if entry.serves else [], entry.paper),
-        # No line numbers, which would make the page stale with every edit of the code.
-        "Code": ", ".join(f"[`{link}`]({TOP}/{link.file})" for link in entry.code),
+        "Computed by": code(True),
+        "Related code": code(False),
         "Tests": _tests(entry.tests),
     }
     yield _facts(facts)
@@ -61,7 +72,9 @@ def _erratum(erratum: Erratum) -> Iterator[str]:
     facts = {
         "Printed": markdown(erratum.printed),
         "Chosen" if erratum.kind == "choice" else "Correct": markdown(erratum.correct),
-        "Touches": _links(erratum.touches, erratum.paper),
+        "Touches": _links((k for k in erratum.touches if k not in erratum.near), erratum.paper),
+        "Refutes": _links(erratum.refutes, erratum.paper),
+        "Nearby, and right as printed": _links(erratum.near, erratum.paper),
         "Resting on those": _links(further, erratum.paper),
         "Tests": _tests(erratum.tests),
     }
@@ -74,7 +87,7 @@ def page(key: str) -> str:
         f"<!-- Written from mmcvx/registry/{key}.toml by `{COMMAND} docs/equations`. -->",
         f"# Equations of `{key}`",
         markdown(reference(paper.source)),
-        markdown(f"{version_read(paper.source)}. Other versions may differ in text and numbering."),
+        markdown(f"{paper.source.caveat} Other versions may differ in text and numbering."),
         "`mmcvx show KEY` gives the file and line of an entry's code. See [Citing](../citing.md).",
     ]
     if paper.errata:
@@ -91,6 +104,9 @@ def page(key: str) -> str:
     for entry in paper.entries:
         users = (user for user, edge in G[entry.key].items() if edge["relation"] == "depends")
         blocks += _entry(entry, users)
+    if paper.figures:
+        blocks += ["## Figures", "[The papers' results](../results.md) shows each one redrawn."]
+        blocks += [block for figure in paper.figures for block in _entry(figure, ())]
     return "\n\n".join(blocks) + "\n"
 
 

@@ -10,12 +10,18 @@ from typing import TYPE_CHECKING
 from mmcvx.drawing.pictures import picture_format
 from mmcvx.problems.errors import InputError
 from mmcvx.registry.dependencies import graph
-from mmcvx.registry.records import PAPERS, Entry
+from mmcvx.registry.records import Entry, papers
 
 if TYPE_CHECKING:
     import networkx as nx
 
-COLOURS = {"error": "#f4b6a8", "typo": "#fbe3a1", "choice": "#c4ddf2", "no errata": "#f2f2f2"}
+COLOURS = {
+    "error": "#f4b6a8",
+    "typo": "#fbe3a1",
+    "choice": "#c4ddf2",
+    "nearby text": "#d9ead3",
+    "no errata": "#f2f2f2",
+}
 COLUMN, ROW = 1.45, 0.45  # inches
 SWEEPS = 4
 
@@ -31,7 +37,7 @@ def layout(G: nx.DiGraph) -> dict[str, tuple[int, float]]:
             column[key] = min(column[user] for user in G.successors(key)) - 1
     place: dict[str, tuple[int, float]] = {}
     top = 0.0
-    for paper in PAPERS:
+    for paper in papers():
         stacks = defaultdict(list)
         for key, entry in G.nodes(data="entry"):
             if entry.paper == paper:
@@ -56,7 +62,7 @@ def layout(G: nx.DiGraph) -> dict[str, tuple[int, float]]:
 
 
 def _colour(entry: Entry) -> str:
-    kinds = {erratum.kind for erratum in entry.errata} or {"no errata"}
+    kinds = {entry.bearing(erratum) for erratum in entry.errata} or {"no errata"}
     return next(colour for kind, colour in COLOURS.items() if kind in kinds)
 
 
@@ -73,7 +79,7 @@ def draw(file: str | Path, G: nx.DiGraph | None = None) -> None:
         raise InputError("G: expected a graph with at least one entry, got an empty one")
     place = layout(G)
     columns, rows = (max(values) for values in zip(*place.values(), strict=True))
-    margin = max((4 - columns) / 2, 0.6)  # the legend needs four columns
+    margin = max((5 - columns) / 2, 0.6)  # the legend needs five columns
     figure = Figure(figsize=(COLUMN * (columns + 2 * margin), ROW * (rows + 2.5)))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-margin, columns + margin), ylim=(rows + 2, -0.5))
     axes.set_axis_off()
@@ -97,7 +103,7 @@ def draw(file: str | Path, G: nx.DiGraph | None = None) -> None:
         Line2D([], [], color="0.45", label="is used by"),
         Line2D([], [], color="0.45", linestyle="--", label="serves"),
     ]
-    figure.legend(handles=handles, loc="lower center", ncols=6, fontsize=7, frameon=False)
+    figure.legend(handles=handles, loc="lower center", ncols=7, fontsize=7, frameon=False)
     try:
         figure.savefig(file, dpi=130)
     except OSError as error:

@@ -6,18 +6,16 @@ from dataclasses import asdict, dataclass, fields
 from functools import cache
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
+from mmcvx.problems.errors import InputError
 from mmcvx.registry.links import Link
+from mmcvx.registry.schema import SOURCE_OWN, faults
 
 FOLDER = Path(__file__).parent
 PAPERS = tuple(sorted(path.stem for path in FOLDER.glob("*.toml")))
-#: The kinds of errata, and what each means.
-ERRATA_KINDS = {
-    "error": "a statement or formula that does not hold as printed",
-    "typo": "a slip whose intended reading is clear from the paper",
-    "choice": "something that the paper leaves open, and what mmcvx chose",
-}
+#: Papers that a user has added, by key.
+REGISTERED: dict[str, "Paper"] = {}
 #: Names such as `alg2`, and how the paper calls them.
 NAMED = {
     "alg": "Algorithm",
@@ -26,7 +24,16 @@ NAMED = {
     "prop": "Proposition",
     "theorem": "Theorem",
     "cor": "Corollary",
+    "fig": "Fig.",
+    "table": "Table",
 }
+
+
+class Work(NamedTuple):
+    """A publication that an entry comes from, as a BibTeX type and fields."""
+
+    type: str
+    bibliography: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,10 @@ class Source:
     algorithms: int
     #: The BibTeX fields. They are plain text, but for mathematics between dollar signs.
     bibliography: Mapping[str, str]
+    #: What a reader should know about the text that was read. No bibliography prints it.
+    caveat: str = ""
+    #: Whether the authors were seen with this text. If not, no erratum stands beside their names.
+    confirmed: bool = True
 
     @property
     def title(self) -> str:
@@ -66,6 +77,10 @@ class Erratum:
     printed: str
     correct: str
     tests: tuple[str, ...] = ()
+    #: Those of `touches` that are right as printed: the slip is in the text around them.
+    near: tuple[str, ...] = ()
+    #: Those of `touches` that its tests show to be false.
+    refutes: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
@@ -81,7 +96,7 @@ class Erratum:
 
 @dataclass(frozen=True, repr=False)
 class Entry:
-    """An equation, algorithm or result. `latex` is as printed; `errata` give the corrections."""
+    """An equation, algorithm, result, baseline or figure. `latex` is as printed."""
 
     paper: str
     name: str
@@ -94,6 +109,8 @@ class Entry:
     tests: tuple[str, ...] = ()
     #: For a step inside a proof or derivation, the result that it serves.
     serves: str | None = None
+    #: The name of the publication that it comes from, if that is not its paper.
+    original: str | None = None
 
     def __repr__(self) -> str:
         return f"<Entry {self.key}: {self.title}>"
@@ -111,7 +128,7 @@ class Entry:
     def label(self) -> str:
         """How the paper calls it: (33), Algorithm 2, (P1)."""
         stem = self.name.rstrip("0123456789")
-        if stem in NAMED:
+        if stem in NAMED and stem != self.name:
             return f"{NAMED[stem]} {self.name.removeprefix(stem)}"
         if stem.islower():
             return self.name  # our own name, for a form whose number we have not seen
@@ -124,7 +141,22 @@ class Entry:
     @property
     def errata(self) -> tuple[Erratum, ...]:
         spellings = set(self.spellings)
-        return tuple(e for paper in PAPERS for e in read(paper).errata if spellings & {*e.touches})
+        return tuple(
+            e for paper in papers() for e in read(paper).errata if spellings & {*e.touches}
+        )
+
+    def bearing(self, erratum: Erratum) -> str:
+        """What one of its `errata` is to this entry: its kind, or "nearby text"."""
+        own = set(self.spellings) & (set(erratum.touches) - set(erratum.near))
+        return erratum.kind if own or erratum.kind == "choice" else "nearby text"
+
+    @property
+    def standing(self) -> str:
+        """Whether it is "refuted" by a test, needs to be "corrected", or stands "as printed"."""
+        if any(set(self.spellings) & {*erratum.refutes} for erratum in self.errata):
+            return "refuted"
+        corrected = {"error", "typo"} & {self.bearing(erratum) for erratum in self.errata}
+        return "corrected" if corrected else "as printed"
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -132,6 +164,7 @@ class Entry:
             **{field.name: getattr(self, field.name) for field in fields(self)},
             "code": [link.to_dict() for link in self.code],
             "errata": [erratum.to_dict() for erratum in self.errata],
+            "standing": self.standing,
             "source": self.source.to_dict(),
         }
 
@@ -141,6 +174,8 @@ class Paper:
     source: Source
     entries: tuple[Entry, ...]
     errata: tuple[Erratum, ...]
+    figures: tuple[Entry, ...]
+    works: Mapping[str, Work]
 
 
 def _frozen(table: dict[str, Any]) -> dict[str, Any]:
@@ -151,24 +186,54 @@ def _frozen(table: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _reading_order(entry: Entry) -> tuple[bool, str, int]:
-    """Numbered equations, then named problems, then algorithms and results."""
+def _reading_order(entry: Entry) -> tuple[bool, bool, str, int]:
+    """Numbered equations, then named problems, then algorithms and results, then baselines."""
     stem = entry.name.rstrip("0123456789")
-    return stem in NAMED, stem, int(entry.name.removeprefix(stem) or 0)
+    return entry.kind == "baseline", stem in NAMED, stem, int(entry.name.removeprefix(stem) or 0)
+
+
+def _work(table: dict[str, Any]) -> Work:
+    known = {name: str(value) for name, value in table.items() if name != "type"}
+    return Work(
+        table.get("type", "article" if "journal" in table else "misc"), MappingProxyType(known)
+    )
+
+
+def _entry(paper: str, name: str, table: dict[str, Any], folder: Path | None) -> Entry:
+    related = table.pop("related", [])
+    code = [
+        Link.made(text, text not in related, folder) for text in table.get("code", []) + related
+    ]
+    return Entry(paper, name, **_frozen({"latex": ""} | table | {"code": code}))
+
+
+def parse(path: Path) -> Paper:
+    try:
+        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if found := faults(tables):
+        raise InputError(f"{path}: {'; '.join(found)}")
+    key, folder = path.stem.lower(), None if path.parent == FOLDER else path.parent
+    own: Any = {name: tables["source"].pop(name, usual) for name, usual in SOURCE_OWN.items()}
+    work = _work(tables["source"])
+    entries = [
+        _entry(key, name, table, folder) for name, table in tables.get("entries", {}).items()
+    ]
+    entries.sort(key=_reading_order)
+    return Paper(
+        Source(key, work.type, bibliography=work.bibliography, **own),
+        tuple(entry for entry in entries if entry.kind != "figure"),
+        tuple(Erratum(key, **_frozen(table)) for table in tables.get("errata", ())),
+        tuple(entry for entry in entries if entry.kind == "figure"),
+        {name: _work(table) for name, table in tables.get("works", {}).items()},
+    )
+
+
+def papers() -> tuple[str, ...]:
+    return (*PAPERS, *REGISTERED)
 
 
 @cache
 def read(paper: str) -> Paper:
-    tables = tomllib.loads((FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
-    source = tables["source"]
-    own = {name: source.pop(name) for name in ("type", "version", "equations", "algorithms")}
-    bibliography = MappingProxyType({name: str(value) for name, value in source.items()})
-    entries = (
-        Entry(paper, name, **_frozen(table | {"code": [*map(Link, table.get("code", ()))]}))
-        for name, table in tables.get("entries", {}).items()
-    )
-    return Paper(
-        Source(paper, **own, bibliography=bibliography),
-        tuple(sorted(entries, key=_reading_order)),
-        tuple(Erratum(paper, **_frozen(table)) for table in tables.get("errata", ())),
-    )
+    return REGISTERED.get(paper) or parse(FOLDER / f"{paper}.toml")

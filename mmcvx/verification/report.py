@@ -1,7 +1,7 @@
 """What `check` returns."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any
 
@@ -50,6 +50,8 @@ class Report:
     proven: bool = False
     passing_tolerance: float = math.nan
     notes: tuple[str, ...] = ()
+    #: What `cite` looks up: the problem, and the method if the answer was a `Result`.
+    origins: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def passed(self) -> bool:
@@ -68,4 +70,5 @@ class Report:
         return "\n".join(lines + [f"  {'note':<10} {note}" for note in self.notes])
 
     def to_dict(self) -> dict[str, Any]:
-        return {"passed": self.passed} | {f.name: getattr(self, f.name) for f in fields(self)}
+        shown = (f.name for f in fields(self) if f.repr)
+        return {"passed": self.passed} | {name: getattr(self, name) for name in shown}

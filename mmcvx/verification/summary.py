@@ -28,6 +28,11 @@ class Suite:
     def passed(self) -> bool:
         return all(report.passed for report in self.reports)
 
+    @property
+    def origins(self) -> tuple[str, ...]:
+        """What `cite` looks up: the problems of its instances."""
+        return tuple(dict.fromkeys(origin for report in self.reports for origin in report.origins))
+
     def __bool__(self) -> bool:
         return self.passed
 

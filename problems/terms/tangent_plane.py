@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from mmcvx.problems.errors import NoOptimumError
 from mmcvx.problems.linalg import EPS, Array, row_norms, squared_norm
@@ -39,6 +40,13 @@ def plane_of(B: Array) -> Plane:
     return Plane(origin, lambda X: X @ N, lambda Z: Z @ N.T)
 
 
+def _svd(A: Array, full_matrices: bool) -> tuple[Array, Array, Array]:
+    try:
+        return np.linalg.svd(A, full_matrices=full_matrices)
+    except np.linalg.LinAlgError:  # LAPACK's fast driver can fail on many equal singular values
+        return scipy.linalg.svd(A, full_matrices, lapack_driver="gesvd")
+
+
 def whiten(A: Array, C: Array, size_A: float, size_C: float) -> tuple[Array, Array]:
     """Rows Y with CYᵀ orthonormal, and rows Z with CZᵀ = 0 and AZᵀ orthonormal and normal to AYᵀ.
 
@@ -62,9 +70,9 @@ def whiten(A: Array, C: Array, size_A: float, size_C: float) -> tuple[Array, Arr
                 return inverse @ Q.T, np.zeros((0, n))
     # First drop what neither sees, so that A's rounding cannot pass for a direction free of cost.
     both = np.vstack([A / size_A, C / size_C])
-    U, s, Vt = np.linalg.svd(both, full_matrices=False)
+    U, s, Vt = _svd(both, full_matrices=False)
     rank = int(np.count_nonzero(s > max(both.shape) * EPS))
-    _, costs, turn = np.linalg.svd(U[len(A) :, :rank], full_matrices=len(C) < rank)
+    _, costs, turn = _svd(U[len(A) :, :rank], full_matrices=len(C) < rank)
     rows = (turn / s[:rank]) @ Vt[:rank]
     costs = np.pad(costs, (0, rank - len(costs)))
     paid = costs > max(both.shape) * EPS * row_norms(rows)

@@ -80,7 +80,7 @@ def shortened(A: VaryingOperator, Y: Array, w: Array) -> RowNorms:
     if m <= n + 1 or not isinstance(A, Stack):
         return RowNorms(A, Y, w)
     both = np.concatenate([A.columns(np.arange(n), slice(None)), Y.T[:, :, None]], axis=2)
-    R = np.linalg.qr(both, mode="r")
+    R = np.asarray(np.linalg.qr(both, mode="r"))
     return RowNorms(Stack(np.ascontiguousarray(R[:, :, :n])), R[:, :, n].T, w)
 
 

@@ -161,3 +161,9 @@ def test_biq_mac_values_are_reached(name, published, proven, data):
     result = mmcvx.solve(problem, "exact" if proven else "sdr-rounding")
     assert result.objective == published
     assert result.converged or not proven
+
+
+@pytest.mark.parametrize("method", ["exact", "dual-gd"])
+def test_a_small_program_is_solved_as_by_brute_force(method, rng):
+    problem = draw(rng, 7)
+    assert mmcvx.solve(problem, method).objective == pytest.approx(every_point(problem)[1].min())

@@ -179,3 +179,21 @@ def test_sdplib_values_are_reached_and_certified(name, published, data):
     result = mmcvx.solve(problem)
     assert result.objective == pytest.approx(-published, rel=1e-6)
     assert mmcvx.check(problem, result.x, cvxpy=False).verdict == "optimal"
+
+
+def test_algorithm_3_descends_along_the_gradient_to_the_optimum(rng):
+    A, gamma = symmetric(rng, 6), 2.0
+
+    def dual(u):
+        return u.sum() + gamma / 2 * np.linalg.norm(project_psd(-A - np.diag(u))) ** 2
+
+    u = rng.standard_normal(6)
+    steps = gradient_steps(A[None], u[None], gamma)
+    for _ in range(2):  # the first step is 1/γ, which is always accepted
+        L, gradient = next(steps)
+        np.testing.assert_allclose(gradient[0], approx_fprime(u, dual), atol=1e-5)
+        np.testing.assert_allclose(L[0] @ L[0].T, gamma * project_psd(-A - np.diag(u)), atol=1e-10)
+        u = u - gradient[0] / gamma
+    result = mmcvx.solve(problem := SDR(A, gamma), "dual-gd", max_iter=100)
+    assert result.converged
+    np.testing.assert_allclose(result.x, mmcvx.ground_truth(problem).x, atol=1e-3)

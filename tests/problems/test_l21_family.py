@@ -155,3 +155,17 @@ def test_proposition_1_as_the_grid_is_refined(rng):
 def test_bad_data_is_named(build, named):
     with pytest.raises(mmcvx.InputError, match=named):
         build()
+
+
+def test_the_lipschitz_constant_is_the_greatest_curvature_of_the_fit(rng):
+    problem = L21(A := 1e-4 * gaussian(rng, 5, 9), np.zeros((5, 1)), 1.0)
+    steepest = np.linalg.svd(A)[2][:1].conj().T
+    assert np.linalg.norm(problem.backward(A @ steepest)) / problem.lipschitz == pytest.approx(1)
+
+
+@pytest.mark.parametrize("method", ["newton", "coordinate-descent"])
+def test_the_solvers_in_the_powers_alone_agree_with_the_semidefinite_program(method, rng):
+    A, Y = gaussian(rng, 4, 7), gaussian(rng, 4, 3)
+    problem = Sparrow(A, Y @ Y.conj().T / 3, 0.4)
+    optimum = problem.to_cvxpy().solve("SCS", eps=1e-9)
+    assert mmcvx.solve(problem, method).objective == pytest.approx(optimum, rel=1e-6)

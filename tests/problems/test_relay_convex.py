@@ -11,6 +11,7 @@ from mmcvx.problems.linalg import gaussian
 from mmcvx.problems.relay import Relay
 from mmcvx.problems.relay_digital import RelayDigital
 from mmcvx.problems.tangent_qcqp import TangentQCQP
+from mmcvx.problems.terms.tangent_plane import whiten
 
 DIGITAL, QCQPS, RELAYS = RelayDigital.bank(1), TangentQCQP.bank(1), Relay.bank(1)
 norm = np.linalg.norm
@@ -179,3 +180,14 @@ def test_an_optimal_start_is_kept_and_a_poor_one_is_not(problem, method):
     again = mmcvx.solve(problem, method, x0=-5 * best.x)
     assert again.iterations > 0
     assert again.objective == pytest.approx(best.objective, rel=1e-7)
+
+
+def test_the_qcqp_survives_a_failure_of_the_fast_svd(monkeypatch):
+    def failing(*arguments, **options):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    A, C = np.random.default_rng(0).standard_normal((2, 3, 5))
+    wanted = whiten(A, C, 1.0, 1.0)[0]
+    monkeypatch.setattr(np.linalg, "svd", failing)
+    Y = whiten(A, C, 1.0, 1.0)[0]
+    np.testing.assert_allclose(Y.T @ Y, wanted.T @ wanted, atol=1e-9)

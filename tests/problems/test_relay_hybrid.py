@@ -1,6 +1,6 @@
 """The hybrid problem, its grader, ISA and the default solver."""
 
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from mmcvx.problems.linalg import gaussian
 from mmcvx.problems.relay import Relay
 from mmcvx.solvers.relay.isa import flat_start, isa, rounds
 from mmcvx.systems.relay import channels, design
+from mmcvx.systems.relay.channels import wiring
 
 BANK = Relay.bank()
 SUB, FULL = BANK["sub-connected"], BANK["full-connected"]
@@ -157,24 +158,41 @@ def test_isa_reports_its_stall():
     assert result.objective > 1.5 * mmcvx.solve(SUB).objective
 
 
-def test_printed_isa_can_raise_the_objective(rng):
-    problem = Relay(*gaussian(rng, 2, 4, 2), np.ones((4, 2)), 0.7, 0.5)
+def printed_rounds(seed):
+    """Algorithm 1 on a sub-connected counterexample, from the paper's own start."""
+    problem = Relay(*gaussian(np.random.default_rng(seed), 2, 4, 2), wiring(4, 2, "sub"), 1, 10)
 
     def as_printed(subproblem):  # an infeasible one would make ISA leave the printed path
         try:
-            return mmcvx.solve(subproblem).x
+            return mmcvx.solve(subproblem, tol=1e-3).x
         except mmcvx.NoOptimumError as error:
             pytest.fail(str(error))
 
-    ends = rounds(problem, flat_start(problem), as_printed, project=False, max_inner=10**6)
-    assert np.diff([end.objective for end in islice(ends, 5)]).max() > 1e-3
+    start = flat_start(problem)
+    assert (start["F1"] == problem.mask).all()
+    assert (start["F2"] == problem.mask).all()
+    return rounds(problem, start, as_printed, project=False, max_inner=10**6)
+
+
+def test_printed_isa_can_raise_the_objective():
+    _, second, third = islice(printed_rounds(1), 3)
+    assert third.objective > 1.3 * second.objective
 
 
 def test_printed_isa_can_settle_far_from_unit_modulus():
-    problem = design(*channels(12, rng=0), 4, 2, 1, 1, connection="full", rounds=0).problem
-    first, second = islice(rounds(problem, flat_start(problem), project=False), 2)
-    assert abs(first.objective - second.objective) < 1e-4
-    assert np.abs(second.x["F1"]).max() > 10
+    pairs = pairwise(printed_rounds(5))
+    last = next(b for a, b in pairs if abs(a.objective - b.objective) <= 1e-4)
+    assert max(np.abs(last.x[name]).max() for name in ("F1", "F2")) > 5
+
+
+def test_isa_ends_far_lower_from_the_channels_phases(rng):
+    hops, found = channels(24, rng=rng), []
+    for start in "ones", "channel":
+        with pytest.warns(mmcvx.ConvergenceWarning):
+            found.append(design(*hops, 4, 2, 1, 1, method="isa", start=start, rounds=0).objective)
+    assert found[1] < found[0] / 3
+    with pytest.raises(mmcvx.InputError, match="start: expected one of ones, channel"):
+        mmcvx.solve(SUB, "isa", start="random")
 
 
 @pytest.mark.parametrize("problem", [SUB, FULL], ids=["sub", "full"])
@@ -183,6 +201,8 @@ def test_a_local_minimum_solves_all_three_subproblems(problem):
     parts = [problem.tangent_problem(best.x, name) for name in ("F1", "F2")]
     for subproblem in problem.digital_problem(best.x), *parts:
         assert mmcvx.ground_truth(subproblem).objective == pytest.approx(best.objective, rel=1e-6)
+    stepped = [problem.objective(x) for x in problem.cvxpy_steps(best.x)]
+    assert min(stepped) == pytest.approx(best.objective, rel=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def test_every_problem_of_a_paper_names_its_entries_and_is_linked_from_one(name)
     assert kind.__name__ in linked
 
 
-@pytest.mark.parametrize("key", ["ml:8", "ml:20", "km:13", "relay:24", "juice:33"])
+@pytest.mark.parametrize("key", ["ml:8", "ml:20", "km:13", "relay:37", "juice:33"])
 def test_the_main_corrections_are_attached_to_their_equations(key):
     assert any(e.kind != "choice" and e.tests for e in registry.equation(key).errata)
 

@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tomllib
 from functools import cache
 from pathlib import Path
 
@@ -14,26 +13,14 @@ import networkx as nx
 import pytest
 from pylatexenc import latex2text, latexwalker
 
-from mmcvx import registry
+from mmcvx import InputError, registry
 from mmcvx.registry import markup
 from mmcvx.registry.links import Link
-from mmcvx.registry.records import ERRATA_KINDS, FOLDER, NAMED, PAPERS, read
+from mmcvx.registry.records import NAMED, PAPERS, read
+from mmcvx.registry.schema import ERRATA_KINDS
 
 ROOT = Path(__file__).parents[2]
 each_paper = pytest.mark.parametrize("paper", PAPERS)
-
-KINDS = {
-    *("problem", "model", "definition", "identity", "bound", "update", "metric", "proof-step"),
-    *("algorithm", "lemma", "proposition", "theorem"),
-}
-SOURCE = dict.fromkeys(["type", "title", "author", "version"], str)
-SOURCE |= dict.fromkeys(["equations", "algorithms"], int)
-SOURCE_MAY = dict.fromkeys(["journal", "pages", "doi", "eprint", "note"], str)
-SOURCE_MAY |= dict.fromkeys(["year", "volume", "number"], int | str)
-ENTRY = dict.fromkeys(["kind", "title", "latex"], str)
-ENTRY_MAY = dict.fromkeys(["parts", "depends", "code", "tests"], list) | {"serves": str}
-ERRATUM = dict.fromkeys(["id", "kind", "title", "printed", "correct"], str) | {"touches": list}
-EMPTY = (None, "", [])
 
 
 def none_of(faults):
@@ -41,33 +28,13 @@ def none_of(faults):
     assert not faults, "\n" + "\n".join(faults)
 
 
-def field_faults(where, table, required, optional):
-    types = required | optional
-    yield from (f"{where}: {name} is missing" for name in required if table.get(name) in EMPTY)
-    for name, value in table.items():
-        if name not in types:
-            yield f"{where}: unknown field {name}"
-        elif not isinstance(value, types[name]):
-            yield f"{where}: {name} should be {types[name]}"
-        elif isinstance(value, list) and len(set(value)) < len(value):
-            yield f"{where}: {name} repeats an item"
-        elif isinstance(value, str) and re.search(r"[\x00-\x09\x0b-\x1f]", value):
-            yield f"{where}: {name} holds a control character; use single quotes around LaTeX"
-
-
 @each_paper
-def test_the_file_follows_the_schema(paper):
-    tables = tomllib.loads((FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
-    assert set(tables) <= {"source", "entries", "errata"}
-    faults = list(field_faults("source", tables["source"], SOURCE, SOURCE_MAY))
-    for name, table in tables.get("entries", {}).items():
-        faults += field_faults(name, table, ENTRY, ENTRY_MAY)
-    for table in tables.get("errata", []):
-        faults += field_faults(table.get("id"), table, ERRATUM, {"tests": list})
-    none_of(faults)
+def test_the_source_says_which_text_was_read_and_each_formula_is_there(paper):
     source = registry.source(paper)
-    assert source.type in ("article", "misc")
+    assert source.version
+    assert source.caveat
     assert source.type == "misc" or {"journal", "year"} <= set(source.bibliography)
+    assert [e.key for e in registry.entries(paper) if not e.latex and e.kind != "baseline"] == []
 
 
 @each_paper
@@ -75,7 +42,9 @@ def test_keys_are_well_formed_and_distinct(paper):
     entries, errata = registry.entries(paper), read(paper).errata
     names = rf"[1-9]\d*|({'|'.join(NAMED)})[1-9]\d*|[A-Z](tilde)?\d*"
     names += "|gridless" * (paper == "sparrow")
-    assert [e.key for e in entries if not re.fullmatch(names, e.name)] == []
+    assert [
+        e.key for e in entries if e.kind != "baseline" and not re.fullmatch(names, e.name)
+    ] == []
     assert [e.key for e in entries if not re.fullmatch("[a-z]*", "".join(e.parts))] == []
     assert [e.key for e in errata if not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", e.id)] == []
     keys = [key.lower() for e in entries for key in e.spellings] + [e.key for e in errata]
@@ -85,8 +54,6 @@ def test_keys_are_well_formed_and_distinct(paper):
 @each_paper
 def test_an_entry_has_code_and_a_test_or_serves_a_result(paper):
     def faults(entry):
-        if entry.kind not in KINDS:
-            yield f"unknown kind {entry.kind}"
         if entry.name.startswith("alg") and not (entry.kind == "algorithm" and entry.code):
             yield "an algorithm has that kind, and code"
         if entry.code and not entry.tests:
@@ -104,7 +71,7 @@ def code_fault(link):
         return "is not of the form mmcvx.module:name"
     try:
         target = link.target
-    except (ImportError, AttributeError) as error:
+    except InputError as error:
         return f"does not exist ({error})"
     if not (inspect.isfunction(target) or inspect.isclass(target)):
         return "is neither a function nor a class"

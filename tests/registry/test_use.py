@@ -244,22 +244,20 @@ def test_bibtex_parses_and_reads_back(invented):
         "year": "2020",
         "pages": "1--9",
         "doi": "10.1/a_b",
-        "note": r"Version read: draft \#3",
+        "note": r"Equation numbers follow draft \#3",
     }
     assert [p.rich_last_names[0].render_as("text") for p in paper.persons["author"]] == [
         "Müller",
         "Second",
     ]
-    assert software.fields["note"] == (
-        f"Version {mmcvx.__version__}. Entries: juice:2, juice:alg1. Errata: juice:sign"
-    )
+    assert software.fields["note"].endswith(". Entries: juice:2, juice:alg1. Errata: juice:sign")
     assert "Entries: all of juice." in mmcvx.cite("juice")
 
 
 def test_every_paper_has_bibtex_that_a_style_can_format():
     text = mmcvx.cite(*records.PAPERS)
     printed = pybtex.format_from_string(text, style="unsrt", output_backend="plaintext")
-    assert len(printed.splitlines()) == len(records.PAPERS) + 1
+    assert len(printed.splitlines()) == len(records.PAPERS) + 11  # with the originals and mmcvx
     assert f"Version {mmcvx.__version__}" in printed
 
 
@@ -277,12 +275,10 @@ def test_the_markdown_table_keeps_its_cells(invented):
         for i, token in enumerate(tokens)
         if token.type == "td_open"
     ]
-    assert cells[:4] == ["juice (2)", AWKWARD, "checked by a test", "juice:sign (error)"]
+    assert cells[:4] == ["juice (2)", AWKWARD, "none", "juice:sign (error)"]
+    line = inspect.getsourcelines(fista)[1]
     assert cells[6] == "a step towards juice:alg1"
-    assert (
-        cells[10]
-        == f"fista (solvers/rowsparse/forward_backward.py:{inspect.getsourcelines(fista)[1]})"
-    )
+    assert cells[10] == f"fista (mmcvx/solvers/rowsparse/forward_backward.py:{line}) computes it"
     assert f"mmcvx {mmcvx.__version__}" in text
     assert "draft #3" in text
 

@@ -119,3 +119,17 @@ def test_a_psd_block_toeplitz_matrix_need_not_come_from_a_measure():
 def test_the_sdp_returns_the_square_root_of_a_white_covariance():
     S = mmcvx.solve(AmlSdp(np.eye(3), 100 * np.eye(3))).x
     np.testing.assert_allclose(S, 9 * np.eye(3), atol=1e-2)  # where the channel's is 99
+
+
+def test_the_sdp_and_its_admm_solve_the_block_matrix_problem_as_printed(rng):
+    B, Delta = gaussian(rng, 3, 5), 3 * gaussian(rng, 3, 2)
+    M, K = cp.Variable((5, 5), hermitian=True), cp.Variable((2, 2), hermitian=True)
+    seen = B @ M @ adjoint(B)
+    block = cp.bmat([[np.eye(3) + seen, Delta], [adjoint(Delta), K]])
+    constraints = [block >> 0, M >> 0, M[1:, 1:] == M[:-1, :-1]]
+    printed = cp.Problem(cp.Minimize(cp.real(cp.trace(seen) + cp.trace(K))), constraints)
+    optimum, problem = printed.solve("SCS", eps=1e-9), AmlSdp(B, Delta @ adjoint(Delta))
+    assert problem.to_cvxpy().solve("SCS", eps=1e-9) == pytest.approx(optimum, rel=1e-6)
+    result = mmcvx.solve(problem, "admm")
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    np.testing.assert_allclose(B @ result.x @ adjoint(B), seen.value, atol=1e-2)

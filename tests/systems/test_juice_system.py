@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import scipy.stats
 from scipy.integrate import quad_vec
 from scipy.linalg import block_diag
 
@@ -196,3 +197,61 @@ def test_a_tiny_first_step_does_not_end_admm(monkeypatch):
     seen = []
     juice.admm(*SMALL(16, rng=2)[:3], paper_limits=True, callback=seen.append)
     assert 12 <= len(seen) < 60
+
+
+def test_the_map_problem_drops_a_determinant_that_decides_who_is_active():
+    # Two users share a pilot, and one of them is active. Only their covariances differ.
+    y, noise, powers = np.array([1 + 0.5j, -0.8j]), 0.1, (1.0, 50.0)
+    exact, printed = [], []
+    for power in powers:
+        x = y * power / (power + noise)  # it minimises both, with β₂ = σ²/2
+        fit, prior = np.vdot(y - x, y - x).real, np.vdot(x, x).real / power
+        density = scipy.stats.norm(scale=np.sqrt(power / 2)).logpdf(x.view(float)).sum()
+        exact.append(fit / noise - density)
+        printed.append(fit / 2 + noise / 2 * prior)  # β₁ is the same for either user
+        assert exact[-1] - 2 * printed[-1] / noise == pytest.approx(2 * np.log(np.pi * power))
+    assert (np.argmin(exact), np.argmin(printed)) == (0, 1)
+
+
+@pytest.mark.parametrize("printed", [False, True])
+def test_map_admm_follows_algorithm_2_line_by_line(printed):
+    s = juice.simulate(12, users=14, antennas=3, active=3, pilot_length=6, spread=0.6, rng=1)
+    units, seen = convex.Units(*s[:3], convex.MAP_ADMM), []
+    juice.map_admm(*s[:4], paper_limits=True, printed=printed, callback=seen.append)
+    A, R, beta2 = s.pilots, s.covariances, convex.MAP_ADMM.beta2 * s.noise
+    rho, weights, wanted = units.rho, np.full(14, units.weight), []
+    X = for_fit = for_prior = np.zeros((14, 3), complex)
+    while len(wanted) < 20:
+        for _ in range(5):
+            Z = np.linalg.solve(
+                adjoint(A) @ A + rho * np.eye(14), adjoint(A) @ s.Y + rho * X + for_fit
+            )
+            filters = R @ np.linalg.inv(rho * R + (1 if printed else 2) * beta2 * np.eye(3))
+            V = np.einsum("nij,nj->ni", filters, rho * X + for_prior)
+            mean = (Z + V - (for_fit + for_prior) / rho) / 2
+            X = (
+                mean
+                * np.maximum(1 - weights / (2 * rho) / np.linalg.norm(mean, axis=1), 0)[:, None]
+            )
+            for_fit, for_prior = for_fit + rho * (X - Z), for_prior + rho * (X - V)
+            wanted.append(X)
+        weights = units.beta1 / (units.eps0 + np.linalg.norm(X, axis=1))
+    np.testing.assert_allclose(seen[:20], wanted, atol=1e-6)
+
+
+def test_irw_admm_follows_algorithm_1_line_by_line():
+    s = juice.simulate(12, users=14, antennas=3, active=3, pilot_length=6, rng=1)
+    units, seen = convex.Units(*s[:3], convex.IRW_ADMM), []
+    juice.irw_admm(*s[:3], paper_limits=True, callback=seen.append)
+    A, rho, weights, wanted = s.pilots, units.rho, np.full(14, units.weight), []
+    X = multipliers = np.zeros((14, 3), complex)
+    while len(wanted) < 15:
+        for _ in range(5):
+            target = adjoint(A) @ s.Y + rho * X + multipliers
+            Z = np.linalg.solve(adjoint(A) @ A + rho * np.eye(14), target)
+            C = Z - multipliers / rho
+            X = C * np.maximum(1 - weights / rho / np.linalg.norm(C, axis=1), 0)[:, None]
+            multipliers = multipliers + rho * (X - Z)
+            wanted.append(X)
+        weights = units.beta1 / (units.eps0 + np.linalg.norm(X, axis=1))
+    np.testing.assert_allclose(seen[:15], wanted, atol=1e-9)

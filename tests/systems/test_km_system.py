@@ -2,14 +2,16 @@
 
 import subprocess
 import sys
-from itertools import islice
+from itertools import islice, product
 
+import cvxpy as cp
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy.stats import ncx2
 
 import mmcvx
+from mmcvx.problems import KM
 from mmcvx.systems import km
 from mmcvx.systems.km.channels import codebook
 
@@ -223,3 +225,37 @@ def test_example_predicts_the_measured_sweep(root, data):
     _, (constant, single, mean, smoothed) = run_example(root, path, "--rate", "0.25")
     assert mean <= 0.26 < constant
     assert smoothed < mean < single
+
+
+def test_learning_follows_algorithm_1_block_by_block(rng):
+    P = np.where(km.sounding_pattern((5, 4), 0.8, rng), rng.random((5, 4)), np.nan)
+    known, vertices = ~np.isnan(P), np.array(list(product([0.0, 1.0], repeat=3)))
+    before = km.learn(P, 3, method="dmo", sweeps=1, rng=3)
+    after = km.learn(P, 3, method="dmo", sweeps=2, rng=3)
+
+    def errors(theta, psi):
+        return np.nan_to_num(theta @ psi.T - P) ** 2
+
+    theta = cp.Variable((5, 3), nonneg=True)
+    misfit = cp.sum_squares(cp.multiply(known, theta @ before.psi.T - np.nan_to_num(P)))
+    least = cp.Problem(cp.Minimize(misfit), [cp.sum(theta, axis=1) == 1]).solve("CLARABEL")
+    assert errors(after.theta, before.psi).sum() == pytest.approx(least, abs=1e-7)
+    assert least < errors(before.theta, before.psi).sum() - 1e-3
+    for model in before, after:
+        best = np.min(
+            [errors(model.theta, np.tile(v, (4, 1))).sum(axis=0) for v in vertices], axis=0
+        )
+        assert errors(model.theta, model.psi).sum(axis=0) == pytest.approx(best)
+
+
+def test_alignment_is_the_mean_of_its_fits_and_takes_their_best_pair(rng):
+    P = np.where(km.sounding_pattern((7, 5), 0.6, rng), rng.random((7, 5)), np.nan)
+    draws = np.random.default_rng(4)
+    fits = [km.learn(P, 3, rng=draws) for _ in range(3)]
+    mean, model = (
+        np.mean([fit.theta @ fit.psi.T for fit in fits], axis=0),
+        km.align(P, 3, fits=3, rng=4),
+    )
+    np.testing.assert_allclose(model.predicted, mean, atol=1e-12)
+    assert mean[model.pair] == pytest.approx(mean.max())
+    assert all(mmcvx.check(KM(P, 3), {"theta": f.theta, "psi": f.psi}, cvxpy=False) for f in fits)

@@ -53,7 +53,9 @@ def draw(
         scan = _scan(array, factor, np.stack(sides, axis=-1).reshape(-1, 2)).reshape(121, 121)
         mesh = ax.pcolormesh(*sides, scan, vmin=scan.max() - 30, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label="Scanning beam (dB)")
-        ax.errorbar(*found.T, xerr=bars[:, 0], yerr=bars[:, 1], fmt="r.", capsize=3, label=label)
+        ax.errorbar(
+            found[:, 0], found[:, 1], bars[:, 1], bars[:, 0], fmt="r.", capsize=3, label=label
+        )
         ax.set(xlabel="Azimuth (°)", ylabel="Elevation (°)")
         ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)

@@ -25,7 +25,8 @@ def sparrow_peaks(likelihood: Likelihood, noise: float, count: int) -> tuple[Arr
     # Below 40 dB a smaller λ only slows the solver: the grid's coarseness then sets the error.
     lam = np.sqrt(max(noise, 1e-4) * array.size * np.log(array.size))
     amplitudes = solve(Sparrow(array.atoms, factor @ adjoint(factor), lam), tol=1e-3).x.copy()
-    cosines, powers = [], []
+    cosines: list[Array] = []
+    powers: list[float] = []
     while len(powers) < count and amplitudes.any():
         offsets = (array.grid - array.grid[amplitudes.argmax()]) / array.beam
         near = np.abs(offsets).max(axis=1) < 0.3  # a source between grid points shares them
@@ -125,7 +126,7 @@ class Search:
         if free and T < M:  # with more, the sources could fit the noise exactly
             most = min(most, max(M * T // (T + self.array.axes) - (T == 1), 1), M - 1)
         path = self._path(sources, most)
-        if not free and len(path) > sources + 1:
+        if sources is not None and len(path) > sources + 1:
             path[sources] = min(path[sources], self.shrunk(path[sources + 1]), key=_cost)
         fit = min(path, key=self.penalised) if sources is None else path[sources]
         if not len(fit.P):

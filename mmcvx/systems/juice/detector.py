@@ -14,7 +14,7 @@ from mmcvx.systems.juice.blind import BlindSearch
 from mmcvx.systems.juice.evidence import Search
 from mmcvx.systems.juice.inputs import Detection, observation, user_covariances
 from mmcvx.systems.juice.mmse import posterior_mean
-from mmcvx.systems.juice.noise import Outcome, first_guess, with_noise
+from mmcvx.systems.juice.noise import Outcome, with_noise
 
 LEAST_NOISE = 1e-7  # of Y's mean power; below it, rounding would pass for users
 
@@ -77,13 +77,14 @@ def detect(
     noise = None if noise is None else validate.positive("noise", noise)
     R = None if covariances is None else user_covariances(covariances, A, Y)
     search = partial(_blind, A, Y) if R is None else partial(_informed, A, Y, R)
-    least = LEAST_NOISE * squared_norm(Y) / Y.size
+    power = squared_norm(Y) / Y.size
+    least = LEAST_NOISE * power
     if noise is not None:
         found = search(max(noise, least))
     elif not least:
         raise InputError("Y: expected something to estimate the noise from, got only zeros")
     else:
-        found = with_noise(search, first_guess(A, Y), least)
+        found = with_noise(search, power, least)
         noise = found.noise
     if not found.converged:
         message = (

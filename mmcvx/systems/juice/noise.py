@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmcvx.problems.linalg import TINY, Array, adjoint, row_norms, squared_norm
+from mmcvx.problems.linalg import Array
 
 ROUNDS = 12
 AGREEMENT = 1.1  # the search is not repeated for a noise within this factor of the one it used
@@ -20,22 +20,12 @@ class Outcome(NamedTuple):
     noise: float
 
 
-def first_guess(A: Array, Y: Array) -> float:
-    """The noise variance by maximum likelihood, were every user active with a white channel."""
-    (length, N), M = A.shape, Y.shape[1]
-    A, unit = A / np.maximum(row_norms(A.T), TINY), squared_norm(Y) / Y.size
-    Y, powers, noise = Y / np.sqrt(unit), np.full(N, length / N / 2), 0.5
-    for _ in range(30):
-        K = np.linalg.inv(noise * np.eye(length) + (A * powers) @ adjoint(A))
-        KA, KY = K @ A, K @ Y
-        powers *= row_norms(adjoint(A) @ KY) ** 2 / np.maximum(M * np.vecdot(A.T, KA.T).real, TINY)
-        noise = max(noise * squared_norm(KY) / (M * np.trace(K).real), 1e-9)
-    return unit * noise
+def with_noise(search: Callable[[float], Outcome], power: float, least: float) -> Outcome:
+    """Search again at the noise that the last search left, until the two agree.
 
-
-def with_noise(search: Callable[[float], Outcome], start: float, least: float) -> Outcome:
-    """Search again at the noise that the last search left, until the two agree."""
-    tried = [max(start, least)]
+    It comes down from the `power` of Y. From below, false users would hide the noise.
+    """
+    tried = [power / 2]
     for _ in range(ROUNDS):
         found = search(tried[-1])
         found = found._replace(noise=max(found.noise, least))

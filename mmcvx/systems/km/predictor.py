@@ -10,9 +10,9 @@ from scipy.linalg import solve_triangular
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
 
-REACH = 2.0  # beams over which a correlation falls to 1/e
-LINES, NEIGHBOURS, SCATTER = 0.25, 0.5, 0.1  # variances: of a row or column, a patch, and a reading
-OPTIMISM = 1.0  # standard deviations that are added to a prediction
+REACH = 1.5  # beams over which a correlation falls to 1/e
+LINES, NEIGHBOURS, SCATTER = 0.15, 0.5, 0.1  # variances: of a row or column, a patch, and a reading
+OPTIMISM = 2.0  # standard deviations that are added to a prediction
 
 
 def _nearness(size: int) -> Array:

@@ -146,7 +146,7 @@ def search(
     shape : (T, R)
         The numbers of transmit and receive beams.
     budget : int
-        The most soundings to use. A sixth to a quarter of the pairs is a good start.
+        The most soundings to use. For 16×16 pairs, 48 suit a strong link and 96 a weak one.
     noise : float
         The mean power that a pair reads without a signal.
     slots : int

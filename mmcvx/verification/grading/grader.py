@@ -6,7 +6,7 @@ from typing import Any
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.driver import Result, origins_of
 from mmcvx.solving import is_cvxpy
 from mmcvx.verification.advice import with_passing_tolerance, without_a_hint
 from mmcvx.verification.grading.gradable import gradable
@@ -76,6 +76,7 @@ def check(
         If the problem is proved infeasible or unbounded.
     """
     posed, tol = problem, validate.positive("tol", tol)
+    origins = (*origins_of(type(posed)), *(answer.origins if isinstance(answer, Result) else ()))
     problem, answer = gradable(posed, auxiliary), unwrapped(answer)
     if isinstance(answer, _Held):
         if not is_cvxpy(posed):
@@ -88,4 +89,4 @@ def check(
             report = replace(report, hints=(hint,))
         elif report.verdict in (Verdict.SUBOPTIMAL, Verdict.INFEASIBLE):
             report = replace(report, notes=(without_a_hint(clock),))
-    return in_users_sense(problem, report)
+    return in_users_sense(problem, replace(report, origins=origins))

@@ -8,6 +8,7 @@ from typing import Any
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError, NoOptimumError
+from mmcvx.solvers.driver import origins_of
 from mmcvx.solving import is_cvxpy
 from mmcvx.verification.advice import with_passing_tolerance, without_a_hint
 from mmcvx.verification.grading.gradable import gradable
@@ -48,7 +49,8 @@ def run_suite(
             pointless.add(name)
         if name and name not in pointless:
             report = with_passing_tolerance(problem, outcome.answer, report)
-        report = replace(report, instance=name, seconds=outcome.seconds)
+        origins = origins_of(type(posed))
+        report = replace(report, instance=name, seconds=outcome.seconds, origins=origins)
         return Case(posed, problem, outcome.answer, report, clock, outcome.hasty_test)
 
     def rerun(posed: Any, mode: Mode) -> Case:

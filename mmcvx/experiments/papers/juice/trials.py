@@ -1,6 +1,6 @@
 """The trials of the juice paper's figures. A method scores "<name> srr" and "<name> error"."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,20 @@ import numpy as np
 from mmcvx.problems.linalg import Array, squared_norm
 from mmcvx.solvers.rowsparse.reweighted import AdmmPasses, reweighted
 from mmcvx.systems import juice
-from mmcvx.systems.juice import convex
+from mmcvx.systems.juice import Tuning, convex
 from mmcvx.systems.juice.mmse import posterior_mean
 
 Scores = dict[str, Any]
 #: For each pilot length, from benchmarks/juice_tuning.py.
-IRW_ADMM = {20: convex.IRW_ADMM, 15: convex.IRW_ADMM}
-MAP_ADMM = {20: convex.MAP_ADMM, 15: convex.MAP_ADMM, 12: convex.MAP_ADMM}
+IRW_ADMM = {
+    20: convex.IRW_ADMM,
+    15: Tuning(0.2, 0.22, weight=0.415, rho=3.489, beta1=1.144, eps0=1.826),
+}
+MAP_ADMM = {
+    20: convex.MAP_ADMM,
+    15: Tuning(0.25, 0.16, weight=0.274, rho=1.173, beta1=0.24, eps0=0.826, beta2=0.2),
+    12: Tuning(0.15, 0.2, weight=0.138, rho=1.073, beta1=0.235, eps0=0.955, beta2=0.205),
+}
 
 
 def irw_admm(s: juice.Scene) -> juice.Detection:
@@ -30,7 +37,7 @@ def error(scene: juice.Scene, X: Array) -> float:
     return squared_norm((X - scene.X)[scene.active])
 
 
-def scores(scene: juice.Scene, found: dict[str, juice.Detection]) -> Scores:
+def scores(scene: juice.Scene, found: Mapping[str, juice.Detection]) -> Scores:
     result = {"energy": squared_norm(scene.X)}
     for name, detection in found.items():
         result[f"{name} srr"] = juice.srr(scene.active, detection.active)

@@ -27,6 +27,7 @@ from mmcvx.experiments.papers.relay.trials import (
     CHANNEL,
     DIGITAL,
     EPSILONS,
+    ISA_FULL,
     ISA_SUB,
     OURS_SUB,
     converge,
@@ -66,14 +67,19 @@ TABLE_POINT = {"M": 48, "snr": 0}
 def from_both_starts(claims: Callable[[Sweep, str], list[Claim]]) -> Callable[[Sweep], list[Claim]]:
     """Judged from the printed start, with what the channels' phases give beside it.
 
-    `claims` takes the ending of the names of ISA's schemes.
+    `claims` takes the ending of the names of ISA's schemes. The full-connected relay cannot start
+    as printed, so its claims are not testable, and give both outcomes.
     """
 
     def both(run: Sweep) -> list[Claim]:
         def beside(printed: Claim, other: Claim) -> Claim:
             held = "" if other.hangs_on else f", which is “{other.verdict}”"
-            ours = f"{printed.ours}. From the channels' phases: {other.ours}{held}"
-            return printed if other.ours == printed.ours else replace(printed, ours=ours)
+            second = f"From the channels' phases: {other.ours}{held}"
+            if ISA_FULL in printed.text or "full-connected" in printed.text.lower():
+                ours = f"From DFT beams: {printed.ours}, which is “{printed.verdict}”. {second}"
+                return untestable(replace(printed, ours=ours), "the start")
+            same = other.ours == printed.ours
+            return printed if same else replace(printed, ours=f"{printed.ours}. {second}")
 
         return list(map(beside, claims(run, ""), claims(run, CHANNEL)))
 

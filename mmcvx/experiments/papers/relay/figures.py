@@ -62,8 +62,9 @@ CHOSEN = [
     *MODEL,
     REFITTED,
     "ISA starts each outer iteration from unit modulus, takes at most 30 of them with 10 inner "
-    "ones, and keeps its best design. Full-connected, all ones have rank one, so DFT beams take "
-    "their place. With K ≥ 2Ls, the channels' phases are already the fully digital relay.",
+    "ones, and keeps its best design. Full-connected, all ones have rank one and (24) is singular, "
+    "so DFT beams take their place. With K ≥ 2Ls, the channels' phases "
+    "are already the fully digital relay.",
     "Claims on rates use the printed formula. Close means within 5% in rate or 25% in MSE.",
 ]
 
@@ -199,7 +200,7 @@ def _chain_claims(run: Sweep, start: str) -> list[Claim]:
         ),
         _close(run, ISA_FULL + start, DIGITAL, size=most),
         Claim(
-            "Matching pursuit stays behind ISA even with many RF chains",
+            "Matching pursuit stays behind full-connected ISA even with many RF chains",
             "behind",
             f"by {behind:.2g} bit/s/Hz at K = {most[0]}",
             verdict(behind.low > 0, partly=behind.value > 0),
