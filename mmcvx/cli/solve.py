@@ -45,10 +45,12 @@ def shown_data(data: Mapping[str, Any]) -> str:
     """The size of each array and the value of each number."""
     from mmcvx.problems.validate import dims
 
-    def shown(value: Any) -> str:
+    def shown(name: str, value: Any) -> str:
+        if name in ("shape", "grid") and 1 < getattr(value, "size", 0) <= 3:
+            return "×".join(f"{size:g}" for size in value.flat)  # these are sizes themselves
         return dims(value.shape).removeprefix("a ") if getattr(value, "shape", ()) else str(value)
 
-    return ", ".join(f"{name} {shown(value)}" for name, value in data.items())
+    return ", ".join(f"{name} {shown(name, value)}" for name, value in data.items())
 
 
 def describe(problem: Problem) -> str:

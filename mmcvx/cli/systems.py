@@ -91,7 +91,9 @@ def _aml(found: aml.Estimate, given: Given) -> Report:
         f"  peak at {p}, power {found.peak_powers[k]:.3g}"
         for p, k in zip(places, peaks, strict=False)
     ]
-    if not given.get("refine"):
+    if not len(peaks):
+        lines = ["no direction has power above the noise"]
+    elif not given.get("refine"):
         lines.append("these powers are compressed; refine=10 gives physical ones, on a grid")
     return Report(values, lines + _stopped(found.converged), found.converged)
 
@@ -124,8 +126,10 @@ def _km_replay(
 ) -> km.Search:
     """`km.search` on a recorded sweep, which is NaN where a pair was not sounded."""
     table = validate.matrix("powers", powers, real=True, missing=True)
-    if (table < 0).any() or np.isnan(table).all():
-        raise InputError("powers: expected linear powers, not dB, for at least one pair")
+    if (table < 0).any():
+        raise InputError(f"powers: expected linear powers, not dB, got {np.nanmin(table):g}")
+    if np.isnan(table).all():
+        raise InputError("powers: expected a reading for at least one pair, got only NaN")
     shape, among = (len(table), table.shape[1]), ~np.isnan(table)
     return km.search(lambda _: table, shape, budget, noise, slots=slots, batch=batch, among=among)
 

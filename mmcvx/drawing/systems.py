@@ -23,7 +23,12 @@ def _image(axes: Any, values: Array, scale: str, **options: Any) -> None:
     image = axes.imshow(values, aspect="auto", interpolation="nearest", **options)
     axes.set_facecolor("0.85")
     axes.figure.colorbar(image, ax=axes, label=scale)
-    axes.locator_params(integer="extent" not in options)
+    axes.locator_params(integer="extent" not in options, nbins=6)
+
+
+def _nothing(figure: Any, text: str) -> None:
+    figure.clear()
+    figure.text(0.5, 0.5, text, ha="center", size="x-large")
 
 
 def _eigenvalues(axes: Any, covariance: Array) -> None:
@@ -34,6 +39,8 @@ def _eigenvalues(axes: Any, covariance: Array) -> None:
 
 def _aml(figure: Any, found: aml.Estimate, given: Given) -> None:
     (left, right), grid = figure.subplots(1, 2), found.grid
+    if not found.powers.any():
+        return _nothing(figure, "No direction has power above the noise")
     levels, peaks = _decibels(found.powers), found.peaks(5)
     if isinstance(grid, aml.FourierGrid) and len(grid.shape) == 2:
         (x0, y0), (x1, y1) = grid.directions[[0, -1]]
@@ -59,12 +66,13 @@ def _juice(figure: Any, found: Any, given: Given) -> None:
     left.set(title="Active users", xlabel="User, from 0", xlim=(-1, len(found.X)))
     left.set_ylabel("Channel power at one antenna (dB)")
     right.set(title="Their channels", xlabel="Antenna", ylabel="User")
-    if len(active):
-        levels = _decibels(row_norms(found.X[active]) ** 2 / found.X.shape[1])
-        left.stem(active, levels, bottom=levels.min() - 10, basefmt=" ")
-        _image(right, np.abs(found.X[active]), "Magnitude")
-        every = len(active) // 20 + 1
-        right.set_yticks(np.arange(len(active))[::every], active[::every])
+    if not len(active):
+        return _nothing(figure, "No user is active")
+    levels = _decibels(row_norms(found.X[active]) ** 2 / found.X.shape[1])
+    left.stem(active, levels, bottom=levels.min() - 10, basefmt=" ")
+    _image(right, np.abs(found.X[active]), "Magnitude")
+    every = len(active) // 20 + 1
+    right.set_yticks(np.arange(len(active))[::every], active[::every])
 
 
 def _km(figure: Any, found: km.Model | km.Search, given: Given) -> None:
@@ -75,9 +83,10 @@ def _km(figure: Any, found: km.Model | km.Search, given: Given) -> None:
     else:
         panels = {"Sounded": found.P, "Predicted": found.predicted}
         scale, limits = "Probability of a good pair", {"vmin": 0, "vmax": 1}
+    figure.suptitle("The cross marks the chosen pair" if found.heard else "Nothing was heard")
     for axes, (title, values) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         _image(axes, values, scale, **limits)
-        axes.plot(*found.pair[::-1], "rx")
+        axes.plot(*found.pair[::-1], "rx", visible=found.heard)
         axes.set(title=title, xlabel="Receive beam, from 0", ylabel="Transmit beam, from 0")
 
 
@@ -113,7 +122,9 @@ def _relay(figure: Any, found: Any, given: Given) -> None:
     phases = np.where(F != 0, np.degrees(np.angle(F)), np.nan)
     _image(right, phases, "Phase (°)", cmap="hsv", vmin=-180, vmax=180)
     right.axvline(found.F1.shape[1] - 0.5, color="black")
-    right.set(title="Phase shifters of F1 and F2", xlabel="RF chain", ylabel="Antenna")
+    chains = found.F1.shape[1]
+    right.set_xticks([(chains - 1) / 2, (3 * chains - 1) / 2], ["F1", "F2"])
+    right.set(title="Phase shifters", xlabel="A column for each RF chain", ylabel="Antenna")
 
 
 PANELS = {"aml": _aml, "doa": _doa, "juice": _juice, "km": _km, "ml": _ml, "relay": _relay}

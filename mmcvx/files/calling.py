@@ -46,6 +46,13 @@ def _value(array: Array) -> Any:
     )
 
 
+def _as_number(source: str) -> str:
+    """name=true and name=false, as 1 and 0."""
+    name, _, word = source.partition("=")
+    truth = {"true": 1, "false": 0}.get(word.lower())
+    return source if truth is None else f"{name}={truth}"
+
+
 def _chosen(calls: Sequence[Call], sources: Sequence[str]) -> Call:
     """The call whose first argument is there, or else the first that takes all that is."""
     if len(calls) == 1:
@@ -64,6 +71,7 @@ def call_with_files(
     known = {word for call in calls for word in call.words}
     words = dict(s.split("=", 1) for s in sources if "=" in s and s.partition("=")[0] in known)
     sources = [s for s in sources if "=" not in s or s.partition("=")[0] not in words]
+    sources = [_as_number(source) for source in sources]
     call = _chosen(calls, sources)
     if unknown := words.keys() - inspect.signature(call.function).parameters.keys():
         raise InputError(f"{min(unknown)}: not an option beside {call.names[0][0]}")

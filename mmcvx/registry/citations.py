@@ -41,6 +41,9 @@ def cited(*keys: Any) -> list[Entry]:
     """The entries that the arguments of `cite` stand for, each once."""
     found: list[Entry] = []
     for key in keys:
+        if isinstance(key, list | set) or type(key) is tuple:
+            found += cited(*key)
+            continue
         if hasattr(key, "origins"):
             found += _ran(key.origins)
             continue
@@ -57,7 +60,9 @@ def cited(*keys: Any) -> list[Entry]:
         elif item:
             found += item
         else:
-            raise InputError(f"keys: expected code that an entry links to, got {key!r}")
+            raise InputError(
+                f"keys: no entry links to {key!r:.80}. For our own methods, give no key"
+            )
     return list(dict.fromkeys(found))
 
 

@@ -22,7 +22,11 @@ class UnknownKeyError(KeyError, InputError):
         super().__init__(key, self.nearest)
 
     def __str__(self) -> str:
-        return f"key: {self.key!r} is not in the registry; nearest: {', '.join(self.nearest)}"
+        paper, colon, _ = _folded(self.key).partition(":")
+        advice = " (a paper of your own must be registered)" * bool(colon and paper not in papers())
+        return (
+            f"key: {self.key!r} is not in the registry{advice}; nearest: {', '.join(self.nearest)}"
+        )
 
 
 def _folded(key: str) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -79,14 +80,16 @@ def links_test(file: str | os.PathLike[str]) -> Callable[[], None]:
     Parameters
     ----------
     file : path
-        As for `register`. The paths of its tests start from its folder.
+        As for `register`, from the folder of the calling file. The paths of its tests start from
+        its own folder.
 
     Returns
     -------
     function
         The test. Give it a name that starts with `test_`.
     """
-    path = Path(file).resolve()
+    caller = Path(sys._getframe(1).f_globals.get("__file__", "here"))
+    path = (caller.parent / file).resolve()
 
     def test() -> None:
         import pytest

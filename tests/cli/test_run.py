@@ -73,7 +73,7 @@ def test_ml_takes_decibels_and_solve_points_to_it(run, rng):
     U = gaussian(rng, 6, 30)
     powers = 1e-9 * (np.abs(U.conj().T @ arrays.ura((3, 2), 0.3, 0.1)) ** 2 + 0.1)
     files.write("d.npz", {"probes": U, "powers": 10 * np.log10(powers), "y": 1e9 * powers})
-    assert run("run ml d.npz db=1 shape=3x2 -o out.npz --plot ml.png")[0] == 0
+    assert run("run ml d.npz db=True shape=3x2 -o out.npz --plot ml.png")[0] == 0
     wanted = ml.estimate(U, powers, shape=(3, 2)).beam
     assert abs(np.vdot(np.load("out.npz")["beam"], wanted)) == pytest.approx(1)
     assert "mmcvx run ml" in run("solve power-ml U=d.npz:probes y=d.npz snr=1 mu=0.1")[2]

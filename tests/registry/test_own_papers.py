@@ -89,7 +89,11 @@ def test_the_commands_take_a_paper(folder, python):
 
 
 def test_one_pytest_call_checks_the_links(folder, python):
-    python("-m", "pytest", "test_mine.py::test_links")
+    (inner := folder / "inner").mkdir()
+    for name in "mine.toml", "my_shrinkage.py", "test_mine.py":
+        (inner / name).write_text((folder / name).read_text("utf-8"), "utf-8")
+    (folder / "mine.toml").unlink()
+    python("-m", "pytest", "inner/test_mine.py::test_links")
     broken = PAPER.replace('threshold"]', 'Unused", "my_shrinkage:gone"]')
     broken = broken.replace('_it"]', '_it", "test_mine.py::test_wrong", "no.py::test_it"]')
     (folder / "mine.toml").write_text(broken, "utf-8")

@@ -166,6 +166,18 @@ def test_the_plot_marks_the_sources_in_degrees_and_decibels(rng):
     assert y == pytest.approx(10 * np.log10(POWERS), abs=1)
 
 
+def test_data_that_does_not_fit_the_array_is_pointed_out(rng):
+    Y = received(ula(8, [0.9]), POWERS[:1], 0.1 * WATTS, 40, rng)
+    for given, spacing, message in (Y.real, 0.5, "mirror"), (Y, 0.005, "wavelengths"):
+        with pytest.warns(UserWarning, match=message):
+            doa.estimate(given, spacing=spacing)
+    with pytest.warns(UserWarning, match="beyond any real direction"):
+        doa.estimate(Y, 1, spacing=0.3)
+    with pytest.raises(mmcvx.InputError, match="Toeplitz"):
+        doa.decompose(Y @ Y.conj().T)
+    assert doa.estimate(Y[:, :1].T, 1).angles == pytest.approx([0.9], abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -173,7 +185,8 @@ def test_the_plot_marks_the_sources_in_degrees_and_decibels(rng):
         ({"covariance": np.eye(4)}, "snapshots: .* both"),
         ({"snapshots": None, "covariance": np.eye(4)}, "samples"),
         ({"snapshots": np.zeros((4, 9))}, "only zeros"),
-        ({"snapshots": np.ones((1, 9))}, "two antennas"),
+        ({"snapshots": 1.0}, "two antennas"),
+        ({"snapshots": np.eye(4)}, "give it as covariance"),
         ({"sources": 4}, "sources: expected at most 3"),
         ({"noise": -1}, "noise"),
         ({"elements": [0, 1, 3]}, "elements: expected 4"),

@@ -161,3 +161,19 @@ def test_noise_alone_has_no_users_and_the_result_unpacks_as_three(rng):
     active, X, converged = pickle.loads(pickle.dumps(found))
     assert (len(active), X.any(), converged) == (0, False, True)
     assert pickle.loads(pickle.dumps(found)).noise * 1e12 == pytest.approx(1, abs=0.25)
+
+
+def test_real_covariances_serve_complex_channels(rng):
+    pilots, R = juice.qpsk_pilots(16, 50, rng), np.tile(np.eye(6), (50, 1, 1))
+    Y = pilots[:, [4, 30]] @ gaussian(rng, 2, 6) + 0.05 * gaussian(rng, 16, 6)
+    assert juice.detect(pilots, Y, 0.05**2, R).active.tolist() == [4, 30]
+
+
+def test_real_noise_raises_no_more_false_alarms_than_complex(rng):
+    pilots = rng.standard_normal((16, 50))
+    assert (
+        sum(len(juice.detect(pilots, rng.standard_normal((16, 6)), 1).active) for _ in range(30))
+        <= 1
+    )
+    Y = pilots[:, [4, 30]] @ rng.standard_normal((2, 6)) + 0.3 * rng.standard_normal((16, 6))
+    assert juice.detect(pilots, Y).active.tolist() == [4, 30]

@@ -86,6 +86,8 @@ def test_barred_pairs_are_never_sounded_and_failed_readings_never_chosen(rng):
 def test_a_blocked_link_is_seldom_heard(rng):
     blocked = sounder(np.zeros((8, 12)), 1, rng)
     assert sum(km.search(blocked, (12, 8), 24, NOISE).heard for _ in range(60)) <= 2
+    records = [blocked(np.ones((12, 8))) for _ in range(60)]
+    assert sum(km.search(lambda _, r=r: r, (12, 8), 24, NOISE).heard for r in records) <= 2
 
 
 def test_both_say_when_nothing_was_heard():

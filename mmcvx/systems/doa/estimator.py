@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from mmcvx.problems import validate
 from mmcvx.problems.errors import ConvergenceWarning, InputError
 from mmcvx.problems.limits import require_size
-from mmcvx.problems.linalg import Array, compress, psd_factor, squared_norm
+from mmcvx.problems.linalg import Array, adjoint, compress, psd_factor, squared_norm
 from mmcvx.problems.threads import one_pool
 from mmcvx.systems.doa.accuracy import deviations
 from mmcvx.systems.doa.geometry import Geometry, to_angles
-from mmcvx.systems.doa.likelihood import Likelihood
+from mmcvx.systems.doa.likelihood import Fit, Likelihood
 from mmcvx.systems.doa.picture import draw
 from mmcvx.systems.doa.search import Search
 
@@ -83,11 +83,26 @@ def _observed(
         C = validate.covariance("covariance", covariance)
         return psd_factor(C), validate.integer("samples", samples)
     Y = validate.numbers("snapshots", snapshots)
+    Y = Y.ravel() if Y.size == max(Y.shape, default=1) else Y  # one snapshot, as a row or a column
     Y = validate.shaped("snapshots", Y, (None, None), "a row for each antenna")
+    if len(Y) == Y.shape[1] > 1 and np.abs(Y - adjoint(Y)).max() < 1e-6 * np.abs(Y).max():
+        raise InputError("snapshots: got a Hermitian matrix; give it as covariance, with samples")
     if samples is not None and validate.integer("samples", samples) != Y.shape[1]:
         raise InputError(f"samples: expected the {Y.shape[1]} columns of snapshots, got {samples}")
     require_size("snapshots (is each row an antenna?)", (len(Y), len(Y), 8))
     return compress(Y) / np.sqrt(Y.shape[1]), Y.shape[1]
+
+
+def _doubt(array: Geometry, fit: Fit, real: bool) -> str:
+    """A sign that the data does not fit the array as it was described."""
+    if real:
+        return "the snapshots are real, so each source has a mirror image at minus its angle"
+    if array.beam.min() > 10:
+        return "the array is under a tenth of a wavelength wide. Is spacing in wavelengths?"
+    beyond = np.linalg.norm(array.aliased(fit.cosines), axis=1) > 1 + array.beam.min() / 4
+    if beyond.any():
+        return "a source fits best beyond any real direction. Check spacing, elements and shape"
+    return ""
 
 
 def estimate(
@@ -152,6 +167,8 @@ def estimate(
     if not fit.converged:
         message = "doa.estimate was still climbing at its limit on steps; try fewer sources"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    if doubt := _doubt(array, fit, snapshots is not None and np.isrealobj(factor)):
+        warnings.warn(f"doa.estimate: {doubt}", stacklevel=2)
     angles = to_angles(array.folded(fit.cosines))
     order = np.argsort(angles if array.axes == 1 else angles[:, 0])
     P = fit.P if fit.correlated else fit.powers

@@ -58,7 +58,8 @@ class Geometry:
         self.places = spacing * listed - self.centre
         self.size, self.axes = listed.shape
         if self.size < 2:
-            raise InputError("snapshots: expected at least two antennas, one in each row, got one")
+            name = "snapshots" if antennas else "elements" if shape is None else "shape"
+            raise InputError(f"{name}: expected two antennas or more, as in shape=8, got one")
         if np.linalg.matrix_rank(self.places, rtol=1e-9) < self.axes:
             advice = (
                 "give a line as one position for each antenna" if self.axes == 2 else "spread them"
@@ -104,10 +105,14 @@ class Geometry:
     def atoms(self) -> Array:
         return self.responses(self.grid)
 
-    def folded(self, cosines: Array) -> Array:
-        """The alias nearest to broadside, or the real direction nearest to that."""
+    def aliased(self, cosines: Array) -> Array:
+        """The aliases nearest to broadside."""
         turns = np.round(cosines / self.periods)
-        cosines = cosines - turns * np.where(np.isfinite(self.periods), self.periods, 0)
+        return cosines - turns * np.where(np.isfinite(self.periods), self.periods, 0)
+
+    def folded(self, cosines: Array) -> Array:
+        """The real directions nearest to those aliases."""
+        cosines = self.aliased(cosines)
         return cosines / np.maximum(np.linalg.norm(cosines, axis=1, keepdims=True), 1)
 
 

@@ -37,15 +37,17 @@ def draw(
 
         ax = plt.gca()
     found, bars = np.degrees(angles), np.minimum(2 * np.degrees(deviations), 180)
-    label = "sources, ±2 standard deviations"
+    label = "sources ±2σ"
     reach = [np.degrees(np.arcsin(min(period / 2, 1))) for period in array.periods]
     if array.axes == 1:
         degrees = np.linspace(-reach[0], reach[0], max(4 * len(array.grid), 721))
         floor = float(_decibels(max(noise / array.size, 1e-5 * powers.max(initial=0)))) - 10
-        ax.plot(degrees, _scan(array, factor, degrees), "0.65", label="scanning beam")
+        ax.plot(degrees, _scan(array, factor, degrees), "0.65", label="beam scan")
         ax.vlines(found, floor, _decibels(powers), "C0")
         ax.errorbar(found, _decibels(powers), xerr=bars, fmt="C0o", capsize=3, label=label)
-        ax.axhline(float(_decibels(noise)), color="C1", linestyle=":", label="noise")
+        ax.axhline(
+            float(_decibels(noise / array.size)), color="C1", linestyle=":", label="its noise"
+        )
         ax.set(xlabel="Angle (°)", ylabel="Power at one antenna (dB)", xlim=(-reach[0], reach[0]))
         ax.set_ylim(bottom=floor)
     else:
@@ -58,5 +60,13 @@ def draw(
         )
         ax.set(xlabel="Azimuth (°)", ylabel="Elevation (°)")
         ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+        handlelength=1.5,
+    )
     return ax

@@ -51,9 +51,11 @@ def decompose(
     Raises
     ------
     InputError
-        If S is not positive semidefinite.
+        If S is not Toeplitz and positive semidefinite.
     """
     S = validate.covariance("S", S)
+    if np.abs(S[1:, 1:] - S[:-1, :-1]).max(initial=0) > 1e-3 * np.abs(S).max():
+        raise InputError("S: expected a Toeplitz matrix; for a sample covariance, use estimate")
     values = np.linalg.eigvalsh(S)
     rank = min(int((values > RANK * values[-1]).sum()), len(S) - 1)
     sines = _sines(_shift_roots(_eigenvectors(S, rank)), spacing)

@@ -8,7 +8,7 @@ array; on any other, users take the multiple of I.
 import numpy as np
 
 from mmcvx.problems.linalg import TINY, Array, adjoint, row_norms, squared_norm
-from mmcvx.systems.juice.evidence import price
+from mmcvx.systems.juice.evidence import dearness, price
 
 POWER_COST = 3.5  # nats that a user pays for its fitted power
 WIDTHS = (0.02, 0.06, 0.15)  # of the sectors, as standard deviations in sin θ
@@ -56,12 +56,13 @@ class BlindSearch:
         self.A = A / np.maximum(lengths, TINY)
         self.Y = np.fft.fft(Y / np.sqrt(noise), norm="ortho")
         (length, N), M = A.shape, Y.shape[1]
-        self.shapes, self.costs = profiles(M, sectors)
+        self.dearness, (self.shapes, costs) = dearness(A, Y), profiles(M, sectors)
+        self.costs = self.dearness * costs
         powers = white_powers(self.A, self.Y)
         powers[lengths == 0] = 0
         powers[np.argsort(-powers, kind="stable")[length:]] = 0
         powers[powers < 0.1 / np.sqrt(M)] = 0
-        self.V, self.paid = np.outer(powers, np.ones(M)), np.full(N, POWER_COST)
+        self.V, self.paid = np.outer(powers, np.ones(M)), np.full(N, self.costs[0])
         K = np.linalg.inv(np.eye(length) + (self.A * powers) @ adjoint(self.A))
         self.K, self.Q = np.tile(K.astype(complex), (M, 1, 1)), adjoint(K @ self.A) @ self.Y
         self.S = np.outer(np.vecdot(self.A.T, (K @ self.A).T).real, np.ones(M))
@@ -105,7 +106,7 @@ class BlindSearch:
         users = np.concatenate([members, outside])
         variances, costs, net, own = self.options(users)
         inside = np.arange(len(users)) < len(members)
-        prices = price(len(members) - inside, N)
+        prices = self.dearness * price(len(members) - inside, N)
         rise = np.maximum(net - prices, 0) - np.where(inside, own - prices, 0)
         if rise[best := rise.argmax()] < 0.05:
             return False

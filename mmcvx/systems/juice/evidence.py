@@ -29,6 +29,11 @@ def price(size: ArrayLike, users: int) -> Array:
     return np.log(np.maximum((users - np.asarray(size)) / (np.asarray(size) + 1), 1))
 
 
+def dearness(A: Array, Y: Array) -> float:
+    """The factor on every price. Real data holds half of the evidence that complex data would."""
+    return 2.0 if np.isrealobj(A) and np.isrealobj(Y) else 1.0
+
+
 def low_rank_factors(R: Array, gains: Array) -> tuple[Array, Array]:
     """Rows Lᵢ (N×r×M) with gainᵢRᵢ ≈ Lᵢᵀconj(Lᵢ), and their ranks, by pivoted Cholesky steps."""
     every, left = np.arange(len(R)), gains[:, None] * np.einsum("nii->ni", R).real
@@ -70,9 +75,15 @@ class Search:
         lengths = np.linalg.norm(A, axis=0)
         self.A = (A / np.maximum(lengths, TINY)).astype(np.result_type(A, Y, R))
         self.Y = Y / np.sqrt(noise)
-        self.L, self.ranks = low_rank_factors(R, lengths**2 / noise)
+        self.L, self.ranks = low_rank_factors(
+            R.astype(self.A.dtype, copy=False), lengths**2 / noise
+        )
+        self.dearness = dearness(A, Y)
         self.own = self.L.conj() @ self.L.swapaxes(1, 2)
         self.power = np.einsum("nii->n", self.own).real
+
+    def _price(self, size: ArrayLike) -> Array:
+        return self.dearness * price(size, len(self.L))
 
     def _columns(self, users: Array) -> Array:
         return np.arange(self.L.shape[1]) < self.ranks[users, None]
@@ -89,7 +100,7 @@ class Search:
         W = invert(factor, lower=1, overwrite_c=1)[0]
         whitened = W @ target
         evidence = squared_norm(whitened) + 2 * np.log(W.diagonal().real).sum()
-        score = evidence - price(np.arange(len(users)), len(self.L)).sum()
+        score = evidence - self._price(np.arange(len(users))).sum()
         return Fit(users, score, F, owners, W, (whitened.conj() @ W).conj())
 
     def correlations(self, fit: Fit) -> Array:
@@ -143,7 +154,7 @@ class Search:
         """Without the members that cost more than they explain, weakest first."""
         while size := len(fit.users):
             losses = self.losses(fit)
-            if losses.min() >= price(size - 1, len(self.L)):
+            if losses.min() >= self._price(size - 1):
                 break
             fit = self.fit(np.delete(fit.users, losses.argmin()))
         return fit
@@ -151,7 +162,7 @@ class Search:
     def improved(self, fit: Fit, barred: Array) -> Fit | None:
         """A more probable set, by adding one user and dropping any number, if there is one."""
         users, gains = self.candidates(fit, SHORTLIST, barred)
-        if not (gains > price(len(fit.users), len(self.L))).any():
+        if not (gains > self._price(len(fit.users))).any():
             users, gains = self.candidates(fit, LONGLIST, barred)
         for user in users[:SWAPS]:
             trial = self.fit(np.append(fit.users, user))

@@ -118,8 +118,8 @@ def search_with(
         raise InputError("measure: expected a power for a sounded pair, got only NaN")
     powers = log.powers
     pair = divmod(int(np.nanargmax(powers)), powers.shape[1])
-    averaged = slots * log.counts[pair]  # noise alone gives a gamma distribution of this shape
-    heard = powers[pair] > noise * gammainccinv(averaged, FALSE_ALARM / log.overhead) / averaged
+    # Noise alone has a gamma distribution. Repeats count as one, as they are in a recorded sweep.
+    heard = powers[pair] > noise * gammainccinv(slots, FALSE_ALARM / log.overhead) / slots
     return Search(pair, log.overhead, log.rounds, bool(heard), powers)
 
 
