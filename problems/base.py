@@ -94,11 +94,18 @@ class Problem(ABC):
         self.__dict__[name] = value
 
     def __repr__(self) -> str:
-        shown = (
-            f"{name}={'×'.join(map(str, value.shape)) if getattr(value, 'ndim', 0) else value}"
-            for name, value in self._held.items()
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
+        def shown(value: Any) -> str:
+            if getattr(value, "ndim", 0) != 1:
+                return "×".join(map(str, value.shape)) if getattr(value, "ndim", 0) else str(value)
+            alike = isinstance(value, np.ndarray) and len(np.unique(value)) == 1
+            return (
+                f"{value[0]:g}"
+                if alike and value.dtype.kind in "iufc"
+                else f"{value.shape[0]} values"
+            )
+
+        data = ", ".join(f"{name}={shown(value)}" for name, value in self._held.items())
+        return f"{type(self).__name__}({data})"
 
     @property
     def data(self) -> dict[str, Any]:

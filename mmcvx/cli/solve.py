@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 SOURCES = (
     "A file of named arrays, or name=FILE, name=FILE:variable and name=number. "
-    "Files may be .mat, .npz, .npy, .xlsx, delimited text, SDPA or Biq Mac."
+    "Files may be .mat, .npz, .npy, .xlsx, delimited text, MatrixMarket, SDPA or Biq Mac."
 )
 #: Problems whose optimum is only a step towards an estimate, and the command that gives it.
 ESTIMATORS = {

@@ -13,6 +13,8 @@ _NUMBER = re.compile(
     rf"(?P<signs>(?:[-+] *){{0,2}})(?P<imag>{_REAL})? ?\*?[ij]",
     re.A,
 )
+# As in 1+j2. Without a real part before it, j2 is a heading far more often.
+_UNIT_FIRST = re.compile(r"(?<=[-+ ])[ij]\*?((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)$")
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": "'", "\u202f": "'", "\u2009": "'", "’": "'"})
 _SPELLING |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _GROUPED = {
@@ -46,6 +48,7 @@ def number(cell: str, mark: str = ".") -> float | complex | None:
         if "." in text:
             return None
         text = text.replace(",", ".")
+    text = _UNIT_FIRST.sub(r"\1j", text.replace("im", "i")) if "i" in text or "j" in text else text
     # A bare i or j is a heading far more often than the imaginary unit.
     if not (match := _NUMBER.fullmatch(text)) or text in ("i", "j"):
         return None
@@ -68,7 +71,11 @@ def looks_numeric(cell: str) -> bool:
     if re.fullmatch(r"\d+([-/.])\d+\1\d+.*|\d+:\d+.*|\d{4}-\d\d", text):  # a date or a time
         return False
     spelled = re.fullmatch(r"[-+.,'()\d\s%$€£eij*]+", text) and re.match(r"[-+.,'(\s$€£]*\d", text)
-    return bool(spelled or re.fullmatch(r"#[a-z/0]+[!?]|#{2,}|[-+]?\d*[.,]\d+\S{1,2}", text))
+    # A reading at an instrument's limit, or a level with its unit.
+    limited = re.fullmatch(r"([<>≤≥~]=? ?[-+]?|-)[\d.,]*\d(e[-+]?\d+)? ?\w{0,4}", text)
+    return bool(
+        spelled or limited or re.fullmatch(r"#[a-z/0]+[!?]|#{2,}|[-+]?\d*[.,]\d+\S{1,2}", text)
+    )
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], *, semicolons: bool = False) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -33,6 +33,7 @@ class Variable(NamedTuple):
     shape: tuple[int, ...] = ()
     load: Callable[[], Array] | None = None
     holds: str = "no numbers"  # what it is instead, where there is no `load`
+    headings: Sequence[str] = ()  # of a table's columns, which `load` fills in
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Contents:
     refused: dict[str, str] = field(default_factory=dict)  # why a variable cannot be used
     flat: set[str] = field(default_factory=set)
     kinds: dict[str, str] = field(default_factory=dict)  # by name, such as "2b" for a mask
+    headings: dict[str, Sequence[str]] = field(default_factory=dict)
     nameless: bool = False  # the format has no names, so the file's own stands in
     column_major: bool = False  # from MATLAB or Octave, whose users stack on the last axis
 
@@ -66,7 +68,7 @@ def plain(text: object) -> str:
 def collect(variables: Iterable[Variable], wanted: Collection[str] | None) -> Contents:
     """Load the variables whose `leaf` is wanted, or all. A bad one matters only if it is used."""
     contents, loaded, seen = Contents(), 0, set()
-    for name, shape, load, holds in variables:
+    for name, shape, load, holds, headings in variables:
         if name in seen:
             contents.refused[name] = f"{name}: the file holds two variables of this name"
             continue
@@ -86,6 +88,7 @@ def collect(variables: Iterable[Variable], wanted: Collection[str] | None) -> Co
                     kind = complex if array.dtype.kind == "c" else float
                     contents.arrays[name] = np.require(array, kind, "W")
                 loaded += array.size
+                contents.headings[name] = headings
             except InputError as error:
                 contents.refused[name] = str(error)
     return contents

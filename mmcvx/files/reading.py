@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from mmcvx.files.contents import (
@@ -24,6 +25,7 @@ from mmcvx.files.formats import instances, mat, numpy_files
 from mmcvx.files.formats.delimited import delimited_matrix
 from mmcvx.files.formats.json_files import json_variables
 from mmcvx.files.formats.mat73 import mat73_contents
+from mmcvx.files.formats.matrix_market import is_matrix_market, matrix_market_variables
 from mmcvx.files.formats.octave_text import is_octave, octave_variables
 from mmcvx.files.formats.workbook import workbook_variables
 from mmcvx.problems.errors import InputError
@@ -139,10 +141,14 @@ def _contents(path: Path, wanted: Collection[str] | None, missing: bool, note: N
             contents = collect(workbook_variables(path, missing, note), None)
     elif kind != "text":
         contents = collect(_BINARY[kind](path), None if nameless else wanted)
+    elif is_matrix_market(text):
+        contents, nameless = collect(matrix_market_variables(text, path.stem), None), True
     elif variables := _text_variables(path, text, missing, note):
         contents = collect(variables, wanted)
     else:
-        table = Variable(path.stem, (), lambda: delimited_matrix(text, missing, note))
+        names: list[str] = []
+        load = partial(delimited_matrix, text, missing, note, names)
+        table = Variable(path.stem, (), load, headings=names)
         contents, nameless = collect([table], None), True
     contents.nameless = nameless
     contents.column_major = _FORMATS[kind][1] == ".mat"

@@ -75,7 +75,7 @@ def counts(values: Array) -> bool:
     return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
 
 
-def _is_heading(row: Row, body: Sequence[Row], left: int, right: int) -> bool:
+def _is_heading(row: Row, following: Row, body: Sequence[Row], left: int, right: int) -> bool:
     """Whether a row that holds numbers is a title or a header all the same, given those below."""
     words, filled = row.words, row.filled
     if any(looks_numeric(row.others[k]) for k in words):
@@ -91,7 +91,10 @@ def _is_heading(row: Row, body: Sequence[Row], left: int, right: int) -> bool:
     # pandas, when neither rows nor columns have names.
     index = np.array([r.values[left] if r.text(left) is None else math.nan for r in body])
     numbered = filled == list(range(left + 1, right)) and counts(row.values[left + 1 : right])
-    return numbered and counts(index) and index[0] == row.values[left + 1]
+    starts = (
+        following.text(left) is None and numbered and following.values[left] == row.values[left + 1]
+    )
+    return bool(starts) and counts(index - index[0])
 
 
 def extent(rows: Sequence[Row]) -> int:
@@ -109,7 +112,7 @@ def data_rows(rows: list[Row], missing: bool) -> tuple[int, int]:
     start = 0
     for rank, k in enumerate(numeric[:-1][:_HEADINGS]):
         body = [rows[n] for n in numeric[max(rank + 1, min(_HEADINGS, len(numeric) // 2)) :]]
-        if not _is_heading(rows[k], body, margin(body), extent(body)):
+        if not _is_heading(rows[k], rows[numeric[rank + 1]], body, margin(body), extent(body)):
             break
         start = k + 1
     numeric = [k for k in numeric if k >= start]

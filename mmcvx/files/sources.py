@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmcvx.files.columns import interpreted
+from mmcvx.files.complex_parts import join_variables, with_parts
 from mmcvx.files.contents import STACK_AXIS, Contents, Note, PathLike, leaf, plain
 from mmcvx.files.reading import naming, scan
 from mmcvx.problems.errors import InputError
@@ -74,10 +76,20 @@ def _listing(contents: Contents) -> str:
     return ", ".join(names[:40]) + more or "nothing"
 
 
-def _take(path: Path, contents: Contents, variable: str) -> Found:
+def _scan(
+    path: Path, wanted: set[str], own: Collection[str], missing: bool, note: Note
+) -> Contents:
+    """With real and imaginary parts joined, unless one of them is among the `own` names."""
+    contents = scan(path, {*with_parts(wanted), STACK_AXIS}, missing, note)
+    join_variables(contents, path.stem, own, lambda text: note(plain(f"{path}: {text}")))
+    return contents
+
+
+def _take(path: Path, contents: Contents, variable: str, note: Note, columns: str = "") -> Found:
     with naming(path):
         origin = str(path) if contents.nameless else f"{path}:{variable}"
-        array = contents.array(variable)
+        array, headings = contents.array(variable), contents.headings.get(variable, ())
+        array = interpreted(array, headings, columns, lambda text: note(plain(f"{origin}: {text}")))
         flat = variable in contents.flat and array.size in array.shape
         return Found(
             array.ravel() if flat else array, origin, contents, contents.kinds.get(variable, "")
@@ -89,20 +101,21 @@ def _matches(contents: Contents, name: str) -> list[str]:
     return [key for key in everything if key == name or key.endswith(f".{name}")]
 
 
-def _named(source: Source, missing: bool, note: Note) -> Found:
+def _named(source: Source, own: Collection[str], missing: bool, note: Note) -> Found:
     if source.path is None:
         assert source.value is not None
         return Found(source.value, "", Contents())
     path, name = source.path, source.variable or source.name
-    contents = scan(path, {leaf(name), STACK_AXIS}, missing, note)
+    own = {*own, leaf(name)}
+    contents = _scan(path, {leaf(name)}, own, missing, note)
     matches = _matches(contents, name)
     if name in matches or len(matches) == 1:
-        return _take(path, contents, name if name in matches else matches[0])
+        return _take(path, contents, name if name in matches else matches[0], note)
     only = [key for key in contents.names or contents.refused if key != STACK_AXIS]
-    if len(only) == 1 and not source.variable:
+    if len(only) == 1 and (contents.nameless or not source.variable):
         if only[0] not in contents.arrays and only[0] not in contents.refused:
-            contents = scan(path, {leaf(only[0]), STACK_AXIS}, missing, note)
-        return _take(path, contents, only[0])
+            contents = _scan(path, {leaf(only[0])}, own, missing, note)
+        return _take(path, contents, only[0], note, source.variable)
     with naming(path):
         raise InputError(
             f"expected one variable named {name}, found {_listing(contents)}. "
@@ -138,17 +151,18 @@ def gather(
 ) -> dict[str, Found]:
     """The array for each name; name=... beats a whole file. `gaps` may have empty cells."""
     parsed = [parse(source) for source in sources]
+    own = {*required, *optional}
     found: dict[str, Found] = {}
     for source in (source for source in parsed if source.name):
         if source.name not in (*required, *optional, STACK_AXIS):
             raise InputError(f"{source.name}: expected one of {', '.join([*required, *optional])}")
         if source.name in found:
             raise InputError(f"{source.name}: given twice")
-        found[source.name] = _named(source, source.name in gaps, note)
+        found[source.name] = _named(source, own, source.name in gaps, note)
 
     sought = [name for name in (*required, *optional) if name not in found]
     files = [
-        (path, struct, scan(path, {*sought, STACK_AXIS}, any(n in gaps for n in sought), note))
+        (path, struct, _scan(path, {*sought}, own, any(n in gaps for n in sought), note))
         for name, path, struct, _ in parsed
         if path and not name
     ]
@@ -173,7 +187,7 @@ def gather(
             )
         for index, _, variable in choice:
             used.add(index)
-            found[name] = _take(files[index][0], files[index][2], variable)
+            found[name] = _take(files[index][0], files[index][2], variable, note)
 
     lacking = [name for name in required if name not in found]
     spare = [file for index, file in enumerate(files) if index not in used]
@@ -181,9 +195,9 @@ def gather(
         path, variable, contents = spare.pop()
         name = lacking.pop()
         if contents.nameless and not variable:
-            found[name] = _take(path, contents, [*contents.names, *contents.refused][0])
+            found[name] = _take(path, contents, [*contents.names, *contents.refused][0], note)
         else:
-            found[name] = _named(Source(name, path, variable), name in gaps, note)
+            found[name] = _named(Source(name, path, variable), own, name in gaps, note)
     if lacking:
         held = "; ".join(f"{path} holds {_listing(contents)}" for path, _, contents in files)
         raise InputError(

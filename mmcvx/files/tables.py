@@ -89,19 +89,37 @@ def _columns(heading: Row | None, body: list[Row], missing: bool, note: Note) ->
 
 
 def _require_no_numbered_header(matrix: Array, line: int, note: Note) -> None:
-    if min(matrix.shape) < 2 or not counts(matrix[0]):
+    if len(matrix) < 2 or not counts(matrix[0]):
         return
-    if matrix.shape[1] > 2 and matrix[0, 0] == 0 and (matrix[1:] != matrix[1:].round()).all():
+    fractions = matrix[0, 0] == 0 and (matrix[1:] != matrix[1:].round()).all()
+    if fractions and matrix.shape[1] == 1:
+        note(f"row {line} may be the header 0 that pandas writes, but is kept as data")
+    elif fractions:
         raise InputError(
             f"row {line} counts 0, 1, 2..., so it may be a header or data. "
             "Remove it, or put a header of words above it"
         )
-    if matrix.shape[1] > 2:
+    elif matrix.shape[1] > 2 or (matrix.shape[1] == 2 and matrix[0, 0] == 0):
         note(f"row {line} counts the columns, but is kept as data")
 
 
-def to_matrix(given: Iterable[Row], missing: bool, note: Note, *, ragged: bool = False) -> Array:
-    """The numbers of a table. `missing` reads empty cells as NaN. `ragged` rows may be short."""
+def _require_no_empty_row(rows: list[Row], note: Note) -> None:
+    """A row of empty cells among the data may stand for readings that are missing."""
+    last = max(row.line for row in rows if row.numeric)
+    for row in (row for row in rows if row.others and not row.filled):
+        if row.line > last:
+            return note(f"skipped the empty cells from row {row.line}, below the table")
+        if any(other.numeric for other in rows if other.line < row.line):
+            raise InputError(f"row {row.line} has only empty cells; fill them in, or remove it")
+
+
+def to_matrix(
+    given: Iterable[Row], missing: bool, note: Note, names: list[str], *, ragged: bool = False
+) -> Array:
+    """The numbers of a table. The headings of their columns, if any, are put in `names`.
+
+    `missing` reads empty cells as NaN. `ragged` rows may be short.
+    """
     rows, cells, most = [], 0, limit("MMCVX_MAX_ELEMENTS")
     for row in given:
         rows.append(row)
@@ -112,6 +130,8 @@ def to_matrix(given: Iterable[Row], missing: bool, note: Note, *, ragged: bool =
     if skipped := [row for row in rows[:start] + rows[end:] if row.filled]:
         shown = ", ".join(map(_described, skipped[:4])) + " and more" * (len(skipped) > 4)
         note(f"skipped {shown}")
+    if not missing:
+        _require_no_empty_row(rows[start:end], note)
     # Where empty cells are values, so is a row of them.
     body = [row for row in rows[start:end] if missing or not row.others or row.filled]
     heading = headings[-1] if headings else None
@@ -122,8 +142,13 @@ def to_matrix(given: Iterable[Row], missing: bool, note: Note, *, ragged: bool =
         body = [row for row in body if row.filled]  # in a labelled table, each row has its label
     elif missing and (blank := [row.line for row in body if not row.filled]):
         note(f"read {len(blank)} empty row(s), from row {blank[0]}, as rows with no values")
-    if len(columns) == 1 and body[-1].line - body[0].line >= len(body):
-        note("skipped blank rows in its one column; they are not read as empty cells")
+    if (ragged or len(columns) == 1) and body[-1].line - body[0].line >= len(body):
+        note("skipped blank rows among its data; they are not read as empty cells")
+    # A header can have several rows, such as names above units, and leave a column unnamed.
+    header = [
+        row for row in headings[-3:] if 2 * sum(bool(row.text(k)) for k in columns) > len(columns)
+    ]
+    names[:] = [" / ".join(filter(None, (row.text(k) for row in header))) for k in columns]
     require_size("the table", (len(body), len(columns)))
 
     kind = complex if any(row.values.dtype.kind == "c" for row in body) else float

@@ -169,3 +169,9 @@ def test_the_solvers_in_the_powers_alone_agree_with_the_semidefinite_program(met
     problem = Sparrow(A, Y @ Y.conj().T / 3, 0.4)
     optimum = problem.to_cvxpy().solve("SCS", eps=1e-9)
     assert mmcvx.solve(problem, method).objective == pytest.approx(optimum, rel=1e-6)
+
+
+def test_a_repr_shows_one_weight_and_counts_several():
+    problem = L21(np.ones((2, 3)), np.ones((2, 1)), 0.3)
+    assert repr(problem) == "L21(A=2×3, Y=2×1, weights=0.3)"
+    assert repr(problem.replace(weights=[1, 2, 3])).endswith("weights=3 values)")

@@ -1,22 +1,33 @@
 """Tables as text, with commas, semicolons, tabs, bars or spaces between the cells."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from statistics import median
+from typing import Any
+
+import numpy as np
 
 from mmcvx.files.cells import decimal_mark, is_number
 from mmcvx.files.contents import Note
 from mmcvx.files.rows import parse_row
 from mmcvx.files.tables import to_matrix
 from mmcvx.problems.errors import InputError
+from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
 
 _DELIMITERS = "\t;|, "  # the first wins a tie
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)  # Excel's way to name the delimiter
 _COMMENT = re.compile(r"\s*(%|//|```|#(?!N/A|[A-Z/0]+[!?]|[,;\t]|#+(?:[,;\t]|$)))")
 # Between spaces: a quotation, a bracket, a complex number with spaces inside, or one word.
-_WORD = re.compile(r'"([^"]*)"|(\([^()]*\)|\S+(?: +[-+] +|(?<=[-+]) +)[^\s"]+[ij](?!\S)|\S+)')
+_WORD = re.compile(
+    r'"([^"]*)"|(\([^()]*\)|'
+    r'\S+(?: +[-+] +|(?<=[-+]) +)(?:[^\s"]+[ij]m?|[ij]\*?[\d.][^\s"]*)(?!\S)|\S+)'
+)
+_PART = r"[\d.]+(?:[eEdD][-+]?\d+)?"
+_PAIR = re.compile(rf"\( *([-+]?{_PART}) *, *(?:\+|(-))?({_PART}) *\)")
+_HEAD = 100  # lines that show whether a long table is plain
 _SAMPLE = 2000  # characters of a line that are enough to tell its delimiter
 
 
@@ -93,7 +104,40 @@ def _is_one_column(lines: list[str], note: Note) -> bool:
     return False
 
 
-def delimited_matrix(text: str, missing: bool, note: Note) -> Array:
+def _plain_matrix(text: str, missing: bool, note: Note, names: list[str]) -> Array | None:
+    """A long table by NumPy's reader, which is far quicker, if that reads its head as we do."""
+    head = re.match(rf"(?:.*\n){{{_HEAD}}}", text)
+    if not head or "\n\n" in text or not text.isascii():
+        return None
+    lines, notes = head[0].splitlines(), list[str]()
+    try:
+        start = _any_matrix(head[0], missing, notes.append, names)
+        delimiter, skipped = _delimiter(lines), len(lines) - len(start)
+        # Further down, something may show 1,5 to be one number, or 1.234 to be a whole one.
+        if (delimiter == "," and "." not in lines[-1]) or (delimiter == ";" and ";" in text):
+            return None
+        options: Any = {"delimiter": delimiter.strip(" ") or None, "comments": None, "ndmin": 2}
+        matrix = np.loadtxt(io.BytesIO(text.encode()), skiprows=skipped, **options)
+    except ValueError:
+        return None
+    if not np.array_equal(matrix[: len(start)], start, equal_nan=True):
+        return None
+    require_size("the table", matrix.shape)
+    for remark in notes:
+        note(remark)
+    return matrix
+
+
+def delimited_matrix(text: str, missing: bool, note: Note, names: list[str]) -> Array:
+    """The table in a text. The headings of its columns, if any, are put in `names`."""
+    matrix = _plain_matrix(text, missing, note, names)
+    return _any_matrix(text, missing, note, names) if matrix is None else matrix
+
+
+def _any_matrix(text: str, missing: bool, note: Note, names: list[str]) -> Array:
+    if "(" in text and _PAIR.search(text):
+        note("read pairs such as (1,2) as a real and an imaginary part")
+        text = _PAIR.sub(lambda pair: f"{pair[1]}{pair[2] or '+'}{pair[3]}j", text)
     lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     if hidden := re.search(r"^#\d.*", text, re.M):  # it could be a label
         note(f"skipped rows such as {hidden[0][:30]!r} as comments")
@@ -107,4 +151,4 @@ def delimited_matrix(text: str, missing: bool, note: Note) -> Array:
         cells = ((line, cell) for line, row in _cells(lines, delimiter) for cell in row)
         mark = decimal_mark(cells, semicolons=semicolons)
     rows = (parse_row(line, cells, mark) for line, cells in _cells(lines, delimiter))
-    return to_matrix(rows, missing, note)
+    return to_matrix(rows, missing, note, names)

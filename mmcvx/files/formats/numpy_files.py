@@ -9,9 +9,12 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from mmcvx.files.contents import Variable, dense, from_columns
+from mmcvx.files.contents import Variable, dense, from_columns, joined
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
+
+#: The fields of a structured array that holds complex numbers.
+PARTS = ("real", "imag"), ("re", "im"), ("i", "q")
 
 
 def _variable(name: str, stream: IO[bytes], size: int) -> Variable:
@@ -19,7 +22,11 @@ def _variable(name: str, stream: IO[bytes], size: int) -> Variable:
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
     if dtype.hasobject:
         return Variable(name, holds="Python objects, which are never unpickled")
-    if dtype.kind not in "biufc":
+    parts = sorted(dtype.names or (), key=lambda field: field.lower() in ("imag", "im", "q"))
+    paired = tuple(field.lower() for field in parts) in PARTS and all(
+        dtype[field].kind in "iuf" for field in parts
+    )
+    if dtype.kind not in "biufc" and not paired:
         return Variable(name, holds="text" if dtype.kind in "SU" else f"data of type {dtype}")
     stored = size - stream.tell()
 
@@ -27,7 +34,8 @@ def _variable(name: str, stream: IO[bytes], size: int) -> Variable:
         if stored != (declared := int(np.prod(shape)) * dtype.itemsize):
             raise ValueError(f"{name} declares {declared} bytes and has {stored}")
         stream.seek(0)
-        return npy.read_array(stream, allow_pickle=False)
+        array = npy.read_array(stream, allow_pickle=False)
+        return joined(array[parts[0]], array[parts[1]]) if paired else array
 
     return Variable(name, shape, load)
 

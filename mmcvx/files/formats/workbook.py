@@ -1,5 +1,6 @@
 """Excel workbooks. Each sheet is one table, and a variable of the sheet's name."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -63,7 +64,15 @@ def _may_be_number(cell: Any) -> bool:
     return cell is not None and (_is_formula(cell) or is_number(str(cell)))
 
 
-def _matrix(book: Any, title: str, missing: bool, note: Note) -> Array:
+def _is_uncalculated(path: Path) -> bool:
+    """Whether the writer left the formulas to the next program, and stored 0 for each."""
+    with zipfile.ZipFile(path) as archive:
+        return bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+
+
+def _matrix(
+    book: Any, title: str, uncalculated: bool, missing: bool, note: Note, names: list[str]
+) -> Array:
     """`book(computed)` is the workbook, with either its formulas or their stored results."""
     rows = list(_rows(book(False)[title]))
     if any(_is_formula(cell) for row in rows for cell in row):
@@ -71,7 +80,8 @@ def _matrix(book: Any, title: str, missing: bool, note: Note) -> Array:
         results.reset_dimensions()
         for row, computed in zip(rows, results.iter_rows(), strict=True):
             for k, cell in enumerate(computed):
-                if _is_formula(row[k]) and cell.value is None and cell.data_type != "str":
+                absent = cell.value is None and cell.data_type != "str"
+                if _is_formula(row[k]) and (absent or (uncalculated and cell.value == 0)):
                     raise InputError(
                         f"the formula at row {cell.row}, column {k + 1} has no stored result; "
                         "open the workbook in a spreadsheet program and save it"
@@ -85,7 +95,7 @@ def _matrix(book: Any, title: str, missing: bool, note: Note) -> Array:
     texts = ((k, cell) for k, row in enumerate(rows, 1) for cell in row if isinstance(cell, str))
     mark = decimal_mark(texts)
     parsed = (parse_row(k, row, mark) for k, row in enumerate(rows, 1) if row or missing)
-    return to_matrix(parsed, missing, note, ragged=True)
+    return to_matrix(parsed, missing, note, names, ragged=True)
 
 
 def workbook_variables(path: Path, missing: bool, note: Note) -> Iterator[Variable]:
@@ -101,12 +111,21 @@ def workbook_variables(path: Path, missing: bool, note: Note) -> Iterator[Variab
             opened = load_workbook(file, read_only=True, data_only=computed, keep_links=False)
             return stack.enter_context(closing(opened))
 
-        def load(title: str) -> Array:
+        def load(title: str, names: list[str]) -> Array:
             try:
-                return _matrix(book, title, missing, lambda text: note(f"{title}: {text}"))
+                return _matrix(
+                    book,
+                    title,
+                    _is_uncalculated(path),
+                    missing,
+                    lambda text: note(f"{title}: {text}"),
+                    names,
+                )
             except InputError as error:
                 raise InputError(f"{title}: {error}") from None
 
         for sheet in book(False).worksheets:
             numeric = any(_may_be_number(cell) for row in _rows(sheet) for cell in row)
-            yield Variable(sheet.title, (), partial(load, sheet.title) if numeric else None, "none")
+            names: list[str] = []
+            loader = partial(load, sheet.title, names) if numeric else None
+            yield Variable(sheet.title, (), loader, "none", names)
