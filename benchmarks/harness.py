@@ -1,7 +1,6 @@
 """Side-by-side timing at equal accuracy, and the printing of targets."""
 
 import multiprocessing
-import resource
 import sys
 import time
 import warnings
@@ -99,13 +98,22 @@ def best_time(call: Callable[[], Any], budget: float = 0.5) -> float:
 
 def peak_megabytes() -> float:
     """The most memory that this process has held."""
+    import resource
+
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
+def forking() -> Any:
+    """The context in which a rival gets a process of its own, with the problem already in it."""
+    if "fork" not in multiprocessing.get_all_start_methods():
+        raise SystemExit("this benchmark forks, so it needs Linux or macOS")
+    return multiprocessing.get_context("fork")
+
+
 def measure_memory(call: Callable[[], Any]) -> tuple[float, float]:
     """Seconds and peak megabytes, Python and its imports included, of a call in a new process."""
-    context = multiprocessing.get_context("fork")
+    context = forking()
     receive, send = context.Pipe(duplex=False)
     child = context.Process(target=lambda: send.send((best_time(call, 1e-9), peak_megabytes())))
     child.start()
@@ -157,7 +165,7 @@ def race(
     problem: Problem, rival: Rival, tol: float, patience: float, budget: float = 0.5
 ) -> Timing:
     """Time a rival in its own process, and stop it if one run takes over `patience` seconds."""
-    context = multiprocessing.get_context("fork")
+    context = forking()
     receive, send = context.Pipe(duplex=False)
     child = context.Process(target=_compete, args=(problem, rival, tol, budget, send.send))
     child.start()

@@ -69,6 +69,7 @@ def without_covariances(trials):
 
 def unknown_noise(trials):
     print("| SNR, pilots | covariances | noise given | estimated | its error in dB |")
+    print("|---|---|--:|--:|--:|")
     for snr, length in (5, 20), (10, 20), (30, 20), (11, 12):
         for given in True, False:
             told, alone, errors = [], [], []

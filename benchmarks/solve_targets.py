@@ -4,7 +4,6 @@ python benchmarks/solve_targets.py [FORMULATION ...] [--seed N] [--patience SECO
 """
 
 import argparse
-import multiprocessing
 import time
 import warnings
 from statistics import geometric_mean
@@ -12,7 +11,7 @@ from statistics import geometric_mean
 import cvxpy as cp
 import numpy as np
 import programs
-from harness import measure_memory, target
+from harness import forking, measure_memory, target
 from threadpoolctl import threadpool_limits
 
 import mmcvx
@@ -53,7 +52,7 @@ def _compete(make, solver, optimum, send):
 
 def rival_time(make, solver, optimum, patience):
     """Its time at the loosest accuracy that does, or `patience` if one run takes longer."""
-    context = multiprocessing.get_context("fork")
+    context = forking()
     receive, send = context.Pipe(duplex=False)
     child = context.Process(target=_compete, args=(make, solver, optimum, send.send))
     child.start()

@@ -1,6 +1,10 @@
 """The `mmcvx` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import typer
 
@@ -26,12 +30,38 @@ app.command()(registry.errata)
 app.command()(reproduce.reproduce)
 
 
+@contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """SIGTERM and SIGHUP unwind as Ctrl-C does, so that children and temporary folders go too."""
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second one would cut the cleaning short
+            raise KeyboardInterrupt
+
+    known = (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
+    # Under nohup, SIGHUP stays ignored. Only the main thread may set a handler.
+    taken = [number for number in known if signal.getsignal(number) is signal.SIG_DFL]
+    taken *= threading.current_thread() is threading.main_thread()
+    for number in taken:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            sys.exit(128 + received[0])
+
+
 def main() -> None:
     for stream in sys.stdout, sys.stderr:  # a legacy code page cannot print λ or ≥
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="mmcvx")
+        with _ending_cleanly():
+            app(prog_name="mmcvx")
     except MemoryError:
         common.note("error: out of memory; the problem is too large for this machine")
         sys.exit(common.BAD_INPUT)

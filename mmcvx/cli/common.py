@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from mmcvx.problems.base import Problem
 
 PASSED, FAILED, BAD_INPUT, INCONCLUSIVE = range(4)
+CLOSED_PIPE = 141  # what a shell reports for SIGPIPE
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Tolerance = Annotated[float, typer.Option("--tol", help="Tolerance, relative to the optimum.")]
@@ -45,9 +47,17 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in str(text))
 
 
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as after `| head`; Python would complain again as it ends
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(CLOSED_PIPE) from None
+
+
 def say(text: object = "") -> None:
     """Print a result."""
-    print(plain(text), flush=True)
+    _print(plain(text))
 
 
 def note(text: object) -> None:
@@ -58,7 +68,7 @@ def note(text: object) -> None:
 def say_json(content: Mapping[str, Any]) -> None:
     from mmcvx.files.reports import to_json
 
-    print(to_json(content), flush=True)
+    _print(to_json(content))
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

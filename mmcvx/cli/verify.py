@@ -70,6 +70,9 @@ class _Instances:
         return "".join(c if c.isalnum() or c in "-_." else "_" for c in name) + f".{suffix}"
 
 
+LONGEST = 2e6  # seconds, or 23 days; the system cannot wait for more at once
+
+
 def verify(
     problem: Annotated[
         str | None,
@@ -110,7 +113,8 @@ def verify(
     from mmcvx.verification.runners.running import Outcome
     from mmcvx.verification.runners.suite import run_suite
 
-    tol, timeout = validate.positive("--tol", tol), validate.positive("--timeout", timeout)
+    tol = validate.positive("--tol", tol)
+    timeout = validate.positive("--timeout", min(timeout, LONGEST))
     if solver is not None and command is not None:
         raise InputError("expected --solver or --command, got both")
     if problem is None and (solver is not None or command is not None or plot):

@@ -34,6 +34,7 @@ class Variable(NamedTuple):
     load: Callable[[], Array] | None = None
     holds: str = "no numbers"  # what it is instead, where there is no `load`
     headings: Sequence[str] = ()  # of a table's columns, which `load` fills in
+    cells: bool = False  # only `load` can tell whether it holds numbers
 
 
 @dataclass
@@ -68,18 +69,19 @@ def plain(text: object) -> str:
 def collect(variables: Iterable[Variable], wanted: Collection[str] | None) -> Contents:
     """Load the variables whose `leaf` is wanted, or all. A bad one matters only if it is used."""
     contents, loaded, seen = Contents(), 0, set()
-    for name, shape, load, holds, headings in variables:
+    for name, shape, load, holds, headings, cells in variables:
         if name in seen:
             contents.refused[name] = f"{name}: the file holds two variables of this name"
             continue
         seen.add(name)
-        if load is None:
+        asked = wanted is None or leaf(name) in wanted or name == VERSION_NAME
+        if load is None or (cells and not asked):
             contents.refused[name] = f"{name}: expected numbers, got {holds}"
             continue
         if min(shape, default=0) < 0:
             raise ValueError(f"{name} declares a negative size")
         contents.names.append(name)
-        if wanted is None or leaf(name) in wanted or name == VERSION_NAME:
+        if asked:
             try:
                 require_size(name, shape)
                 require_size(f"{name} with the variables before it", (loaded + math.prod(shape),))
@@ -91,7 +93,27 @@ def collect(variables: Iterable[Variable], wanted: Collection[str] | None) -> Co
                 contents.headings[name] = headings
             except InputError as error:
                 contents.refused[name] = str(error)
+                if cells:
+                    contents.names.pop()
     return contents
+
+
+def cell_array(name: str, cells: Callable[[], Iterable[Variable]]) -> Variable:
+    """A cell array of equal matrices, as their stack on the last axis."""
+
+    def load() -> Array:
+        matrices: list[Array] = []
+        for cell in cells():
+            alike = not matrices or cell.shape == matrices[0].shape
+            if cell.name != name or cell.load is None or len(cell.shape) != 2 or not alike:
+                raise InputError(f"{name}: expected numbers, got a cell array of unlike things")
+            require_size(name, (len(matrices) + 1, *cell.shape))
+            matrices.append(cell.load())
+        if not matrices:
+            raise InputError(f"{name}: expected numbers, got a cell array with none")
+        return np.stack(matrices, axis=-1)
+
+    return Variable(name, (), load, "a cell array", cells=True)
 
 
 def dense(shape: tuple[int, ...], rows: Array, columns: Array, values: Array) -> Array:

@@ -1,4 +1,8 @@
-"""From the bytes of a text file to its text, whatever the encoding and the line ends."""
+"""From the bytes of a text file to its text, whatever the encoding and the line ends.
+
+A detector such as charset-normalizer guesses from letters, of which a table has few. Here only the
+digits matter, and they are the same in every code page.
+"""
 
 import codecs
 from pathlib import Path

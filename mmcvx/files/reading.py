@@ -41,6 +41,7 @@ _FORMATS = {
     "mat4": ("a version 4 MAT-file", ".mat"),
     "mat5": ("a MAT-file", ".mat"),
     "mat73": ("a version 7.3 MAT-file", ".mat"),
+    "hdf5": ("plain HDF5", ".h5"),
     "octave": ("Octave's text format", ".mat"),
     "xlsx": ("an Excel workbook", ".xlsx"),
     "text": ("plain text", ".txt"),
@@ -54,7 +55,6 @@ _BINARY = {
 }
 _TEXT_EXTENSIONS = (".txt", ".csv", ".tsv")
 _FOREIGN = {
-    b"\x89HDF": "plain HDF5, which does not say which axis is the rows; save as .npz or with -v7",
     b"Octave-1-": "Octave's own binary format; save with -v7 or -text",
     b"\x1f\x8b": "a gzip archive; unpack it first",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or .csv",
@@ -81,6 +81,8 @@ def _identify(path: Path) -> str:
     for signature, what in _FOREIGN.items():
         if head.startswith(signature):
             raise InputError(f"expected a file of arrays, got {what}")
+    if head.startswith(b"\x89HDF"):
+        return "hdf5"
     if head.startswith(b"\x93NUMPY"):
         return "npy"
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -132,6 +134,9 @@ def _contents(path: Path, wanted: Collection[str] | None, missing: bool, note: N
     nameless = kind in ("npy", "sparse")
     if kind == "mat73":
         contents = mat73_contents(path, wanted)
+    elif kind == "hdf5":
+        contents = mat73_contents(path, wanted, matlab=False)
+        note("read with the axes that h5py shows; those of MATLAB or Julia come reversed")
     elif kind == "octave":
         contents = collect(octave_variables(text), wanted)
     elif kind == "xlsx":

@@ -113,7 +113,7 @@ def _named(source: Source, own: Collection[str], missing: bool, note: Note) -> F
         return _take(path, contents, name if name in matches else matches[0], note)
     only = [key for key in contents.names or contents.refused if key != STACK_AXIS]
     if len(only) == 1 and (contents.nameless or not source.variable):
-        if only[0] not in contents.arrays and only[0] not in contents.refused:
+        if only[0] not in contents.arrays:
             contents = _scan(path, {leaf(only[0])}, own, missing, note)
         return _take(path, contents, only[0], note, source.variable)
     with naming(path):

@@ -49,6 +49,21 @@ def tolerating_failure() -> Iterator[None]:
             raise
 
 
+def _solve(program: cp.Problem, solver: str, options: dict[str, Any]) -> None:
+    if solver != "SCS":
+        # With a warm start, Clarabel would keep the options of its last solve.
+        program.solve(solver=solver, warm_start=False, **options)
+        return
+    import scs
+
+    # SCS catches Ctrl-C for itself, and `solve` would report that as an ordinary failure.
+    data, chain, inverse = program.get_problem_data(solver, solver_opts=options)
+    found = chain.solve_via_data(program, data, False, False, options)
+    if found["info"]["status_val"] == scs.SIGINT:
+        raise KeyboardInterrupt
+    program.unpack_results(found, chain, inverse)
+
+
 def attempts(
     program: cp.Problem, solvers: Sequence[str] = ("CLARABEL", "SCS"), accuracy: float = 1e-10
 ) -> Iterator[str]:
@@ -62,10 +77,7 @@ def attempts(
         solved, seconds, began = False, seconds_left(), time.monotonic()
         if seconds > 0:
             with tolerating_failure():
-                # With a warm start, Clarabel would keep the options of its last solve.
-                program.solve(
-                    solver=solver, warm_start=False, **settings(solver, accuracy, seconds)
-                )
+                _solve(program, solver, settings(solver, accuracy, seconds))
                 solved = program.status in cp.settings.SOLUTION_PRESENT
         record(solver if solved else None, time.monotonic() - began >= seconds)
         if solved:

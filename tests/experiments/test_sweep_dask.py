@@ -11,7 +11,7 @@ import pytest
 
 from mmcvx import InputError
 from mmcvx.experiments import SweepError, sweep
-from mmcvx.experiments.sweeps import engines
+from mmcvx.experiments.sweeps import cluster as engine
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="shares a port as Linux does")
@@ -135,8 +135,19 @@ def test_a_trial_that_kills_its_workers_counts_as_failed(tmp_path, monkeypatch):
     assert (run.failed, list(run.mean("x").trials)) == (1, [1, 0])
 
 
+def test_only_the_guilty_trial_of_a_batch_is_blamed(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+
+    def trial(rng, k):
+        return os._exit(1) if k == 57 else {"x": k}
+
+    with cluster(tmp_path, 3) as (address, _), pytest.warns(RuntimeWarning, match="KilledWorker"):
+        run = sweep(trial, {"k": range(200)}, trials=1, scheduler=address, store=None)
+    assert np.flatnonzero(run.mean("x").trials == 0).tolist() == [57]
+
+
 def test_a_lost_scheduler_stops_the_sweep_and_keeps_its_trials(tmp_path, monkeypatch):
-    monkeypatch.setattr(engines, "CONNECT_SECONDS", 3)
+    monkeypatch.setattr(engine, "CONNECT_SECONDS", 3)
     fuse = tmp_path / "fuse"
 
     def trial(rng):
@@ -157,7 +168,7 @@ def test_a_lost_scheduler_stops_the_sweep_and_keeps_its_trials(tmp_path, monkeyp
 
 
 def test_a_dead_scheduler_is_bad_input(monkeypatch):
-    monkeypatch.setattr(engines, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(engine, "CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # bound and not listening, so nobody else can be there
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

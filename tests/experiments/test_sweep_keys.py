@@ -13,7 +13,7 @@ import pytest
 
 import mmcvx
 from mmcvx.experiments import SweepError, sweep
-from mmcvx.experiments.sweeps import worker
+from mmcvx.experiments.sweeps import parcel, worker
 from mmcvx.experiments.sweeps.fingerprint import Fingerprint
 
 NOTEBOOK = '''
@@ -178,8 +178,17 @@ def test_solve_depends_on_every_solver():
     assert not any(module.startswith("mmcvx.cli") for module in code.sources())
 
 
-def test_a_worker_with_other_code_refuses():
-    job = worker.Job(lambda rng: {"x": 1}, [{}], [0])
-    parcel = worker.pack(job, {"mmcvx.problems.l21": "another digest"}, [])
-    with pytest.raises(SweepError, match=r"mmcvx\.problems\.l21 differs"):
-        worker.run_parcel(parcel, [(0, 0)])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"sources": {"mmcvx.problems.l21": "another digest"}}, r"mmcvx\.problems\.l21 differs"),
+        ({"versions": {"numpy": "1.0"}}, "has numpy .*, and this process has 1.0"),
+        ({"imported": {("no_such_helper", "gain"): "a digest"}}, "no_such_helper.gain is missing"),
+    ],
+)
+def test_a_worker_with_other_code_refuses(change, message):
+    (code := Fingerprint()).of(np)
+    packed = parcel.pack(worker.Job(lambda rng: {"x": 1}, [{}], [0]), code)
+    assert packed.versions["numpy"] == np.__version__
+    with pytest.raises(SweepError, match=message):
+        parcel.run_parcel("new", lambda: packed._replace(**change), [(0, 0)])

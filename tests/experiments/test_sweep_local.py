@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from mmcvx import ConvergenceWarning, InputError
 from mmcvx.experiments import SweepError, sweep
-from mmcvx.experiments.sweeps import engines
+from mmcvx.experiments.sweeps import local
 
 
 def noisy(rng, gain=1.0, size=3):
@@ -44,7 +44,7 @@ def test_common_settings_share_their_draws():
 
 
 def test_two_workers_give_the_serial_numbers_on_one_blas_thread(monkeypatch):
-    monkeypatch.setattr(engines, "ROUND", 2)
+    monkeypatch.setattr(local, "ROUND", 2)
 
     def trial(rng, gain):
         threads = max(pool["num_threads"] for pool in threadpool_info())
@@ -157,6 +157,7 @@ def stored(folder):
     return 0
 
 
+@pytest.mark.skipif(os.name != "posix", reason="kills a process group")
 def test_a_killed_script_resumes(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     (tmp_path / "helper.py").write_text("def twice(x):\n    return 2 * x\n")

@@ -35,6 +35,7 @@ EVERYTHING = V4 | {
     "nothing": np.zeros((0, 0)),
     "s.inner.B": [[1, 2, 3]],
     "s.last": [[7]],
+    "s.list": np.array(V4["A"])[..., None],
 }
 
 

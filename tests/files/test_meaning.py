@@ -1,8 +1,13 @@
 """Files whose numbers mean something other than a plain real table."""
 
 import json
+import shutil
+import subprocess
+import tempfile
 import zipfile
+from contextlib import nullcontext
 
+import h5py
 import numpy as np
 import openpyxl
 import pytest
@@ -193,3 +198,58 @@ def test_the_quick_reader_of_long_tables_agrees_with_the_general_one(between, fl
 
     assert outcome(delimited.delimited_matrix) == outcome(delimited._any_matrix)
     assert flaw or delimited._plain_matrix(text, False, print, []) is not None
+
+
+def test_plain_hdf5_keeps_its_axes():
+    with h5py.File("d.h5", "w") as file:
+        file["run/Y"], file["run/label"], file["elsewhere"] = Y, "text", h5py.SoftLink("/run/Y")
+    notes = []
+    np.testing.assert_array_equal(loaded("d.h5", notes), Y)
+    assert any("axes" in note for note in notes)
+
+
+def cell(*items):
+    array = np.empty(len(items), object)
+    for k, item in enumerate(items):
+        array[k] = item
+    return array
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_cell_array_of_equal_matrices_is_a_stack(compressed):
+    cells = {"C": cell(Y, 2 * Y.real), "uneven": cell(Y, Y.T), "words": cell("a", "b"), "x": 5}
+    scipy.io.savemat("d.mat", cells | {"s": {"C": cells["C"], "y": 7}}, do_compression=compressed)
+    arrays = files.read("d.mat")
+    assert set(arrays) == {"C", "x", "s.C", "s.y"}
+    np.testing.assert_array_equal(arrays["s.C"], np.stack([Y, 2 * Y.real], axis=-1))
+    with pytest.raises(mmcvx.InputError, match="uneven: expected numbers, got a cell array"):
+        loaded("Y=d.mat:uneven")
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+def test_cell_arrays_from_octave_reach_a_problem():
+    code = "R = {[2 1i; -1i 2], eye(2), [3 0; 0 1]}; A = ones(4, 3); Y = ones(4, 2); w = {'a'};"
+    code += "save -v7 a.mat R A Y w; save -text b.mat R A Y w"
+    subprocess.run(["octave", "--quiet", "--eval", code], check=True, capture_output=True)
+    for file in "a.mat", "b.mat":
+        R = files.load_problem("l21-map", file, "weights=1", "beta2=1").R
+        np.testing.assert_allclose(R, [[[2, 1j], [-1j, 2]], np.eye(2), np.diag([3, 1])])
+
+
+def test_a_cell_array_in_version_7_3():
+    with h5py.File("d.mat", "w", userblock_size=512) as file:
+        cells = [file.create_dataset(f"#refs#/{k}", data=k * Y.real.T) for k in (1, 2)]
+        file.create_dataset("C", data=[[each.ref] for each in cells], dtype=h5py.ref_dtype)
+        for node, kind in zip([*cells, file["C"]], [b"double", b"double", b"cell"], strict=True):
+            node.attrs["MATLAB_class"] = np.bytes_(kind)
+    with open("d.mat", "r+b") as file:  # noqa: PTH123
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    np.testing.assert_array_equal(files.read("d.mat")["C"], np.stack([Y.real, 2 * Y.real], axis=-1))
+
+
+def test_no_room_in_the_temporary_folder_is_not_called_damage(monkeypatch):
+    with h5py.File("d.h5", "w") as file:
+        file["Y"] = Y
+    monkeypatch.setattr(tempfile, "TemporaryDirectory", lambda: nullcontext("no/such/folder"))
+    with pytest.raises(mmcvx.InputError, match=r"d\.h5: reading it needs room in the temporary"):
+        files.read("d.h5")

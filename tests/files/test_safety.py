@@ -22,7 +22,15 @@ from numpy.testing import assert_array_equal
 from mmcvx import InputError, files
 from mmcvx.files.atomic import atomic, require_writable
 
+needs_links = pytest.mark.skipif(sys.platform == "win32", reason="needs links and modes")
 SAMPLES = Path(__file__).parent / "samples"
+
+
+def written(save, *content, **options):
+    save(buffer := io.BytesIO(), *content, **options)
+    return buffer.getvalue()
+
+
 WHOLE = {
     name: (SAMPLES / name).read_bytes()
     for name in [f"octave_{kind}.mat" for kind in ("v4", "v6", "v7", "text")]
@@ -31,6 +39,16 @@ WHOLE = {
     "table.csv": b'Title\nbeam;a;b\n"x";1,5;2\ny;3;4e-2\n',
     "a.dat-s": b"2\n1\n2\n{1,1}\n0 1 1 1 2\n0 1 1 2 -5\n1 1 1 1 1\n2 1 2 2 1\n",
     "a.sparse": b"3 3\n1 1 -4\n1 3 2\n2 3 7\n",
+    "a.mtx": b"%%MatrixMarket matrix coordinate complex hermitian\n2 2 2\n1 1 3 0\n2 1 1 -2\n",
+    "pairs.txt": b"I Q\n(1,2) 3+j4\n(5,-6) 7 - 8im\n",
+    "long.csv": b"a,b\n" + b"1.5,-2e3\n" * 120,
+    "cells.mat": written(
+        scipy.io.savemat, {"C": np.array([np.eye(2), np.ones((2, 2)), None], object)[:2]}
+    ),
+    "a.npy": written(np.save, np.rec.fromarrays([np.ones(3), np.ones(3)], names="re,im")),
+    "sparse.npz": written(
+        scipy.sparse.save_npz, scipy.sparse.csr_array(np.eye(3)), compressed=False
+    ),
     "a.json": b'{"A": [[1, 2], [3, null]]}\n{"s": {"B": [1]}}\n',
 }
 
@@ -64,7 +82,9 @@ def test_damage_gives_arrays_or_one_plain_error(monkeypatch, name, edits):
     assert message.isprintable()
 
 
-@pytest.mark.parametrize("name", [name for name in WHOLE if not name.endswith(".csv")])
+@pytest.mark.parametrize(
+    "name", [name for name in WHOLE if not name.endswith((".csv", "pairs.txt"))]
+)
 def test_a_cut_file_never_gives_other_numbers(name):
     Path(name).write_bytes(WHOLE[name])
     whole = quietly(name)
@@ -216,6 +236,7 @@ def test_an_interrupted_write_leaves_the_earlier_file(monkeypatch):
     assert [path.name for path in Path().iterdir()] == ["a.mat"]
 
 
+@needs_links
 def test_replacing_keeps_links_and_permissions():
     Path("real").touch(0o600)
     Path("link").symlink_to("real")
@@ -225,6 +246,7 @@ def test_replacing_keeps_links_and_permissions():
     assert Path("real").stat().st_mode & 0o777 == 0o600
 
 
+@needs_links
 def test_outputs_that_cannot_be_written():
     Path("in").touch()
     Path("soft").symlink_to("in")

@@ -5,17 +5,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mmcvx.experiments.sweeps import estimates
+from mmcvx.experiments.sweeps import estimates, export
 from mmcvx.experiments.sweeps.estimates import Estimate, Stream
 from mmcvx.experiments.sweeps.store import Store
 from mmcvx.experiments.sweeps.worker import SweepError
+from mmcvx.files.contents import PathLike
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SHOWN = 60  # characters of a setting, in messages and in the store
 
 
 class Failure(NamedTuple):
@@ -33,7 +39,7 @@ class Failure(NamedTuple):
 
 
 def describe(settings: dict[str, Any]) -> str:
-    return ", ".join(f"{name}={value!r:.60}" for name, value in settings.items())
+    return ", ".join(f"{name}={value!r:.{SHOWN}}" for name, value in settings.items())
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -106,6 +112,56 @@ class Sweep:
     def difference(self, first: str, second: str, /, **where: Any) -> Estimate:
         """`first` less `second`, trial by trial: the sharp way to compare two methods."""
         return self._statistic(estimates.streamed_difference, [first, second], where)
+
+    def table(self, *names: str) -> list[dict[str, Any]]:
+        """The means as rows, which `pandas.DataFrame` takes as they are.
+
+        Parameters
+        ----------
+        *names : str
+            What the trials returned. By default, all of it.
+
+        Returns
+        -------
+        list of dict
+            A row for each name, point and entry of an array. It holds the swept settings, and
+            `quantity`, `index`, `mean`, `low`, `high` and `trials`.
+        """
+        return export.rows(self, names or self.names)
+
+    def save(self, path: PathLike) -> None:
+        """Save the means with their intervals.
+
+        Parameters
+        ----------
+        path : path
+            A `.csv` gets the rows of `table`. A `.mat` or `.npz` gets the structs `over`, `mean`,
+            `low`, `high` and `trials`, with a field for each setting or name.
+        """
+        export.save(self, path)
+
+    def plot(
+        self, *names: str, x: str | None = None, db: bool = False, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the means with their 95% intervals, a curve for each name and other setting.
+
+        Parameters
+        ----------
+        *names : str
+            What the trials returned. By default, all of it.
+        x : str, optional
+            The setting to draw along. By default it is the first, or for a trial that returns a
+            curve, that curve's own axis.
+        db : bool
+            Show 10 log₁₀ of the means.
+        ax : matplotlib Axes, optional
+            Where to draw. The default is the current axes.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return export.plot(self, names or self.names, x, db, ax)
 
     def _select(self, names: list[str], where: dict[str, Any]) -> Array:
         for name in names:

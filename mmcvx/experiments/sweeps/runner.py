@@ -18,11 +18,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mmcvx.experiments.sweeps import engines
+from mmcvx.experiments.sweeps.cluster import on_dask
 from mmcvx.experiments.sweeps.fingerprint import Fingerprint
+from mmcvx.experiments.sweeps.local import on_joblib
 from mmcvx.experiments.sweeps.outcome import Failure, Sweep, describe
+from mmcvx.experiments.sweeps.parcel import pack
 from mmcvx.experiments.sweeps.store import Store
-from mmcvx.experiments.sweeps.worker import Batch, Done, Job, SweepError, Trial, pack
+from mmcvx.experiments.sweeps.worker import Batch, Done, Finished, Job, SweepError, Trial
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
@@ -78,6 +80,7 @@ def sweep(
 
     failures: dict[tuple[int, str], Failure] = {}
     if queue.left:
+        kept.require_writable()
         label = progress if isinstance(progress, str) else name
         with (
             _bar(label, reused + queue.left, reused, bool(progress)) as show,
@@ -217,18 +220,18 @@ class _Queue:
 
 def _start(
     job: Job, code: Fingerprint, queue: _Queue, scheduler: Any, show: Callable[..., None]
-) -> engines.Finished:
+) -> Finished:
     if scheduler is None and min(queue.workers, queue.left) == 1:
-        return engines.in_process(job, queue.batches())
-    parcel = pack(job, code.sources(), code.modules["user"])
+        return (job.run(batch) for batch in queue.batches())
+    parcel = pack(job, code)
     if scheduler is None:
-        return engines.on_joblib(parcel, queue.batches(), queue.workers)
+        return on_joblib(parcel, queue.batches(), queue.workers)
 
     def staffed(workers: int) -> None:
         queue.workers = max(workers, 1)
         show(note="" if workers else "waiting for workers")
 
-    return engines.on_dask(parcel, queue.batches(), scheduler, staffed)
+    return on_dask(parcel, queue.batches(), scheduler, staffed)
 
 
 def _note(failures: dict[tuple[int, str], Failure], done: Done, point: dict[str, Any]) -> None:

@@ -11,6 +11,7 @@ import json
 import sqlite3
 import weakref
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
 VERSION = 1
+LOCK_SECONDS = 60  # to wait for another process that is writing
 # Sums are taken a block at a time, so a fixed size keeps their rounding the same for everyone.
 BLOCK = 128
 _SCHEMA = f"""
@@ -40,28 +42,63 @@ COMMIT;
 class Store:
     """With no `path`, a temporary file that goes when this object does."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, create: bool = True) -> None:
+        """Without `create`, it only reads what is stored by now."""
+        self._path = path
         try:
-            if path:
+            if path and create:
                 path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path or "", timeout=60, check_same_thread=False)
+            self._db = sqlite3.connect(path or "", timeout=LOCK_SECONDS, check_same_thread=False)
             weakref.finalize(self, self._db.close)
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            if version == 0:
+            if version not in (0, VERSION):
+                raise InputError(
+                    f"store: expected format {VERSION}, got format {version} in {path}"
+                )
+            if version == 0:  # one that may not be written gets its empty tables in memory
+                self._db = self._db if create else sqlite3.connect(":memory:")
                 self._db.executescript(_SCHEMA)
+            if not create:
+                self.freeze()
         except (OSError, sqlite3.OperationalError) as error:
             raise InputError(f"store: expected a place to write, got {path}: {error}") from None
         except sqlite3.DatabaseError as error:
             raise InputError(f"store: {path} is damaged ({error}). Delete it.") from None
-        if version not in (0, VERSION):
-            raise InputError(f"store: expected format {VERSION}, got format {version} in {path}")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """One transaction, which leaves nothing behind if it fails."""
+        try:
+            with self._db:
+                yield
+        except sqlite3.DatabaseError as error:
+            raise SweepError(
+                f"cannot write to the store {self._path or 'in the temporary folder'}: {error}. "
+                "The trials in it are whole, and the next call resumes from them."
+            ) from None
+
+    def require_writable(self) -> None:
+        """So that no trial is run only to be lost."""
+        with self._writing():
+            self._db.execute("DELETE FROM points WHERE 0")
 
     def points(self, described: list[tuple[str, str]]) -> list[int]:
         """The id of each (key, settings), which is added if new."""
-        with self._db:
-            self._db.executemany("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?)", described)
-        find = "SELECT id FROM points WHERE key = ?"
-        return [self._db.execute(find, (key,)).fetchone()[0] for key, _ in described]
+        with self._writing():
+            known = dict(self._db.execute("SELECT key, id FROM points"))
+            if new := [point for point in described if point[0] not in known]:
+                self._db.executemany("INSERT OR IGNORE INTO points VALUES (NULL, ?, ?)", new)
+                known = dict(self._db.execute("SELECT key, id FROM points"))
+        return [known[key] for key, _ in described]
+
+    def described(self) -> list[tuple[int, str]]:
+        """Each point's id and settings, in the order in which they came."""
+        return self._db.execute("SELECT id, settings FROM points ORDER BY id").fetchall()
+
+    def counts(self) -> dict[int, tuple[int, int]]:
+        """For each point that has trials: how many, and how many were asked for at least."""
+        query = "SELECT point, count(*), max(trial) + 1 FROM frozen_trials GROUP BY point"
+        return {point: (count, asked) for point, count, asked in self._db.execute(query)}
 
     def finished(self, point: int, trials: int) -> Array:
         """Which of the first `trials` are stored."""
@@ -72,7 +109,7 @@ class Store:
         return done
 
     def add(self, batch: Iterable[tuple[int, Done]]) -> None:
-        with self._db:
+        with self._writing():
             for point, done in batch:
                 new = "INSERT OR IGNORE INTO trials VALUES (?, ?, ?)"
                 if self._db.execute(new, (point, done.trial, done.warning)).rowcount:

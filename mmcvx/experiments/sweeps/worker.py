@@ -1,28 +1,23 @@
 """Running a batch of trials: the same code in this process, under joblib and under Dask."""
 
 import copy
-import io
-import pickle
-import sys
 import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Generator, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmcvx.experiments.sweeps.sources import source
-from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
 Trial = Callable[..., Mapping[str, Any]]
 Batch = list[tuple[int, int]]  # the index of a point, and of a trial at it
 
 # Warning filters and BLAS threads belong to the whole process, so its threads take turns.
-_TURN = threading.RLock()
+TURN = threading.RLock()
 
 
 class SweepError(RuntimeError):
@@ -41,6 +36,9 @@ class Done(NamedTuple):
     seconds: float = 0.0
 
 
+Finished = Generator[list[Done], None, None]
+
+
 class Job:
     """A trial function, with the settings and the entropy of each point."""
 
@@ -55,7 +53,7 @@ class Job:
         return ThreadpoolController()
 
     def run(self, batch: Batch) -> list[Done]:
-        with _TURN, self._pools.limit(limits=1):
+        with TURN, self._pools.limit(limits=1):
             return [self._one(point, index) for point, index in batch]
 
     def _one(self, point: int, index: int) -> Done:
@@ -68,7 +66,9 @@ class Job:
                 warnings.simplefilter("ignore", harmless)
             try:
                 done = Done(point, index, _numbers(self.trial(rng, **settings)))
-            except (Exception, SystemExit) as error:
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:  # a panic in Clarabel is no Exception
                 done = failed(point, index, error)
         warning = f"{caught[0].category.__name__}: {caught[0].message}" if caught else ""
         return done._replace(warning=warning[:300], seconds=time.perf_counter() - began)
@@ -99,60 +99,3 @@ def _numbers(returned: Any) -> dict[str, Array]:
             raise ValueError(f"{name!r} is not finite")
         numbers[name] = array.astype(bool if array.dtype == bool else "<f8")
     return numbers
-
-
-class Parcel(NamedTuple):
-    """A job on its way to other processes. It is pickled to travel, and never stored."""
-
-    pickled: bytes
-    sources: dict[str, str]
-
-
-def pack(job: Job, sources: dict[str, str], own_modules: Iterable[str]) -> Parcel:
-    """The user's own modules travel too, since a worker may lack them or hold an older copy."""
-    import cloudpickle  # type: ignore[import-untyped, unused-ignore]
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, value: Any) -> Any:
-            # A cached function is pickled by name, and a worker cannot import a script.
-            if isinstance(value, type(_opened)) and value.__module__ in {"__main__", *own}:
-                return _cached, (value.__wrapped__, value.cache_parameters())
-            return super().reducer_override(value)
-
-    own = {name for name in own_modules if name in sys.modules}
-    added = [sys.modules[name] for name in own - cloudpickle.list_registry_pickle_by_value()]
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        Pickler(buffer := io.BytesIO()).dump((job.trial, job.points, job.entropy))
-        pickled = buffer.getvalue()
-    except (pickle.PicklingError, TypeError, ValueError, RecursionError):
-        pickled = b""
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        pickled = pickled or cloudpickle.dumps((job.trial, job.points, job.entropy))
-    except (pickle.PicklingError, TypeError, ValueError) as error:
-        raise InputError(f"trial: cannot be sent to workers ({error}). Use jobs=1.") from None
-    return Parcel(pickled, sources)
-
-
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
-    return lru_cache(**parameters)(function)
-
-
-@lru_cache(maxsize=1)
-def _opened(pickled: bytes) -> Job:
-    return Job(*pickle.loads(pickled))
-
-
-def run_parcel(parcel: Parcel, batch: Batch) -> list[Done]:
-    with _TURN:
-        for module, digest in parcel.sources.items():
-            if source(module).digest != digest:
-                raise SweepError(
-                    f"a worker's {module} differs from this process's. Give both the same "
-                    "versions of mmcvx and Python, and restart them."
-                )
-        return _opened(parcel.pickled).run(batch)

@@ -1,4 +1,8 @@
-"""Tables as text, with commas, semicolons, tabs, bars or spaces between the cells."""
+"""Tables as text, with commas, semicolons, tabs, bars or spaces between the cells.
+
+NumPy reads the long, plain ones. It knows nothing of titles, labels, decimal commas or MATLAB's
+complex numbers, and `csv.Sniffer` guesses where we must refuse, so the others are read here.
+"""
 
 import csv
 import io

@@ -1,4 +1,7 @@
-"""Published benchmark instances: SDPA sparse files for `sdr`, and Biq Mac files for `bqp`."""
+"""Published benchmark instances: SDPA sparse files for `sdr`, and Biq Mac files for `bqp`.
+
+None of our dependencies reads either.
+"""
 
 import re
 from collections.abc import Iterator

@@ -15,7 +15,7 @@ from typing import IO
 
 import numpy as np
 
-from mmcvx.files.contents import Variable, dense, from_columns, joined
+from mmcvx.files.contents import Variable, cell_array, dense, from_columns, joined
 from mmcvx.problems.linalg import Array
 
 _TYPES = {
@@ -31,8 +31,8 @@ _TYPES = {
     13: "u8",
 }
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _SPARSE, _NUMERIC, _OPAQUE = 2, 5, range(6, 16), 17
-_OTHERS = {1: "a cell array", 2: "an array of structs", 4: "text", 16: "a function handle"}
+_CELL, _STRUCT, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 5, range(6, 16), 17
+_OTHERS = {2: "an array of structs", 4: "text", 16: "a function handle"}
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _CHUNK = 1 << 20
 
@@ -124,6 +124,16 @@ def _text(data: bytearray) -> str:
     return data.partition(b"\0")[0].decode(errors="replace")
 
 
+def _cells(stream: _Stream, name: str, count: int) -> Iterator[Variable]:
+    for _ in range(count):
+        inner, size = stream.tag()
+        if inner != _MATRIX:
+            raise ValueError(f"a cell of {name} is not an array")
+        end = stream.position + size
+        yield next(_matrix(stream, name), Variable(name)) if size else Variable(name)
+        stream.skip_to(end)
+
+
 def _matrix(stream: _Stream, name: str = "") -> Iterator[Variable]:
     flags = int(stream.numbers()[0])
     kind = flags & 0xFF
@@ -134,6 +144,8 @@ def _matrix(stream: _Stream, name: str = "") -> Iterator[Variable]:
     if kind in _NUMERIC or kind == _SPARSE:
         load = _sparse if kind == _SPARSE else _full
         yield Variable(name, shape, partial(load, stream, shape, flags))
+    elif kind == _CELL:
+        yield cell_array(name, partial(_cells, stream, name, math.prod(shape)))
     elif kind == _STRUCT and math.prod(shape) == 1:
         width = int(stream.numbers()[0])
         fields, end = stream.element()[1], stream.position

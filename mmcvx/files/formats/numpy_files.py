@@ -1,4 +1,8 @@
-"""NumPy's .npy and .npz. Headers are read first, and nothing is ever unpickled."""
+"""NumPy's .npy and .npz. Headers are read first, and nothing is ever unpickled.
+
+NumPy reads the numbers. `np.load` and SciPy's `load_npz` would allocate what a file declares before
+its size can be checked, and SciPy trusts a sparse matrix's indices.
+"""
 
 import zipfile
 from collections.abc import Callable, Iterator

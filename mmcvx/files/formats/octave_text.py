@@ -1,4 +1,4 @@
-"""Octave's text format, which its `save` writes unless told otherwise."""
+"""Octave's text format, which its `save` writes unless told otherwise. SciPy cannot read it."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mmcvx.files.contents import Variable, dense
+from mmcvx.files.contents import Variable, cell_array, dense
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array
 
@@ -120,12 +120,20 @@ class _Parser:
         elif kind == "scalar struct":
             for _ in range(int(keys["length"])):
                 yield from self.variable(f"{name}.")
+        elif kind == "cell":
+            parsed = [list(self.variable()) for _ in range(math.prod(shape))]
+            plain = (len(cell) == 1 and cell[0].name == "<cell-element>" for cell in parsed)
+            cells = [
+                c[0]._replace(name=name) if is_plain else Variable(name)
+                for c, is_plain in zip(parsed, plain, strict=True)
+            ]
+            yield cell_array(name, lambda: cells)
         else:
             yield Variable(name, holds="text" if kind.endswith("string") else f"a {kind:.40}")
             # What it contains must not pass for variables of the file.
             captured = _LENGTH.search(body) if kind == "function handle" else None
             inside = captured[1] if captured else keys.get("length", 0)
-            for _ in range(math.prod(shape) if kind == "cell" else int(inside)):
+            for _ in range(int(inside)):
                 for _ in self.variable():
                     pass
 

@@ -1,48 +1,20 @@
-"""Where batches run. Each engine yields them as they finish, and holds only a few at a time."""
+"""Batches on a Dask cluster. They come back as they finish, and only a few are held at a time."""
 
 import math
 import time
 import uuid
-import warnings
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
-from itertools import chain, islice
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from itertools import count, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from mmcvx.experiments.sweeps.worker import Batch, Done, Job, Parcel, SweepError, failed, run_parcel
+from mmcvx.experiments.sweeps.parcel import Parcel, run_parcel
+from mmcvx.experiments.sweeps.worker import Batch, Done, Finished, SweepError, failed
 from mmcvx.problems.errors import InputError
 
-Finished = Generator[list[Done], None, None]
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1
-ROUND = 64  # batches for each local worker
-
-
-def in_process(job: Job, batches: Iterator[Batch]) -> Finished:
-    for batch in batches:
-        yield job.run(batch)
-
-
-def on_joblib(parcel: Parcel, batches: Iterator[Batch], jobs: int) -> Finished:
-    from joblib import Parallel, delayed, parallel_config
-
-    with parallel_config("loky", inner_max_num_threads=1):
-        pool = Parallel(jobs, batch_size=1, return_as="generator_unordered", max_nbytes=None)
-    # joblib does not wait for its reader, so rounds bound what can pile up before a slow disk.
-    for first in batches:
-        this_round = chain([first], islice(batches, ROUND * jobs))
-        finished = pool(delayed(run_parcel)(parcel, batch) for batch in this_round)
-        try:
-            for batch in finished:  # noqa: UP028  (closed below, quietly)
-                yield batch
-        except BrokenExecutor as error:
-            raise SweepError(
-                "a worker process died, perhaps for lack of memory. Run again to resume."
-            ) from error
-        finally:
-            with warnings.catch_warnings(action="ignore"):
-                finished.close()
 
 
 def on_dask(
@@ -83,14 +55,25 @@ def _feed(
     shared = client.submit(_unwrap, _Sealed(parcel), key=f"parcel-{name}")
     running: dict[Any, Batch] = {}
     arrived: SimpleQueue[Any] = SimpleQueue()
-    workers, counted = 0, -math.inf
+    workers, counted, serial = 0, -math.inf, count()
+    # Dask blames all that a dead worker held. Those trials run again alone, one after another.
+    suspects: list[Batch] = []
+    alone = False
     try:
         while True:
             if time.monotonic() > counted + POLL_SECONDS:
                 workers, counted = len(client.nthreads()), time.monotonic()
                 staffed(workers)
-            for batch in islice(batches, max(3 * max(workers, 1) - len(running), 0)):
-                key = f"trials-{name}-{batch[0][0]}-{batch[0][1]}"
+            if not running:
+                alone = bool(suspects)
+            if suspects or alone:
+                chosen = [] if running else [suspects.pop()]
+            else:
+                chosen = list(islice(batches, max(3 * max(workers, 1) - len(running), 0)))
+            # The job's only trial has no other to share the blame with.
+            alone |= not running and sum(map(len, chosen)) == 1
+            for batch in chosen:
+                key = f"trials-{name}-{next(serial)}"
                 future = client.submit(_run, shared, _Sealed(batch), key=key)
                 running[future] = batch
                 future.add_done_callback(arrived.put)
@@ -104,7 +87,10 @@ def _feed(
             try:
                 yield future.result()
             except KilledWorker as error:
-                yield [failed(point, index, error) for point, index in batch]
+                if not alone:
+                    suspects += [[trial] for trial in batch]
+                else:
+                    yield [failed(*batch[0], error)]
     finally:
         for future in running:
             future.release()
@@ -122,4 +108,4 @@ def _unwrap(sealed: _Sealed) -> Any:
 
 
 def _run(parcel: Parcel, batch: _Sealed) -> list[Done]:
-    return run_parcel(parcel, batch.value)
+    return run_parcel(parcel.token, lambda: parcel, batch.value)
