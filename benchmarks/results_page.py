@@ -46,11 +46,20 @@ run them with `--out FOLDER`, then `python benchmarks/results_page.py FOLDER`.
 """  # noqa: E501
 #: What the results of each paper come to. Read them again when the results change.
 FINDINGS = {
-    "ml": "",
-    "aml": "",
-    "juice": "",
-    "km": "",
-    "relay": "",
+    "ml": "Exact maximum likelihood loses as little as the paper says, and beats the strongest "
+    "probe. The approximate method is close to it on the multipath channel, but up to 1.3 dB worse "
+    "on a single path.",
+    "aml": "Algorithm 2 converges, tracks and outruns PETRELS much as described. It does not beat "
+    "our SVT once that has 800 sketches or more, and a finer grid does not raise its quality.",
+    "juice": "Reweighting and the covariances bring most of the gains that the paper reports. With "
+    "short pilots the methods fall a little short of its figures, and our T-SBL is ahead of "
+    "MAP-ADMM at a low SNR.",
+    "km": "Most claims hang on the codebook and α, which the paper leaves open. With ours, the "
+    "model beats random beams while tracking but not at the first alignment, and learns up to 9 "
+    "times faster than SDRwR where the paper has 1,744.",
+    "relay": "From the printed all-ones start, sub-connected ISA ends far from the digital relay, "
+    "which causes most of the failures. That start has rank one for a full-connected relay, whose "
+    "claims mostly hold when it starts from the channels' phases.",
 }
 
 

@@ -113,7 +113,9 @@ class Plot:
                 label=line.label + " (ours)" * (line.role == "ours"),
             )
             bands.append((line, y, shade))
-        # The lines set the range, since a band may reach zero on a log axis, or infinity.
+            if not self.logy:  # there a band may reach zero, so the lines alone set the range
+                low = np.where(y.value >= 0, np.maximum(y.low, 0), y.low)
+                axes.update_datalim(np.c_[np.tile(line.x, 2), np.r_[low, y.high]], updatex=False)
         axes.margins(y=0.08)
         bottom, top = axes.set_ylim(self.ylim or axes.get_ylim())
         for line, y, shade in bands:
