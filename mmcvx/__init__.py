@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mmcvx.modelling.randomisation import randomise
     from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
     from mmcvx.registry import cite, equation, errata
-    from mmcvx.solvers.driver import Result, Status
+    from mmcvx.solvers.result import Result, Status
     from mmcvx.solvers.rowsparse.path import solve_path
     from mmcvx.solving import solve
     from mmcvx.verification.grading.grader import check
@@ -64,7 +64,7 @@ __all__ = [
 _HOMES = {
     "problems.errors": ("ConvergenceWarning", "InputError", "NoOptimumError"),
     "registry": ("cite", "equation", "errata"),
-    "solvers.driver": ("Result", "Status"),
+    "solvers.result": ("Result", "Status"),
     "solvers.rowsparse.path": ("solve_path",),
     "modelling.banks.variants": ("variants",),
     "modelling.formulation": ("formulation",),

@@ -6,7 +6,7 @@ from typing import Any
 
 from mmcvx.problems.base import Problem
 from mmcvx.solvers import dispatch
-from mmcvx.solvers.driver import Result, origins_of
+from mmcvx.solvers.result import Result, origins_of
 
 
 def is_cvxpy(problem: Any) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmcvx.problems import validate
 from mmcvx.problems.certificates.examination import Examination
+from mmcvx.problems.display import shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import TINY, Array, Seed, gaussian
 
@@ -94,18 +95,11 @@ class Problem(ABC):
         self.__dict__[name] = value
 
     def __repr__(self) -> str:
-        def shown(value: Any) -> str:
-            if getattr(value, "ndim", 0) != 1:
-                return "×".join(map(str, value.shape)) if getattr(value, "ndim", 0) else str(value)
-            alike = isinstance(value, np.ndarray) and len(np.unique(value)) == 1
-            return (
-                f"{value[0]:g}"
-                if alike and value.dtype.kind in "iufc"
-                else f"{value.shape[0]} values"
-            )
-
-        data = ", ".join(f"{name}={shown(value)}" for name, value in self._held.items())
-        return f"{type(self).__name__}({data})"
+        data = dict(self._held)
+        weights = data.get("weights")  # one number is stored once for each row
+        if isinstance(weights, np.ndarray) and weights.ndim == 1 and len(np.unique(weights)) == 1:
+            data["weights"] = weights[0]
+        return shown(type(self).__name__, **data)
 
     @property
     def data(self) -> dict[str, Any]:

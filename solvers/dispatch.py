@@ -5,7 +5,7 @@ from typing import Any
 
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
-from mmcvx.solvers.driver import Result, origins_of
+from mmcvx.solvers.result import Result, origins_of
 from mmcvx.solvers.table import methods
 
 

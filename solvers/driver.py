@@ -2,82 +2,23 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, field, replace
-from enum import StrEnum
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Problem
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.display import progress_bar
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.threads import largest_array, one_pool
+from mmcvx.solvers.result import Record, Result, Status, origins_of
 
-
-class Status(StrEnum):
-    """Why a solver stopped. Whether its answer is right is for `mmcvx.check` to say."""
-
-    CONVERGED = "converged"
-    MAX_ITER = "max_iter"
-    STALLED = "stalled"
-    DIVERGED = "diverged"
-    STOPPED = "stopped"
-    HEURISTIC = "heuristic"
-
-    @property
-    def message(self) -> str:
-        return {
-            "converged": "the gap, or if non-convex the stationarity residual, is within tolerance",
-            "max_iter": "out of iterations; raise max_iter, or use the default method",
-            "stalled": "no step makes progress; loosen tol, or try another method or start",
-            "diverged": "the iterates left the finite numbers; try the default method",
-            "stopped": "the callback asked to stop",
-            "heuristic": "the answer is feasible, and this method cannot prove more",
-        }[self]
-
-
-class Record(NamedTuple):
-    """One graded iterate. `seconds` leaves out the grading.
-
-    `gap` is the certified relative gap, or for a non-convex problem the stationarity residual.
-    """
-
-    iteration: int
-    seconds: float
-    objective: float
-    gap: float
-
-
-@dataclass(frozen=True)
-class Result:
-    """A solver's feasible answer, and how it got there.
-
-    `method` names the method that `solve` ran, or for a `cvxpy.Problem` the route. Where that is
-    the conic route, `reason` says what stopped a faster one.
-    """
-
-    x: Answer = field(repr=False)
-    objective: float
-    gap: float
-    status: Status
-    iterations: int
-    history: tuple[Record, ...] = field(repr=False)
-    method: str = ""
-    reason: str = ""
-    #: What `cite` looks up: the problem's equations, its class and the solver's function.
-    origins: tuple[str, ...] = field(default=(), repr=False, compare=False)
-
-    @property
-    def converged(self) -> bool:
-        return self.status is Status.CONVERGED
-
-
-def origins_of(code: Any) -> tuple[str, ...]:
-    """The registry keys that a problem class states, and "module::name" for it or a function."""
-    return (*getattr(code, "equations", ()), f"{code.__module__}::{code.__qualname__}")
+REDRAW = 0.5  # seconds between two gaps on a progress bar
 
 
 class Options(TypedDict, total=False):
@@ -88,6 +29,7 @@ class Options(TypedDict, total=False):
     x0: Answer  # a warm start
     callback: Callable[[Answer, Record], bool | None] | None  # sees every iterate; True stops
     trace: bool  # grade and record every iterate, not only those needed for stopping
+    progress: bool  # show the iterations and the gap on standard error
 
 
 class Lazy(NamedTuple):
@@ -130,7 +72,10 @@ def drive(
 
     With `keep_best`, a run that falls short ends at its best iterate and not its last.
     """
-    with one_pool(largest_array(problem)):
+    with one_pool(largest_array(problem)), ExitStack() as stack:
+        if options.get("progress"):
+            bar = stack.enter_context(progress_bar(problem.name, "iterations"))
+            steps = partial(_shown_on, bar, problem, steps)
         result = _driven(problem, steps, options, max_iter, every, tol, keep_best)
     # The solver is the outermost function of the module that called.
     frame = sys._getframe(1)
@@ -138,6 +83,29 @@ def drive(
         frame = frame.f_back
     solver = f"{frame.f_globals.get('__name__')}::{frame.f_code.co_name}"
     return replace(result, origins=(*origins_of(type(problem)), solver))
+
+
+def _shown_on(
+    bar: Any, problem: Driven, steps: Steps, x0: Answer
+) -> Generator[Answer, None, Status | None]:
+    """The same iterates. Their gap decides nothing here, and takes a tenth of the time at most."""
+    iterates, due = steps(x0), 0.0
+    while True:
+        try:
+            iterate = next(iterates)
+        except StopIteration as end:
+            return end.value
+        if (began := time.perf_counter()) >= due:
+            x = iterate.make() if isinstance(iterate, Lazy) else iterate
+            if _is_finite(problem, x):
+                bar.set_postfix_str(f"gap {problem.progress(problem.repair(x))[1]:.1e}")
+            due = began + max(REDRAW, 10 * (time.perf_counter() - began))
+        yield iterate
+        bar.update()
+
+
+def _is_finite(problem: Driven, x: Answer) -> bool:
+    return all(np.isfinite(part).all() for part in problem.named(x).values())
 
 
 def _driven(
@@ -165,7 +133,7 @@ def _driven(
         now = time.perf_counter()
         x = iterate.make() if isinstance(iterate, Lazy) else iterate
         objective = gap = np.nan
-        if all(np.isfinite(part).all() for part in problem.named(x).values()):
+        if _is_finite(problem, x):
             x = problem.repair(x)
             objective, gap = problem.progress(x)
         history.append(Record(iteration, now - began, objective, gap))
@@ -211,7 +179,7 @@ def _driven(
     expected = status is Status.MAX_ITER and "max_iter" in options
     if status in (Status.MAX_ITER, Status.STALLED, Status.DIVERGED) and not expected:
         message = f"{problem.name} solver ended at a gap of {gap:.1e}: {status.message}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message)
     return Result(x, objective, gap, status, iteration, tuple(history))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 from mmcvx.problems.base import Problem
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.result import Result
 
 
 class Method(NamedTuple):

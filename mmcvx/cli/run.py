@@ -46,9 +46,9 @@ def run(
     if output:
         save_values(output, values)
     if plot:
-        from mmcvx.drawing.systems import draw
+        from mmcvx.files.pictures import save
 
-        draw(plot, name, found, given)
+        save(plot, found.plot)
     if as_json:
         files = {"output": output, "plot": plot, "notes": notes}
         common.say_json({"system": name, "finished": finished, "result": values} | files)

@@ -58,8 +58,8 @@ def describe(problem: Problem) -> str:
 
 
 def require_outputs(data: list[str], output: Path | None, plot: Path | None) -> None:
-    from mmcvx.drawing.pictures import picture_format
     from mmcvx.files.atomic import require_writable
+    from mmcvx.files.pictures import picture_format
     from mmcvx.files.saving import output_format
     from mmcvx.files.sources import files_of
 
@@ -119,9 +119,9 @@ def solve(
         report = mmcvx.check(problem, result.x, tol=grade_at, cvxpy=cvxpy, hints=False)
     method = result.method
     if plot:
-        from mmcvx.drawing.result import draw
+        from mmcvx.files.pictures import save
 
-        draw(plot, problem, result, f"{problem.name} by {method}: {report.verdict}")
+        save(plot, result.plot, f"{problem.name} by {method}: {report.verdict}")
 
     if as_json:
         solved = {name: getattr(result, name) for name in ("status", "converged", "iterations")}

@@ -12,7 +12,7 @@ from mmcvx.files.calling import Call
 from mmcvx.problems import validate
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
-from mmcvx.solvers.driver import Status
+from mmcvx.solvers.result import Status
 from mmcvx.systems import aml, doa, juice, km, ml, relay
 
 MOST_LISTED = 20

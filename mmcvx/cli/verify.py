@@ -104,8 +104,8 @@ def verify(
 ) -> None:
     """Grade a solver against CVXPY on a bank of instances. With none, grade the built-in ones."""
     from mmcvx import InputError
-    from mmcvx.drawing.pictures import picture_format
     from mmcvx.files.atomic import require_writable
+    from mmcvx.files.pictures import picture_format
     from mmcvx.problems import validate
     from mmcvx.solvers.table import PROBLEMS
     from mmcvx.verification.runners import convergence

@@ -1,1 +1,1 @@
-"""Pictures of results and of convergence. Matplotlib loads only when one is drawn."""
+"""Pictures of plain arrays, behind each `.plot()`. Matplotlib loads only when one is drawn."""

@@ -1,22 +1,19 @@
 """The gap against iterations and time, for several solvers."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmcvx.drawing.pictures import save
+from mmcvx.drawing.panels import HEIGHT, WIDTH
 from mmcvx.problems.linalg import Array
 
 FLOOR = 1e-12
 
 
-def draw_gaps(path: Path, curves: Mapping[str, Array], title: str) -> None:
+def draw_gaps(curves: Mapping[str, Array], figure: Any) -> None:
     """Each curve has rows of iteration, seconds and gap. Without iterations it is a level."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure.set_size_inches(2 * WIDTH, HEIGHT)
     by_iteration, by_time = figure.subplots(1, 2, sharey=True)
     for label, rows in curves.items():
         gaps = np.clip(rows[:, 2], FLOOR, 1 / FLOOR)
@@ -32,5 +29,3 @@ def draw_gaps(path: Path, curves: Mapping[str, Array], title: str) -> None:
     by_iteration.set(ylabel="relative gap to the best objective known")
     by_time.set(xscale="log", xlabel="time (ms)")
     by_iteration.legend()
-    figure.suptitle(title, parse_math=False)
-    save(figure, path, dpi=120)

@@ -1,7 +1,7 @@
 """`solve` for a `cvxpy.Problem`: its options, and its result in the user's own terms."""
 
-import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -16,9 +16,11 @@ from mmcvx.modelling.snapshot import named
 from mmcvx.modelling.variables import Values, Variables
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer
-from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
+from mmcvx.problems.display import progress_bar
+from mmcvx.problems.errors import InputError, NoOptimumError, warn
 from mmcvx.problems.threads import one_pool
-from mmcvx.solvers.driver import Options, Record, Result, Status
+from mmcvx.solvers.driver import Options
+from mmcvx.solvers.result import Record, Result, Status
 
 AIM, ENOUGH = 1e-7, 1e-6  # without a `tol`: the gap that is asked for, and the one that must do
 NAMES = [*(kind.name for kind in ROUTES), "conic"]
@@ -43,9 +45,7 @@ class Run:
             self.values, self.result = self._best(method)
         if not self.result.converged and not self._was_cut_short(self.result):
             message = f"the {self.result.method} route ended at a gap of {self.result.gap:.1e}"
-            warnings.warn(
-                f"{message}, so its answer is not certified", ConvergenceWarning, stacklevel=3
-            )
+            warn(f"{message}, so its answer is not certified")
 
     def _was_cut_short(self, result: Result) -> bool:
         """A caller who sets a budget or stops the run expects an unfinished answer."""
@@ -67,8 +67,11 @@ class Run:
             raise InputError(
                 f"method: the {method} route does not fit{router.reason and ': '}{router.reason}"
             )
+        # The conic solvers do not report their iterations, so only their turn can be shown.
+        bar = progress_bar("conic, with Clarabel and SCS", "solves", 1)
         try:
-            values, record = conic.solved(self.program, self.options["tol"])
+            with bar if self.options.get("progress") else nullcontext():
+                values, record = conic.solved(self.program, self.options["tol"])
         except (InputError, cp.SolverError):
             if not tried:
                 raise

@@ -20,7 +20,7 @@ from mmcvx.modelling.routes.simplex import SimplexRoute
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.problems.errors import ConvergenceWarning, InputError
 from mmcvx.problems.families.paired import STRICTER
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.result import Result
 
 ROUTES: list[type[Route]] = [
     RowSparseRoute,

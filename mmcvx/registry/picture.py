@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from mmcvx.drawing.pictures import picture_format
+from mmcvx.files.pictures import picture_format
 from mmcvx.problems.errors import InputError
 from mmcvx.registry.dependencies import graph
 from mmcvx.registry.records import Entry, papers

@@ -36,7 +36,7 @@ class Work(NamedTuple):
     bibliography: Mapping[str, str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Source:
     """A paper. `version` is the text that was read, whose numbering the keys follow."""
 
@@ -64,8 +64,11 @@ class Source:
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"bibliography": dict(self.bibliography)}
 
+    def __repr__(self) -> str:
+        return f"<Source {self.key}: {self.title}>"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Erratum:
     """What a paper prints, what is right or was chosen, and the tests that show the difference."""
 
@@ -92,6 +95,9 @@ class Erratum:
 
     def to_dict(self) -> dict[str, Any]:
         return {"key": self.key, **asdict(self), "version": self.source.version}
+
+    def __repr__(self) -> str:
+        return f"<Erratum {self.key} ({self.kind}): {self.title}>"
 
 
 @dataclass(frozen=True, repr=False)

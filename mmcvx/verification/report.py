@@ -3,7 +3,12 @@
 import math
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from textwrap import shorten
 from typing import Any
+
+from mmcvx.verification.markup import report_html
+
+SENTENCE = 200  # characters of a message or a hint in a repr
 
 
 class Verdict(StrEnum):
@@ -61,14 +66,28 @@ class Report:
         """So that `assert mmcvx.check(...)` can fail."""
         return self.passed
 
-    def __str__(self) -> str:
-        lines = [f"{self.verdict}: {self.message}"]
+    def _details(self) -> list[tuple[str, str]]:
         numbers = {"objective": self.objective, "best known": self.best, "bound": self.lower_bound}
-        lines += [f"  {name:<10} {x:.10g}" for name, x in numbers.items() if math.isfinite(x)]
-        lines += [f"  {'evidence':<10} {self.evidence}"] if self.evidence else []
-        lines += [f"  {'hint':<10} {hint}" for hint in self.hints]
-        return "\n".join(lines + [f"  {'note':<10} {note}" for note in self.notes])
+        rows = [(name, f"{x:.10g}") for name, x in numbers.items() if math.isfinite(x)]
+        rows += [("evidence", self.evidence)] if self.evidence else []
+        return rows + [("hint", x) for x in self.hints] + [("note", x) for x in self.notes]
+
+    def __str__(self) -> str:
+        lines = (f"  {name:<10} {text}" for name, text in self._details())
+        return "\n".join([f"{self.verdict}: {self.message}", *lines])
+
+    def __repr__(self) -> str:
+        return one_line("Report", f"{self.verdict}: {self.message}", self.hints)
+
+    def _repr_html_(self) -> str:
+        return report_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         shown = (f.name for f in fields(self) if f.repr)
         return {"passed": self.passed} | {name: getattr(self, name) for name in shown}
+
+
+def one_line(title: str, headline: str, hints: tuple[str, ...]) -> str:
+    """A repr. It has the first hint, as pytest shows it when an `assert` fails."""
+    sentences = [headline, *(f"hint: {hint}" for hint in hints[:1])]
+    return f"<{title} {'; '.join(shorten(x, SENTENCE, placeholder=' ...') for x in sentences)}>"

@@ -5,7 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from mmcvx.verification.report import Report
+import numpy as np
+
+from mmcvx.drawing.panels import Drawn, Where
+from mmcvx.drawing.statistics import draw_grades
+from mmcvx.verification.markup import suite_html
+from mmcvx.verification.report import Report, one_line
 
 SHOWN_NAMES, SHOWN_GROUPS = 4, 12
 NUMBER = r"[-+]?(\d+\.?\d*(e[-+]?\d+)?j?|\binf\b|\bnan\b)"
@@ -72,6 +77,23 @@ class Suite:
         lines = [f"  {names}: {one.verdict}: {words}" for names, one, words in self._failures()]
         lines += [f"hint: {hint}" for hint in self.hints]
         return "\n".join([self._summary, *lines, *(f"note: {note}" for note in self.notes)])
+
+    def __repr__(self) -> str:
+        return one_line("Suite", self._summary, self.hints)
+
+    def _repr_html_(self) -> str:
+        advice = [("Hint", hint) for hint in self.hints] + [("Note", note) for note in self.notes]
+        reports = ((report.instance, report) for report in self.reports)
+        return suite_html(self.passed, self._summary, advice, self._failures(), reports)
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        names = [report.instance for report in self.reports]
+        measures = [(r.suboptimality, r.violation, r.stationarity) for r in self.reports]
+        gaps = [r.gap if r.verdict == "inconclusive" else np.nan for r in self.reports]
+        errors = np.fmax.reduce(np.column_stack([measures, gaps]), axis=1)
+        passed = np.array([report.passed for report in self.reports])
+        return draw_grades(ax, names, errors, passed, self.reports[0].tolerance)
 
     def to_dict(self) -> dict[str, Any]:
         found = {name: getattr(self, name) for name in ("passed", "hints", "tier", "assumed")}

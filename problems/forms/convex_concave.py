@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from mmcvx.problems import validate
-from mmcvx.problems.errors import ConvergenceWarning, InputError, NoOptimumError
+from mmcvx.problems.errors import InputError, NoOptimumError, warn
 from mmcvx.problems.linalg import Array
 
 if TYPE_CHECKING:
@@ -105,5 +104,5 @@ def convex_concave(
             break
     if trouble and not converged:
         message = f"the convex-concave procedure stopped after {len(history)} steps: {trouble}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message)
     return Descent(x, value, converged, solver, tuple(history))

@@ -11,8 +11,9 @@ from mmcvx.problems.iterations.normal_equations import diagonal
 from mmcvx.problems.linalg import EPS, TINY, Array, inner
 from mmcvx.problems.terms.affine import pulled
 from mmcvx.problems.terms.function import Loss
-from mmcvx.solvers.driver import Lazy, Options, Result, drive
+from mmcvx.solvers.driver import Lazy, Options, drive
 from mmcvx.solvers.general.patience import Patience
+from mmcvx.solvers.result import Result
 
 EVERY = 5
 GROWTH = 1.05  # of the step at each iteration; it is cut back when it overshoots

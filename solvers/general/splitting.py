@@ -11,9 +11,10 @@ from mmcvx.problems.linalg import EPS, TINY, Array, squared_norm
 from mmcvx.problems.terms.affine import pulled
 from mmcvx.problems.terms.function import Loss, Set
 from mmcvx.problems.terms.sets import Radii
-from mmcvx.solvers.driver import Lazy, Options, Result, drive
+from mmcvx.solvers.driver import Lazy, Options, drive
 from mmcvx.solvers.general.anderson import Anderson
 from mmcvx.solvers.general.patience import Patience
+from mmcvx.solvers.result import Result
 
 EVERY, DEPTH = 10, 10
 RELAXATION = 1.6

@@ -16,10 +16,11 @@ from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import ROUNDING, Array, Seed, squared_norm
 from mmcvx.problems.terms.binary import merged
 from mmcvx.problems.terms.simplex import onto_simplex
-from mmcvx.solvers.driver import Lazy, Options, Result, Status, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
 from mmcvx.solvers.kolmogorov.dmo import incumbents
 from mmcvx.solvers.kolmogorov.frank_wolfe import vertex_step
 from mmcvx.solvers.kolmogorov.rounding import draw_binary, dual_and_round, local_search
+from mmcvx.solvers.result import Result, Status
 
 #: From all columns' S (R×D×D) and v (R×D), and a generator, to their answers (R×D).
 ColumnSolver = Callable[[Array, Array, np.random.Generator], Array]

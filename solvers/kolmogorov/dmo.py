@@ -11,7 +11,8 @@ from mmcvx.problems import validate
 from mmcvx.problems.bqp import BinaryQP
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
-from mmcvx.solvers.driver import Lazy, Options, Result, Status, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result, Status
 
 
 def monotone_split(S: Array, v: Array) -> tuple[Array, Array]:

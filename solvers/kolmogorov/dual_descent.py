@@ -10,7 +10,8 @@ from mmcvx.problems.certificates.sdr import regularised_dual
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import ROUNDING, Array, adjoint
 from mmcvx.problems.sdr import SDR
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result
 
 ARMIJO = 1e-4
 

@@ -7,7 +7,8 @@ from mmcvx.problems.bqp import BinaryQP
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.iterations.enumeration import EXACT_LIMIT
 from mmcvx.problems.linalg import Array
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def exact_search(problem: BinaryQP, **options: Unpack[Options]) -> Result:

@@ -8,7 +8,8 @@ import numpy as np
 from mmcvx.problems.linalg import TINY, Array
 from mmcvx.problems.simplex_qp import SimplexQP
 from mmcvx.problems.terms.simplex import onto_simplex
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def vertex_step(Q: Array, w: Array, theta: Array, pairwise: bool = True) -> Array:

@@ -18,7 +18,8 @@ from mmcvx.problems.iterations.elliptope import (
 )
 from mmcvx.problems.linalg import Array, Seed, adjoint, inner, psd_factor
 from mmcvx.problems.sdr import SDR
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def nearly_linear(problem: SDR) -> bool:

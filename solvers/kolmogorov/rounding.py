@@ -11,8 +11,9 @@ from mmcvx.problems.bqp import BinaryQP
 from mmcvx.problems.iterations.enumeration import quadratic
 from mmcvx.problems.linalg import ROUNDING, TINY, Array, Seed, adjoint
 from mmcvx.problems.terms.binary import sign_form
-from mmcvx.solvers.driver import Options, Result, Status, drive, require
+from mmcvx.solvers.driver import Options, drive, require
 from mmcvx.solvers.kolmogorov.dual_descent import gradient_steps
+from mmcvx.solvers.result import Result, Status
 
 # The paper gives none of these. γ applies to A scaled to a largest coupling of one.
 GAMMA, DUAL_TOLERANCE, DUAL_STEPS = 100.0, 1e-2, 100

@@ -9,8 +9,9 @@ from scipy.linalg import lapack
 from mmcvx.problems.linalg import TINY, Array
 from mmcvx.problems.simplex_qp import SimplexQP
 from mmcvx.problems.terms.simplex import onto_simplex
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
 from mmcvx.solvers.general.nonnegative_qp import bounded_step
+from mmcvx.solvers.result import Result
 
 
 def active_set(problem: SimplexQP, **options: Unpack[Options]) -> Result:

@@ -11,7 +11,8 @@ from mmcvx.problems.families.power_fit import PowerFit
 from mmcvx.problems.linalg import Array, inner, project_psd
 from mmcvx.problems.power_glm import PowerGLM
 from mmcvx.problems.power_ml import PowerML
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 
 MOST_REJECTIONS = 200  # halvings in a row that mean no step can be told from rounding
 

@@ -10,7 +10,8 @@ from mmcvx.problems.iterations.power_path import central_path
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.power_glm import PowerGLM
 from mmcvx.problems.power_ml import PowerML
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result
 
 FAR = 0.1  # the gap for each reading above which the exact curvature misleads
 

@@ -11,7 +11,8 @@ from mmcvx.problems.linalg import Array, adjoint, squared_norm
 from mmcvx.problems.relay_digital import RelayDigital
 from mmcvx.problems.tangent_qcqp import TangentQCQP
 from mmcvx.problems.terms.ball import shrink_to
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def ball_gradient(problem: RelayDigital | TangentQCQP, **options: Unpack[Options]) -> Result:

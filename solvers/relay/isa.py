@@ -12,8 +12,9 @@ from mmcvx.problems.relay import Relay
 from mmcvx.problems.relay_digital import RelayDigital
 from mmcvx.problems.tangent_qcqp import TangentQCQP
 from mmcvx.problems.terms.phase_shifters import Matrices
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
 from mmcvx.solvers.relay.secular import closed_form
+from mmcvx.solvers.result import Result
 
 #: From a `relay-digital` or `tangent-qcqp` problem to its answer.
 Subsolver = Callable[[RelayDigital | TangentQCQP], Array]

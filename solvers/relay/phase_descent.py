@@ -11,8 +11,9 @@ from mmcvx.problems.linalg import TINY, Array
 from mmcvx.problems.relay import Relay
 from mmcvx.problems.terms.phase_shifters import Matrices
 from mmcvx.problems.terms.relay_link import Stage
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
 from mmcvx.solvers.general.lbfgs import lbfgs
+from mmcvx.solvers.result import Result
 
 MEMORY = 24  # also the longest run before the scaling is renewed
 

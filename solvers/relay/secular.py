@@ -6,7 +6,8 @@ from typing import Unpack
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.relay_digital import RelayDigital
 from mmcvx.problems.tangent_qcqp import TangentQCQP
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def closed_form(problem: RelayDigital | TangentQCQP, **options: Unpack[Options]) -> Result:

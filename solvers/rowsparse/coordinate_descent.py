@@ -7,7 +7,8 @@ import numpy as np
 
 from mmcvx.problems.linalg import Array, adjoint, inner, row_norms, squared_norm
 from mmcvx.problems.sparrow import Sparrow
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def coordinate_descent(problem: Sparrow, **options: Unpack[Options]) -> Result:

@@ -12,7 +12,8 @@ from mmcvx.problems.iterations.momentum import accelerated, nesterov
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, shrink_rows
 from mmcvx.problems.varying_l21 import VaryingL21
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def proximal_step(problem: L21 | VaryingL21, X: Array, step: float = 1.0) -> Array:

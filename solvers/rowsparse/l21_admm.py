@@ -9,7 +9,8 @@ import numpy as np
 from mmcvx.problems import validate
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, adjoint, shrink_rows, squared_norm
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 
 
 def ridge_solver(A: Array, Y: Array) -> Callable[[Array, float], Array]:

@@ -8,7 +8,8 @@ import numpy as np
 from mmcvx.problems.linalg import Array, adjoint, shrink_rows, squared_norm
 from mmcvx.problems.map_l21 import MapL21
 from mmcvx.problems.terms.spectra import apply_each, into_bases
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.l21_admm import Splitting
 
 

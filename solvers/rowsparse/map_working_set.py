@@ -14,7 +14,8 @@ from scipy.linalg import lapack
 from mmcvx.problems.linalg import TINY, Array, row_norms, squared_norm
 from mmcvx.problems.map_l21 import MapL21
 from mmcvx.problems.terms.spectra import apply_each, into_bases, shrinkage_gains
-from mmcvx.solvers.driver import Options, Result, drive, require
+from mmcvx.solvers.driver import Options, drive, require
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.l21_admm import ridge_solver
 
 MEMORY = 10

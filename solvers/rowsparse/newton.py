@@ -14,7 +14,8 @@ from scipy.linalg import get_lapack_funcs
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import EPS, Array, adjoint, compress, row_norms, squared_norm
 from mmcvx.problems.sparrow import Sparrow
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.projected_newton import Point, descend
 
 

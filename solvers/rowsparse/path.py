@@ -5,13 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcvx.drawing.answers import draw_path
+from mmcvx.drawing.panels import Drawn, Where
 from mmcvx.problems import validate
+from mmcvx.problems.display import counted, shown
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, row_norms
 from mmcvx.problems.map_l21 import MapL21
 from mmcvx.problems.varying_l21 import VaryingL21
 from mmcvx.solvers.dispatch import solve
-from mmcvx.solvers.driver import Result, require
+from mmcvx.solvers.driver import require
+from mmcvx.solvers.result import Result
 
 
 class Path(NamedTuple):
@@ -19,6 +23,15 @@ class Path(NamedTuple):
 
     factors: Array
     results: tuple[Result, ...]
+
+    def __repr__(self) -> str:
+        span = f"from {self.factors[0]:.3g} to {self.factors[-1]:.3g}"
+        converged = f"{sum(result.converged for result in self.results)} converged"
+        return shown("Path", f"{counted(len(self.factors), 'factor')} {span}", converged)
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        return draw_path(ax, self.factors, np.array([row_norms(r.x) for r in self.results]))
 
 
 def zeroing_factor(problem: L21 | VaryingL21 | MapL21) -> float:

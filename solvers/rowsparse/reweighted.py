@@ -13,7 +13,8 @@ from mmcvx.problems.errors import InputError
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, row_norms, squared_norm
 from mmcvx.problems.map_l21 import MapL21
-from mmcvx.solvers.driver import Result, drive, require
+from mmcvx.solvers.driver import drive, require
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.l21_admm import Splitting
 from mmcvx.solvers.rowsparse.map_admm import MapSplitting
 from mmcvx.solvers.rowsparse.map_working_set import map_working_set

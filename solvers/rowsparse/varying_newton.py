@@ -15,7 +15,8 @@ from scipy.linalg import get_lapack_funcs
 from mmcvx.problems.linalg import EPS, Array, row_norms, squared_norm
 from mmcvx.problems.terms.varying_operator import Stack, VaryingOperator
 from mmcvx.problems.varying_l21 import VaryingL21
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.projected_newton import Point, descend
 
 BLOCK = 2**19  # entries of Z held at once

@@ -14,7 +14,8 @@ import numpy as np
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, inner, row_norms, squared_norm
 from mmcvx.problems.sparrow import Sparrow
-from mmcvx.solvers.driver import Lazy, Options, Result, drive, require
+from mmcvx.solvers.driver import Lazy, Options, drive, require
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.atoms import Atoms, FewColumns, FullError
 from mmcvx.solvers.rowsparse.forward_backward import accelerated_steps
 from mmcvx.solvers.rowsparse.projected_newton import descend, most_promising

@@ -10,8 +10,9 @@ from scipy.linalg import get_lapack_funcs, lapack
 
 from mmcvx.problems.linalg import EPS, TINY, Array, adjoint, hermitian_part, inner
 from mmcvx.problems.trace_sdp import TraceSdp
-from mmcvx.solvers.driver import Lazy, Options, Result, drive
+from mmcvx.solvers.driver import Lazy, Options, drive
 from mmcvx.solvers.general.patience import Patience
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.semidefinite.standard_form import StandardForm
 
 BLEND = 1e-3  # the share of the cold start in a warm one, which must lie inside the cone

@@ -11,7 +11,8 @@ from mmcvx.problems.aml_sdp import AmlSdp
 from mmcvx.problems.gridless_sparrow import GridlessSparrow
 from mmcvx.problems.iterations.toeplitz_path import follow_path
 from mmcvx.problems.linalg import EPS, Array, adjoint, compress, inner, row_norms, squared_norm
-from mmcvx.solvers.driver import Lazy, Options, Result, Steps, drive, require
+from mmcvx.solvers.driver import Lazy, Options, Steps, drive, require
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.newton import fit_hessian
 from mmcvx.solvers.toeplitz.beam_space import BeamSpace
 

@@ -10,7 +10,8 @@ from mmcvx.problems.aml_sdp import AmlSdp
 from mmcvx.problems.gridless_sparrow import GridlessSparrow
 from mmcvx.problems.iterations.toeplitz_path import samples
 from mmcvx.problems.linalg import Array, adjoint, project_psd, squared_norm
-from mmcvx.solvers.driver import Options, Result, drive
+from mmcvx.solvers.driver import Options, drive
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.l21_admm import rebalance
 from mmcvx.solvers.toeplitz.interior_point import in_lags
 

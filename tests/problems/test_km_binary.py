@@ -11,9 +11,9 @@ from mmcvx.problems.bqp import BinaryQP
 from mmcvx.problems.iterations.enumeration import minimise, quadratic
 from mmcvx.problems.linalg import hermitian_part, psd_factor
 from mmcvx.problems.terms.binary import sign_form
-from mmcvx.solvers.driver import Status
 from mmcvx.solvers.kolmogorov.dmo import box_bound, branch, monotone_split, reduce_box
 from mmcvx.solvers.kolmogorov.rounding import draw_binary, dual_and_round, randomise
+from mmcvx.solvers.result import Status
 
 
 def draw(rng, D, kind="indefinite"):

@@ -1,13 +1,22 @@
 """Statistics over trials, each with its 95% confidence interval. Trials are on the first axis."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import starmap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from mmcvx.drawing.statistics import draw_band
+from mmcvx.problems.display import MOST_LISTED, shown
+from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 LEVEL = 0.95
 _TAIL = (1 - LEVEL) / 2
@@ -27,7 +36,7 @@ class Estimate:
     high: Any
     trials: Any
 
-    def __getitem__(self, index: Any) -> "Estimate":
+    def __getitem__(self, index: Any) -> Estimate:
         return Estimate(self.value[index], self.low[index], self.high[index], self.trials[index])
 
     def __float__(self) -> float:
@@ -42,15 +51,40 @@ class Estimate:
     def __str__(self) -> str:
         return format(self)
 
-    def map(self, function: Callable[[Any], Any]) -> "Estimate":
+    def map(self, function: Callable[[Any], Any]) -> Estimate:
         """Through a monotonic function, such as a change of units."""
         with np.errstate(divide="ignore"):
             value, a, b = function(self.value), function(self.low), function(self.high)
         return Estimate(value, np.minimum(a, b), np.maximum(a, b), self.trials)
 
-    def db(self) -> "Estimate":
+    def db(self) -> Estimate:
         """A ratio of powers, in decibels."""
         return self.map(lambda x: 10 * np.log10(np.maximum(x, 0)))
+
+    def __repr__(self) -> str:
+        if np.size(self.value) > MOST_LISTED:
+            return shown("Estimate", value=self.value)
+        return f"Estimate({self})"
+
+    def plot(self, x: ArrayLike | None = None, label: str = "", ax: Axes | None = None) -> Axes:
+        """Draw."""
+        if np.ndim(self.value) != 1:
+            raise InputError(
+                f"estimate: expected one curve, got {np.ndim(self.value)} axes; pin a setting or "
+                "index it"
+            )
+        count = len(self.value)
+        places = np.arange(count) if x is None else np.asarray(x)
+        if places.shape != (count,):
+            raise InputError(f"x: expected {count} places, one for each value, got {places.size}")
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.gca()
+        draw_band(ax, places, self.value, self.low, self.high, label)
+        if label:
+            ax.legend()
+        return ax
 
 
 def _estimate(value: Any, low: Any, high: Any, trials: int) -> Estimate:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mmcvx.drawing.statistics import draw_band
 from mmcvx.files.atomic import atomic
 from mmcvx.files.contents import FORMAT_VERSION, VERSION_NAME, PathLike
 from mmcvx.files.saving import write
@@ -96,9 +97,7 @@ def plot(run: Sweep, names: Sequence[str], x: str | None, db: bool, ax: Axes | N
         value, low, high = (np.moveaxis(a, along, -1) for a in (whole.value, whole.low, whole.high))
         for at in np.ndindex(*value.shape[:-1]):
             settings = (f"{key}={values[k]}" for (key, values), k in zip(axes, at, strict=True))
-            style = ".-" if len(places) <= 25 else "-"
-            (line,) = ax.plot(places, value[at], style, label=", ".join([name, *settings]))
-            ax.fill_between(places, low[at], high[at], color=line.get_color(), alpha=0.2, lw=0)
+            draw_band(ax, places, value[at], low[at], high[at], ", ".join([name, *settings]))
         ax.set(xlabel=label, ylabel=f"mean{' in dB' * db}, with its 95% interval")
     ax.legend()
     return ax

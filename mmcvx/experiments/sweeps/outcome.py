@@ -15,6 +15,7 @@ from mmcvx.experiments.sweeps.store import Store
 from mmcvx.experiments.sweeps.worker import SweepError
 from mmcvx.files.contents import PathLike
 from mmcvx.problems import validate
+from mmcvx.problems.display import counted, listed, shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 
@@ -202,3 +203,8 @@ class Sweep:
             value[index], low[index], high[index] = at.value, at.low, at.high
             trials[index] = at.trials
         return Estimate(value, low, high, trials)[()]
+
+    def __repr__(self) -> str:
+        axes = [f"{name}: {counted(len(values), 'value')}" for name, values in self.over.items()]
+        words = [*axes, f"returns {listed(self.names)}"]
+        return shown("Sweep", *words, trials=self.trials, failed=self.failed)

@@ -4,8 +4,6 @@ import hashlib
 import inspect
 import os
 import re
-import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import fields, is_dataclass
@@ -26,7 +24,8 @@ from mmcvx.experiments.sweeps.parcel import pack
 from mmcvx.experiments.sweeps.store import Store
 from mmcvx.experiments.sweeps.worker import Batch, Done, Finished, Job, SweepError, Trial
 from mmcvx.problems import validate
-from mmcvx.problems.errors import InputError
+from mmcvx.problems.display import is_watched, progress_bar
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.problems.linalg import Array
 
 # Long enough to hide the cost of sending and storing a batch, short enough to lose without regret.
@@ -92,7 +91,7 @@ def sweep(
                 for done in batch:
                     if done.error:
                         _note(failures, done, swept[done.point])
-                show(advance=len(batch), failed=sum(f.trials for f in failures.values()))
+                show(len(batch), f"{sum(f.trials for f in failures.values())} failed")
 
     kept.freeze()
     grid = np.reshape(ids, [len(values) for values in axes.values()])
@@ -229,7 +228,7 @@ def _start(
 
     def staffed(workers: int) -> None:
         queue.workers = max(workers, 1)
-        show(note="" if workers else "waiting for workers")
+        show(0, "" if workers else "waiting for workers")
 
     return on_dask(parcel, queue.batches(), scheduler, staffed)
 
@@ -246,33 +245,23 @@ def _complain(result: Sweep, total: int) -> None:
         raise SweepError(f"all {total} trials failed. The first:\n{result.failures[0].traceback}")
     if result.failed:
         message = f"{result.failed} of {total} trials failed and are left out: {result.failures[0]}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message, RuntimeWarning)
     if result.warnings:
         commonest = result.warnings.most_common(1)[0][0]
         message = f"{result.warnings.total()} of {total} trials gave a warning, such as {commonest}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message, RuntimeWarning)
 
 
 @contextmanager
-def _bar(label: str, total: int, done: int, wanted: bool) -> Iterator[Callable[..., None]]:
-    if not wanted or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
-        yield lambda **_: None
+def _bar(label: str, total: int, done: int, wanted: bool) -> Iterator[Callable[[int, str], None]]:
+    """Gives a function that takes the trials just finished, and a note to show beside them."""
+    if not (wanted and is_watched()):
+        yield lambda count, note: None
         return
-    from rich import progress
-    from rich.console import Console
+    with progress_bar(label, "trials", total, done) as bar:
 
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        "trials, {task.fields[failed]} failed,",
-        progress.TimeRemainingColumn(),
-        "left {task.fields[note]}",
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=2,
-        speed_estimate_period=600,
-    ) as bar:
-        task = bar.add_task(label, total=total, completed=done, failed=0, note="")
-        yield lambda **news: bar.update(task, **news)
+        def show(count: int, note: str) -> None:
+            bar.set_postfix_str(note, refresh=not count)
+            bar.update(count)
+
+        yield show

@@ -11,9 +11,9 @@ from mmcvx.problems.linalg import Array
 from mmcvx.problems.terms.function import Set
 from mmcvx.problems.terms.losses import Squares
 from mmcvx.problems.terms.sets import Box, Semidefinite
-from mmcvx.solvers.driver import Result, Status
 from mmcvx.solvers.general.proximal_gradient import proximal_gradient
 from mmcvx.solvers.general.splitting import splitting
+from mmcvx.solvers.result import Result, Status
 
 # Past these, an interior-point method is the quicker.
 MOST_INEQUALITIES, MOST_TERMS = 16, 24

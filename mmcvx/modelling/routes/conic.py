@@ -12,7 +12,7 @@ from mmcvx.modelling.snapshot import Unevaluated, preserved
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.errors import NoOptimumError
-from mmcvx.solvers.driver import Record
+from mmcvx.solvers.result import Record
 
 NO_ANSWER = "no solver returned an answer, or proved that there is none"
 

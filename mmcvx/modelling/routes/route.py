@@ -9,7 +9,7 @@ from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.families.paired import Paired
 from mmcvx.problems.linalg import Array
 from mmcvx.solvers.dispatch import solve
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.result import Result
 
 MATRIX_INEQUALITY = "{} is a matrix inequality on something other than one Hermitian variable"
 

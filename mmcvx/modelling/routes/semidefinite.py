@@ -14,7 +14,7 @@ from mmcvx.problems.sdr import SDR
 from mmcvx.problems.terms.losses import Squares
 from mmcvx.problems.terms.sets import Radii, Semidefinite
 from mmcvx.problems.trace_sdp import TraceSdp
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.semidefinite.path_following import path_following
 
 

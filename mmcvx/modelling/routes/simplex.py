@@ -12,7 +12,7 @@ from mmcvx.problems.linalg import EPS, Array, adjoint, squared_norm
 from mmcvx.problems.simplex_qp import SimplexQP
 from mmcvx.problems.terms.losses import Squares
 from mmcvx.problems.terms.sets import Box, Radii
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.result import Result
 
 LARGEST = 2000  # entries, for which the matrix Q is written out
 

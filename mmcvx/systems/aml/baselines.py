@@ -1,12 +1,11 @@
 """The paper's baselines. Both complete a low-rank matrix, and know nothing of the array."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.display import shown
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.problems.linalg import TINY, Array, Seed, adjoint, gaussian, hermitian_part, squared_norm
 from mmcvx.systems.aml.sampling import Selection, as_sampling
 
@@ -47,7 +46,7 @@ def svt(
         Y[seen] += step * residual
     else:
         message = f"svt did not fit the sketches within the noise in {max_iter} iterations"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message)
     return (U * (values - threshold) ** 2) @ adjoint(U) / T
 
 
@@ -94,3 +93,6 @@ class Petrels:
             self.basis[seen] += (x - self.basis[seen] @ a)[:, None] * np.linalg.solve(
                 grams, a
             ).conj()
+
+    def __repr__(self) -> str:
+        return shown("Petrels", basis=self.basis, forgetting=self.forgetting)

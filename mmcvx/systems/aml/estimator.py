@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcvx.drawing.panels import Drawn, Where
+from mmcvx.drawing.systems import draw_profile
 from mmcvx.problems import validate
 from mmcvx.problems.aml_sdp import AmlSdp
+from mmcvx.problems.display import listed, shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import TINY, Array, adjoint, row_norms
 from mmcvx.problems.terms.varying_operator import Stack, VaryingOperator
 from mmcvx.problems.varying_l21 import VaryingL21
 from mmcvx.solvers.dispatch import solve
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.result import Result
 from mmcvx.systems.aml.grids import FourierGrid, Grid, as_grid
 from mmcvx.systems.aml.lobes import summits
 from mmcvx.systems.aml.refinement import refined
@@ -89,6 +92,19 @@ class Estimate:
     def beams(self, count: int) -> Array:
         """The responses to the `strongest` directions: a subspace with no eigendecomposition."""
         return self.grid.matrix[:, self.strongest(count)]
+
+    def __repr__(self) -> str:
+        peaks = self.peaks(5)
+        if self.angles is None:
+            words = f"peaks={listed(peaks)}"
+        else:
+            words = f"peaks at {listed(np.degrees(self.angles[peaks]).round(1))} degrees"
+        state = {} if self.result is None else {"converged": self.converged}
+        return shown("aml.Estimate", words, antennas=self.grid.antennas, **state)
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        return draw_profile(ax, self.grid, self.powers, self.peaks(5), self.covariance)
 
 
 def grid_powers(W: Array, weights: Array) -> Array:

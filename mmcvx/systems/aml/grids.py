@@ -9,6 +9,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.display import shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array, adjoint
@@ -101,6 +102,9 @@ class FourierGrid(Grid):
         lags = np.ix_(*(np.arange(1 - n, n) for n in self.shape))
         values = scipy.fft.ifftn(powers.reshape(self.points), norm="forward")[lags]
         return (values * (-1.0) ** sum(lags)).ravel()[self._lags]
+
+    def __repr__(self) -> str:
+        return shown("FourierGrid", shape=self.shape, size=self.size, spacing=self.spacing)
 
 
 def as_grid(grid: ArrayLike | Grid) -> Grid:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.display import shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array, Seed, adjoint
@@ -48,6 +49,9 @@ class Selection:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.asarray(self[:], dtype=dtype)
+
+    def __repr__(self) -> str:
+        return shown("Selection", indices=self.indices, antennas=self.shape[2])
 
 
 def _sizes(M: int, m: int, T: int | None) -> tuple[int, int, int]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.display import shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.iterations.momentum import accelerated
 from mmcvx.problems.limits import require_size
@@ -99,3 +100,6 @@ class Tracker:
         self._W[:, slot] = A.backward(x[:, None])[:, 0] / (A.lipschitz or 1.0)
         self._move[:, slot] = 0
         self.count += 1
+
+    def __repr__(self) -> str:
+        return shown("Tracker", antennas=self.grid.antennas, window=self.window, count=self.count)

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcvx.drawing.directions import draw_sources
+from mmcvx.drawing.panels import Drawn, Where, draw_panels
 from mmcvx.problems import validate
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.display import listed, shown
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.problems.limits import require_size
-from mmcvx.problems.linalg import Array, adjoint, compress, psd_factor, squared_norm
+from mmcvx.problems.linalg import Array, adjoint, compress, psd_factor, row_norms, squared_norm
 from mmcvx.problems.threads import one_pool
 from mmcvx.systems.doa.accuracy import deviations
-from mmcvx.systems.doa.geometry import Geometry, to_angles
+from mmcvx.systems.doa.geometry import Geometry, to_angles, to_cosines
 from mmcvx.systems.doa.likelihood import Fit, Likelihood
-from mmcvx.systems.doa.picture import draw
 from mmcvx.systems.doa.search import Search
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,17 @@ class Estimate:
     _array: Geometry = field(repr=False)
     _factor: Array = field(repr=False)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def __repr__(self) -> str:
+        degrees = listed(np.degrees(self.angles).round(2))
+        words = f"degrees={degrees}", f"powers={listed(self.powers)}"
+        return shown("doa.Estimate", *words, noise=self.noise, converged=self.converged)
+
+    def _scan(self, angles: Array) -> Array:
+        """The power that a beam receives, scaled so that a lone source reads its own."""
+        responses = self._array.responses(to_cosines(angles))
+        return row_norms(responses.T @ self._factor.conj()) ** 2 / self._array.size**2
+
+    def plot(self, ax: Where = None) -> Drawn:
         """Draw the sources over the power that a scanning beam receives.
 
         Parameters
@@ -65,9 +73,8 @@ class Estimate:
         -------
         matplotlib Axes
         """
-        return draw(
-            ax, self._array, self._factor, self.angles, self.powers, self.deviations, self.noise
-        )
+        found = self.angles, self.powers, self.deviations, self.noise
+        return draw_panels(ax, partial(draw_sources, self._array, self._scan, *found))
 
 
 def _observed(
@@ -166,9 +173,9 @@ def estimate(
         fit = Search(likelihood).run(sources)
     if not fit.converged:
         message = "doa.estimate was still climbing at its limit on steps; try fewer sources"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message)
     if doubt := _doubt(array, fit, snapshots is not None and np.isrealobj(factor)):
-        warnings.warn(f"doa.estimate: {doubt}", stacklevel=2)
+        warn(f"doa.estimate: {doubt}", UserWarning)
     angles = to_angles(array.folded(fit.cosines))
     order = np.argsort(angles if array.axes == 1 else angles[:, 0])
     P = fit.P if fit.correlated else fit.powers

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.display import shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import require_size
 from mmcvx.problems.linalg import Array, Seed, adjoint, gaussian
@@ -27,6 +28,9 @@ class Scene(NamedTuple):
     covariances: Array  # N×M×M
     X: Array  # N×M, zero in the rows of inactive users
     active: Array  # K sorted indices
+
+    def __repr__(self) -> str:
+        return shown("Scene", **self._asdict())
 
 
 def _from_broadside(angles: ArrayLike, convention: Convention) -> Array:

@@ -17,7 +17,7 @@ from mmcvx.problems.l21 import L21
 from mmcvx.problems.linalg import Array, adjoint, row_norms, shrink_rows, squared_norm
 from mmcvx.problems.map_l21 import MapL21
 from mmcvx.problems.sparrow import Sparrow
-from mmcvx.solvers.driver import Result
+from mmcvx.solvers.result import Result
 from mmcvx.solvers.rowsparse.newton import newton
 from mmcvx.solvers.rowsparse.reweighted import AdmmPasses, Pass, reweighted
 from mmcvx.systems.juice.inputs import Detection, observation, user_covariances

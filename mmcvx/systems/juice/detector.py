@@ -1,13 +1,12 @@
 """`detect`: the active users and their channels, with nothing to tune."""
 
-import warnings
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.problems.linalg import Array, squared_norm
 from mmcvx.problems.threads import one_pool
 from mmcvx.systems.juice.blind import BlindSearch
@@ -91,7 +90,7 @@ def detect(
             f"detect was still changing its {len(found.active)} users at its limit on steps. "
             "The noise variance may be too small, or the covariances may not fit the channels."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message)
     X = found.X if R is None else posterior_mean(A, Y, noise, R, found.active)
     detected = Detected(found.active, np.asarray(X), found.converged)
     detected.noise = noise

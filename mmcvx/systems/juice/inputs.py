@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcvx.drawing.panels import Drawn, Where
+from mmcvx.drawing.systems import draw_users
 from mmcvx.problems import validate
+from mmcvx.problems.display import listed, shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.terms.spectra import covariance_stack
@@ -18,6 +21,14 @@ class Detection(NamedTuple):
     X: Array
     #: False where a method ended at its limit on iterations.
     converged: bool = True
+
+    def __repr__(self) -> str:
+        words = f"{len(self.active)} of {len(self.X)} users active", listed(self.active)
+        return shown("Detection", *words, converged=self.converged)
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        return draw_users(ax, self.active, self.X)
 
 
 def observation(pilots: ArrayLike, Y: ArrayLike) -> tuple[Array, Array]:

@@ -1,13 +1,15 @@
 """Learn the model from the sounded pairs, predict the others, and choose a pair."""
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcvx.drawing.panels import Drawn, Where
+from mmcvx.drawing.systems import draw_pairs
 from mmcvx.problems import validate
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.display import shown
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.problems.km import KM
 from mmcvx.problems.linalg import Array, Seed
 from mmcvx.solvers.driver import Options
@@ -52,6 +54,16 @@ class Model:
         tied = predicted >= predicted.max() - 1e-9
         merit = np.where(tied, np.nan_to_num(self.P, nan=1e-12), -1)
         return divmod(int(merit.argmax()), merit.shape[1])
+
+    def __repr__(self) -> str:
+        state = {"heard": self.heard, "converged": self.converged}
+        return shown("km.Model", pair=self.pair, P=self.P, events=self.psi.shape[1], **state)
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        maps, pair = {"Predicted": self.predicted, "Sounded": self.P}, self.pair
+        scale = "Probability of a good pair"
+        return draw_pairs(ax, maps, pair if self.heard else None, scale, vmin=0, vmax=1)
 
 
 def learn(
@@ -114,7 +126,7 @@ def align(
             "align heard nothing: no sounded pair ever reached the threshold, so its pair is a "
             "blind guess. The link may be blocked, or the threshold too high."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message)
     return model
 
 

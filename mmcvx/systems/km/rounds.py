@@ -3,7 +3,6 @@
 The method is ours, not the paper's.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammainccinv
 
+from mmcvx.drawing.panels import Drawn, Where, decibels
+from mmcvx.drawing.systems import draw_pairs
 from mmcvx.problems import validate
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.problems.linalg import TINY, Array, Seed
 from mmcvx.systems.km.predictor import Predictor
 from mmcvx.systems.km.sounding import as_mask, as_shape
@@ -46,6 +47,11 @@ class Search:
     rounds: int
     heard: bool
     powers: Array = field(repr=False)
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        pair = self.pair if self.heard else None
+        return draw_pairs(ax, {"Sounded": decibels(self.powers)}, pair, "dB")
 
 
 class Log:
@@ -188,5 +194,5 @@ def search(
             f"search heard nothing above the noise in {found.overhead} soundings, so its pair is "
             "a guess. The link may be blocked."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message)
     return found

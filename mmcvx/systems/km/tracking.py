@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmcvx.problems import validate
+from mmcvx.problems.display import shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.km import probabilities
 from mmcvx.problems.linalg import Array, Seed
@@ -35,6 +36,9 @@ class Block(NamedTuple):
     def heard(self) -> bool:
         """Whether any sounded pair was good. If not, `pair` is a blind guess."""
         return bool((self.P > 0).any())
+
+    def __repr__(self) -> str:
+        return shown("Block", pair=self.pair, overhead=self.overhead, heard=self.heard)
 
 
 def implied(model: Model, printed: bool = False) -> Array:

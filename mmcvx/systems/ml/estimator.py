@@ -12,14 +12,18 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmcvx.drawing.panels import Drawn, Where
+from mmcvx.drawing.systems import draw_beam
 from mmcvx.problems import validate
+from mmcvx.problems.display import shown
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.families.power_fit import beams
-from mmcvx.problems.linalg import ROUNDING, Array, adjoint, hermitian_part, row_norms
+from mmcvx.problems.linalg import ROUNDING, Array, adjoint, hermitian_part, inner, row_norms
 from mmcvx.problems.power_glm import PowerGLM
 from mmcvx.problems.power_ml import PowerML
 from mmcvx.solvers.power.ista import ista_iterates
 from mmcvx.solvers.power.newton import power_newton
+from mmcvx.systems.arrays import ula, ura
 from mmcvx.systems.ml.beams import from_db, unit_readings
 from mmcvx.systems.ml.grids import response_grid
 
@@ -44,6 +48,27 @@ class Estimate:
     beam: Array = field(repr=False)
     noise: float
     converged: bool | None
+    # For `plot`: the readings with their fit, and a uniform array's sizes with its spacing.
+    _readings: tuple[Array, Array] | None = field(default=None, compare=False)
+    _array: tuple[list[int], float] = field(default=([], 0.5), compare=False)
+
+    def __repr__(self) -> str:
+        power = inner(self.beam, self.covariance @ self.beam)
+        fields = {"antennas": len(self.beam), "beam power": power, "noise": self.noise}
+        return shown("ml.Estimate", **fields, converged=self.converged)
+
+    def _gains(self, angles: Array) -> Array:
+        """Of the beam at each angle, or for a rectangle at each elevation and azimuth."""
+        sizes, spacing = self._array
+        if len(sizes) == 1:
+            return np.abs(self.beam.conj() @ ula(sizes[0], angles, spacing)) ** 2
+        rows = (ura((sizes[0], sizes[1]), angles, up, spacing) for up in angles[::2])
+        return np.abs([self.beam.conj() @ row for row in rows]) ** 2
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        gains = self._gains if len(self._array[0]) in (1, 2) else None
+        return draw_beam(ax, self.covariance, self._readings, gains)
 
 
 def estimate(
@@ -81,7 +106,10 @@ def estimate(
     values, vectors = np.linalg.eigh(Q)
     # With no power above the noise, any beam is an eigenvector: take the one that read most.
     beam = vectors[:, -1] if values[-1] > 0 else U[:, y.argmax()]
-    return Estimate(mean * hermitian_part(Q), beam, noise or mean * floor, converged)
+    Q, noise = mean * hermitian_part(Q), noise or mean * floor
+    fitted = np.vecdot(U.T, (Q @ U).T).real + noise
+    sizes = [] if shape is None else [int(n) for n in np.ravel(shape) if n > 1]
+    return Estimate(Q, beam, noise, converged, (y, fitted), (sizes, spacing))
 
 
 def _atoms(

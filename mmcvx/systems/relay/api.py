@@ -11,7 +11,7 @@ from mmcvx.problems.linalg import Array, adjoint, range_basis
 from mmcvx.problems.relay import Relay
 from mmcvx.problems.terms.phase_shifters import Matrices
 from mmcvx.solvers.dispatch import solve
-from mmcvx.solvers.driver import Status
+from mmcvx.solvers.result import Status
 from mmcvx.systems.relay import baselines
 from mmcvx.systems.relay.channels import wiring
 from mmcvx.systems.relay.ends import joint_relay, mmse_combiner, source_precoder

@@ -4,11 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mmcvx.drawing.panels import Drawn, Where
+from mmcvx.drawing.systems import draw_relay
 from mmcvx.problems import validate
+from mmcvx.problems.display import shown
 from mmcvx.problems.linalg import Array, adjoint, range_basis, squared_norm
 from mmcvx.problems.relay import Relay
-from mmcvx.solvers.driver import Status
 from mmcvx.solvers.relay.secular import closed_form
+from mmcvx.solvers.result import Status
 from mmcvx.systems.relay.channels import wiring
 from mmcvx.systems.relay.ends import mmse_combiner
 
@@ -137,3 +140,11 @@ class Design:
     def efficiency(self, watts: float, *, printed: bool = False) -> float:
         """The rate for each of the watts from `consumed_power`. Reference: relay:35."""
         return (self.printed_rate if printed else self.rate) / validate.positive("watts", watts)
+
+    def __repr__(self) -> str:
+        M, K = self.F1.shape
+        return shown("Design", self.status, antennas=M, chains=K, mse=self.mse, rate=self.rate)
+
+    def plot(self, ax: Where = None) -> Drawn:
+        """Draw."""
+        return draw_relay(ax, self.paths[0], self.F1, self.F2)

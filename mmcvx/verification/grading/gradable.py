@@ -1,11 +1,10 @@
 """Whatever a user passes as a problem, made into one that can be graded."""
 
-import warnings
 from collections.abc import Sized
 from typing import Any
 
 from mmcvx.problems.base import Problem, follows
-from mmcvx.problems.errors import InputError
+from mmcvx.problems.errors import InputError, warn
 from mmcvx.solving import is_cvxpy
 
 
@@ -26,7 +25,7 @@ def gradable(problem: Any, auxiliary: Any = (), *, conic: bool = False) -> Probl
         else:
             posed = problem._graded
         for slip in posed.slips:
-            warnings.warn(slip, stacklevel=3)
+            warn(slip, UserWarning)
         return posed
     if isinstance(auxiliary, str) or not isinstance(auxiliary, Sized) or len(auxiliary):
         raise InputError("auxiliary: only the variables of a cvxpy.Problem can be left out")

@@ -6,7 +6,7 @@ from typing import Any
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import InputError
-from mmcvx.solvers.driver import Result, origins_of
+from mmcvx.solvers.result import Result, origins_of
 from mmcvx.solving import is_cvxpy
 from mmcvx.verification.advice import with_passing_tolerance, without_a_hint
 from mmcvx.verification.grading.gradable import gradable

@@ -9,7 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mmcvx.problems.base import Answer, Problem
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.display import shown
+from mmcvx.problems.errors import ConvergenceWarning, InputError, warn
 from mmcvx.problems.forms.budget import budget, record, seconds_left
 from mmcvx.problems.limits import limit
 from mmcvx.solvers.table import methods
@@ -49,6 +50,10 @@ class Truth:
     def closed(self, problem: Problem, tol: float) -> bool:
         gap = self.objective - self.lower_bound
         return bool(np.isfinite(gap) and gap <= tol * problem.scale(self.objective))
+
+    def __repr__(self) -> str:
+        words = f"objective={self.objective:.9g}", f"lower_bound={self.lower_bound:.9g}"
+        return shown("Truth", *words, f"solver={self.solver!r}")
 
 
 # Problems are immutable, so each is solved once however many answers are graded.
@@ -113,7 +118,7 @@ def ground_truth(problem: Any) -> Truth:
         x = problem.as_answer(rough[0])
         truth = Truth(x, problem.objective(x), problem.lower_bound(x), rough[1])
         message = "CVXPY's answer is not certified: it meets the constraints only roughly"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message)
     elif not problem.local and not truth.closed(problem, CERTIFIED):
         truth = truth.merged(Truth(lower_bound=from_default(problem).lower_bound))
         if not truth.closed(problem, 1e-6):
@@ -121,7 +126,7 @@ def ground_truth(problem: Any) -> Truth:
                 f"CVXPY's answer, {truth.objective:.9g}, is not certified: "
                 f"the bound is {truth.lower_bound:.9g}"
             )
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message)
     # A copy, so that writing into the answer cannot change later verdicts.
     x, sign = problem.as_answer(truth.x), problem.sign
     return Truth(x, sign * truth.objective, sign * truth.lower_bound, truth.solver)

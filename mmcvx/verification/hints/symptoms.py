@@ -8,7 +8,7 @@ import numpy as np
 
 from mmcvx.problems.base import Answer
 from mmcvx.problems.linalg import Array, inner, row_norms
-from mmcvx.solvers.driver import Record
+from mmcvx.solvers.result import Record
 from mmcvx.solvers.table import methods
 from mmcvx.verification.hints.case import Case, Finding, flat, quietly
 from mmcvx.verification.hints.mixups import IMAGINARY, TRANSPOSE, arrays_of

@@ -1,12 +1,14 @@
 """The gap against iterations and time: a user's solver beside ours."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mmcvx.drawing.convergence import draw_gaps
+from mmcvx.files.pictures import save
 from mmcvx.problems.base import Problem
 from mmcvx.problems.errors import ConvergenceWarning
 from mmcvx.solvers.table import methods
@@ -42,4 +44,4 @@ def draw(path: Path, name: str, instance: Problem, outcome: Outcome | None = Non
     best = min([truth.objective, *(rows[:, 2].min() for rows in curves.values())])
     for rows in curves.values():
         rows[:, 2] = (rows[:, 2] - best) / problem.scale(best)
-    draw_gaps(path, curves, f"{instance.name}: {name}")
+    save(path, partial(draw_gaps, curves), f"{instance.name}: {name}")

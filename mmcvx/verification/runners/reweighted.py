@@ -18,7 +18,8 @@ from mmcvx.solvers.driver import require
 from mmcvx.solvers.rowsparse.reweighted import Pass, log_sum_objective, reweighted
 from mmcvx.verification.grading.grader import check
 from mmcvx.verification.grading.verdicts import TOLERANCE
-from mmcvx.verification.report import Report, Verdict
+from mmcvx.verification.markup import suite_html
+from mmcvx.verification.report import Report, Verdict, one_line
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,31 @@ class PassReports:
     def __bool__(self) -> bool:
         return self.passed
 
-    def __str__(self) -> str:
+    @property
+    def _hints(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(hint for report in self.reports for hint in report.hints))
+
+    @property
+    def _summary(self) -> str:
         trend = "never rises" if self.monotone else "rises"
         good = sum(map(bool, self.reports))
-        lines = [f"{good} of {len(self.reports)} passes optimal; the log-sum objective {trend}"]
+        return f"{good} of {len(self.reports)} passes optimal; the log-sum objective {trend}"
+
+    def __str__(self) -> str:
+        lines = [self._summary]
         for k, report in enumerate(self.reports):
             value = f"log-sum {self.log_sum[k]:<16.10g}" if k < len(self.log_sum) else ""
             lines.append(f"  pass {k + 1:<3}{value}{report.verdict}: {report.message}")
-        hints = dict.fromkeys(hint for report in self.reports for hint in report.hints)
-        return "\n".join(lines + [f"  hint: {hint}" for hint in hints])
+        return "\n".join(lines + [f"  hint: {hint}" for hint in self._hints])
 
-    __repr__ = __str__
+    def __repr__(self) -> str:
+        return one_line("PassReports", self._summary, self._hints)
+
+    def _repr_html_(self) -> str:
+        named = [(f"pass {k}", report) for k, report in enumerate(self.reports, 1)]
+        failures = [(name, report, report.message) for name, report in named if not report]
+        advice = [("Hint", hint) for hint in self._hints]
+        return suite_html(self.passed, self._summary, advice, failures, named)
 
 
 class _UnusableAnswerError(Exception):

@@ -7,8 +7,9 @@ from typing import Any
 
 from mmcvx.problems import validate
 from mmcvx.problems.base import Problem
+from mmcvx.problems.display import progress_bar
 from mmcvx.problems.errors import InputError, NoOptimumError
-from mmcvx.solvers.driver import origins_of
+from mmcvx.solvers.result import origins_of
 from mmcvx.solving import is_cvxpy
 from mmcvx.verification.advice import with_passing_tolerance, without_a_hint
 from mmcvx.verification.grading.gradable import gradable
@@ -97,6 +98,7 @@ def verify(
     auxiliary: Any = (),
     tier: str = "default",
     assume: Any = (),
+    progress: bool = False,
 ) -> Suite:
     """Run a solver over a problem's bank, or over your own instances, and grade each answer.
 
@@ -129,6 +131,17 @@ def verify(
     if not callable(solver):
         raise InputError(f"solver: expected a function, got {type(solver).__name__}")
     run, instances = partial(run_here, solver), instances_of(problem, tier, assume)
-    return run_suite(
-        lambda _, one: run(one), instances, tol, hints=hints, again=run, auxiliary=auxiliary
-    )
+    options = {"hints": hints, "again": run, "auxiliary": auxiliary}
+    if not progress:
+        return run_suite(lambda _, one: run(one), instances, tol, **options)
+    with progress_bar("verify", "instances", len(instances.problems)) as bar:
+
+        def shown(name: str, instance: Any) -> Outcome:
+            bar.set_postfix_str(name)
+            outcome = run(instance)
+            bar.update()
+            if bar.n == bar.total:
+                bar.set_postfix_str("grading")
+            return outcome
+
+        return run_suite(shown, instances, tol, **options)

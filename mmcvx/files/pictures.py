@@ -1,5 +1,6 @@
 """Saving a figure."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,11 @@ def picture_format(path: Path) -> str:
     return path.suffix[1:].lower()
 
 
-def save(figure: Any, path: Path, dpi: int) -> None:
+def save(path: Path, draw: Callable[[Any], object], title: str = "") -> None:
+    """Save what `draw` puts on a new figure. No window opens, as pyplot is not involved."""
+    from matplotlib.figure import Figure
+
+    draw(figure := Figure(layout="constrained"))
+    figure.suptitle(title, parse_math=False)
     with atomic(path) as temporary:
-        figure.savefig(temporary, format=picture_format(path), dpi=dpi)
+        figure.savefig(temporary, format=picture_format(path), dpi=120)

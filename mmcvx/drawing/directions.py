@@ -1,48 +1,34 @@
 """The sources that were found, over the power that a scanning beam receives."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from mmcvx.problems.linalg import TINY, Array, row_norms
-from mmcvx.systems.doa.geometry import Geometry, to_cosines
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mmcvx.problems.linalg import TINY, Array
 
 
 def _decibels(power: Array | float) -> Array:
     return 10 * np.log10(np.maximum(power, TINY))
 
 
-def _scan(array: Geometry, factor: Array, degrees: Array) -> Array:
-    """In dB, scaled so that a lone source reads its own power."""
-    responses = array.responses(to_cosines(np.radians(degrees)))
-    return _decibels(row_norms(responses.T @ factor.conj()) ** 2 / array.size**2)
-
-
-def draw(
-    ax: Axes | None,
-    array: Geometry,
-    factor: Array,
+def draw_sources(
+    array: Any,
+    scan: Callable[[Array], Array],
     angles: Array,
     powers: Array,
     deviations: Array,
     noise: float,
-) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.gca()
+    ax: Any,
+) -> None:
+    """`array` is the geometry of `doa`, and `scan` gives the power at some angles in radians."""
     found, bars = np.degrees(angles), np.minimum(2 * np.degrees(deviations), 180)
     label = "sources ±2σ"
     reach = [np.degrees(np.arcsin(min(period / 2, 1))) for period in array.periods]
     if array.axes == 1:
         degrees = np.linspace(-reach[0], reach[0], max(4 * len(array.grid), 721))
         floor = float(_decibels(max(noise / array.size, 1e-5 * powers.max(initial=0)))) - 10
-        ax.plot(degrees, _scan(array, factor, degrees), "0.65", label="beam scan")
+        ax.plot(degrees, _decibels(scan(np.radians(degrees))), "0.65", label="beam scan")
         ax.vlines(found, floor, _decibels(powers), "C0")
         ax.errorbar(found, _decibels(powers), xerr=bars, fmt="C0o", capsize=3, label=label)
         ax.axhline(
@@ -52,8 +38,9 @@ def draw(
         ax.set_ylim(bottom=floor)
     else:
         sides = np.meshgrid(*(np.linspace(-limit, limit, 121) for limit in reach))
-        scan = _scan(array, factor, np.stack(sides, axis=-1).reshape(-1, 2)).reshape(121, 121)
-        mesh = ax.pcolormesh(*sides, scan, vmin=scan.max() - 30, rasterized=True)
+        places = np.radians(np.stack(sides, axis=-1).reshape(-1, 2))
+        levels = _decibels(scan(places)).reshape(121, 121)
+        mesh = ax.pcolormesh(*sides, levels, vmin=levels.max() - 30, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label="Scanning beam (dB)")
         ax.errorbar(
             found[:, 0], found[:, 1], bars[:, 1], bars[:, 0], fmt="r.", capsize=3, label=label
@@ -69,4 +56,3 @@ def draw(
         columnspacing=1,
         handlelength=1.5,
     )
-    return ax
