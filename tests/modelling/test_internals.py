@@ -72,5 +72,8 @@ def test_no_other_module_reaches_into_cvxpy(root):
     private = r"from cvxpy\.|import cvxpy\.|get_problem_data|save_value|\._domain\b|\.violation\("
     folders = [root / "mmcvx/modelling", root / "mmcvx/verification", root / "problems"]
     files = [path for folder in folders for path in folder.rglob("*.py")]
-    reaching = [path.name for path in files if re.search(private, path.read_text("utf-8"))]
-    assert reaching == ["internals.py"]
+    texts = {path.relative_to(root).as_posix(): path.read_text("utf-8") for path in files}
+    found = {name: calls for name, text in texts.items() if (calls := re.findall(private, text))}
+    assert found.pop("mmcvx/modelling/internals.py")
+    # Ctrl-C in SCS shows only in its raw result, which this documented call leads to.
+    assert found == {"problems/forms/conic.py": ["get_problem_data"]}

@@ -46,11 +46,14 @@ def _fetch(file: Path, caller: int) -> Parcel:
 
 
 def _together(
-    pool: Any, run: Any, batches: Iterable[Batch]
+    jobs: int, run: Any, batches: Iterable[Batch]
 ) -> Generator[list[Done], None, list[Batch]]:
     """Returns the batches that were under way if a worker died."""
-    from joblib import delayed
+    from joblib import Parallel, delayed, parallel_config
 
+    # The workers are reused, but not this object: after a death it can still hold old batches.
+    with parallel_config("loky", inner_max_num_threads=1):
+        pool = Parallel(jobs, batch_size=1, return_as="generator_unordered", max_nbytes=None)
     pending: dict[tuple[int, int], Batch] = {}
     finished = pool(delayed(run)(pending.setdefault(batch[0], batch)) for batch in batches)
     try:
@@ -65,12 +68,12 @@ def _together(
     return list(pending.values())
 
 
-def _batches(pool: Any, run: Any, batches: Iterator[Batch], jobs: int) -> Finished:
+def _batches(run: Any, batches: Iterator[Batch], jobs: int) -> Finished:
     # joblib does not wait for its reader, so rounds bound what can pile up before a slow disk.
     for first in batches:
-        suspects = yield from _together(pool, run, chain([first], islice(batches, ROUND * jobs)))
+        suspects = yield from _together(jobs, run, chain([first], islice(batches, ROUND * jobs)))
         while suspects:  # each alone, and then its trials singly, so that only the guilty is blamed
-            if (yield from _together(pool, run, [batch := suspects.pop()])):
+            if (yield from _together(jobs, run, [batch := suspects.pop()])):
                 if len(batch) > 1:
                     suspects += [[trial] for trial in batch]
                 else:
@@ -79,16 +82,12 @@ def _batches(pool: Any, run: Any, batches: Iterator[Batch], jobs: int) -> Finish
 
 
 def on_joblib(parcel: Parcel, batches: Iterator[Batch], jobs: int) -> Finished:
-    from joblib import Parallel, parallel_config
-
-    with parallel_config("loky", inner_max_num_threads=1):
-        pool = Parallel(jobs, batch_size=1, return_as="generator_unordered", max_nbytes=None)
     # Each worker reads the job once from a file, where an argument would travel with every batch.
     with tempfile.TemporaryDirectory(prefix="mmcvx-") as folder:
         (file := Path(folder, "parcel")).write_bytes(pickle.dumps(parcel))
         run = partial(run_parcel, parcel.token, partial(_fetch, file, os.getpid()))
         deaths: float = 0
-        for done in _batches(pool, run, batches, jobs):
+        for done in _batches(run, batches, jobs):
             deaths += 1 if done[0].error.startswith("ChildProcessError") else -float("inf")
             if deaths > DEATHS:
                 raise SweepError(f"a worker process died in each of the first {DEATHS + 1} trials")
