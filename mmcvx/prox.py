@@ -4,6 +4,8 @@ A `shrink_` map minimises t·penalty(X) + ½‖X − V‖², and a `project_` ma
 a set. None changes its input, and real input stays real.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -42,17 +44,24 @@ def _amount(name: str, value: ArrayLike, shape: tuple[int, ...] = ()) -> Array:
 
 
 def shrink_entries(V: ArrayLike, t: ArrayLike) -> Array:
-    """The proximal map of Σ t|Xᵢⱼ|: soft thresholding, which keeps each entry's phase.
+    """The proximal map of t times the l1 norm: soft thresholding, which keeps each phase.
 
     Parameters
     ----------
-    V : array of any shape
+    V : array
+        The point, of any shape.
     t : float, or array of V's shape
-        The threshold, in the units of V.
+        The threshold, in the unit of V.
 
     Returns
     -------
-    array of V's shape
+    array
+        V with each magnitude lowered by t, to zero at most.
+
+    Raises
+    ------
+    InputError
+        If t is negative, or has another shape.
     """
     array = np.asarray(V) * 1.0
     return Entries(_amount("t", t, array.shape)).prox(array, 1.0)
@@ -64,12 +73,19 @@ def shrink_rows(V: ArrayLike, t: ArrayLike) -> Array:
     Parameters
     ----------
     V : array, n×T
-    t : float, or vector of n
-        The threshold, in the units of V.
+        The point, real or complex.
+    t : float or array, n
+        The threshold, in the unit of V.
 
     Returns
     -------
     array, n×T
+        The shortened rows.
+
+    Raises
+    ------
+    InputError
+        If V is no matrix, or t is negative or has another shape.
     """
     matrix = _matrix(V)
     return linalg.shrink_rows(matrix, _amount("t", t, matrix.shape[:1]))
@@ -81,12 +97,19 @@ def shrink_singular_values(V: ArrayLike, t: float) -> Array:
     Parameters
     ----------
     V : array, m×n
+        The point, real or complex.
     t : float
-        The threshold, in the units of V.
+        The threshold, in the unit of V.
 
     Returns
     -------
     array, m×n
+        V with each singular value lowered by t, to zero at most.
+
+    Raises
+    ------
+    InputError
+        If V is no matrix, or t is negative.
     """
     return Nuclear(_amount("t", t)).prox(_matrix(V), 1.0)
 
@@ -96,13 +119,20 @@ def project_ball(V: ArrayLike, radius: float) -> Array:
 
     Parameters
     ----------
-    V : array of any shape
+    V : array
+        The point, of any shape.
     radius : float
-        In the units of V. For a ball around Y, use `Y + project_ball(V - Y, radius)`.
+        In the unit of V. For a ball around Y, use `Y + project_ball(V - Y, radius)`.
 
     Returns
     -------
-    array of V's shape
+    array
+        V, scaled down if it lies outside.
+
+    Raises
+    ------
+    InputError
+        If the radius is negative.
     """
     array, most = np.asarray(V), _amount("radius", radius)
     length = np.sqrt(linalg.squared_norm(array))
@@ -120,6 +150,12 @@ def project_psd(V: ArrayLike) -> Array:
     Returns
     -------
     array, n×n
+        V's Hermitian part without its negative eigenvalues.
+
+    Raises
+    ------
+    InputError
+        If V is not square.
     """
     return linalg.project_psd(_matrix(V, square=True))
 
@@ -130,10 +166,17 @@ def project_toeplitz(V: ArrayLike) -> Array:
     Parameters
     ----------
     V : array, n×n
+        The point, real or complex.
 
     Returns
     -------
     array, n×n
+        The projection.
+
+    Raises
+    ------
+    InputError
+        If V is not square.
     """
     matrix = _matrix(V, square=True)
     return Lags(len(matrix)).project(matrix)

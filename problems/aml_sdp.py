@@ -45,12 +45,30 @@ def _array_shape(shape: ArrayLike, M: int) -> tuple[int, ...]:
 class AmlSdp(Problem):
     """Minimise tr((BSBᴴ + I)⁻¹C) + tr(BSBᴴ) over positive semidefinite Toeplitz S (M×M).
 
-    B is m×M, and C is the m×m sample covariance of the sketches, in units of the noise power.
-    With `shape` = (Mx, My), S is block-Toeplitz and element (x, y) has index x·My + y.
-    B can hide lags of S, so compare answers through BSBᴴ. Nulls of B that rounding to single
-    precision has filled in are restored, in `problem.B`.
-    Certificate: 2Re⟨Θ,Δ⟩ − ‖Θ‖² with C = ΔΔᴴ, once Bᴴ(I − ΘΘᴴ)B + Z ⪰ 0 for a Z whose lags sum
-    to zero. Scale: the optimum; if C = 0, the rounding error of the unit noise.
+    This estimates a channel covariance from sketches, with no grid of angles. The answer is `S`. B
+    can hide lags of S, so compare answers through BSBᴴ.
+
+    Parameters
+    ----------
+    B : array, m×M
+        The sampling matrix. If rounding to single precision has filled in its nulls, `problem.B`
+        has them restored.
+    C : array, m×m
+        The sample covariance of the sketches, in units of the noise power.
+    shape : (Mx, My), optional
+        For a rectangular array, whose element (x, y) has index x·My + y. S is then block-Toeplitz.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or C is not positive semidefinite.
+
+    Notes
+    -----
+    The lower bound is 2Re⟨Θ,Δ⟩ − ‖Θ‖² with C = ΔΔᴴ, once Bᴴ(I − ΘΘᴴ)B + Z ⪰ 0 for a Z whose lags
+    sum to zero.
+
+    Tolerances are relative to the optimum, or if C = 0 to the rounding error of the unit noise.
     """
 
     name = "aml-sdp"
@@ -146,7 +164,13 @@ class AmlSdp(Problem):
         return 2 * m * m * self.lags.size + 40 * M * M  # a cone's entries cost more than a map's
 
     def compact_cvxpy(self) -> tuple[cp.Problem, cp.Expression]:
-        """The problem in its lags alone and scaled to order one, and S as an expression of it."""
+        """The problem in its lags alone and scaled to order one, and S as an expression of it.
+
+        Returns
+        -------
+        tuple
+            The `cvxpy.Problem`, and the M×M expression of S.
+        """
         from mmcvx.problems.forms.aml_sdp import compact
 
         return compact(self)

@@ -23,17 +23,27 @@ NO_SOLVER = "no solver"  # how the source of an answer begins if no conic solver
 
 
 class Part(NamedTuple):
-    """One named part of an answer."""
+    """One named part of an answer.
+
+    Parameters
+    ----------
+    shape : tuple of int
+        The shape of its array.
+    real : bool
+        Whether it must be real.
+    """
 
     shape: tuple[int, ...]
     real: bool = False
 
 
 class Problem(ABC):
-    """A minimisation problem with its data.
+    """The base class of a minimisation problem with its data.
 
-    A subclass stores each argument of `__init__` under the argument's name. Attributes can be set
-    once, and arrays become read-only.
+    To pose a problem of your own, `mmcvx.formulation` is usually enough. Write a subclass if you
+    have a certificate too. It stores each argument of `__init__` under the argument's name, and
+    defines `parts`, `objective` and `to_cvxpy`. Attributes can be set once, and arrays become
+    read-only.
     """
 
     name: ClassVar[str] = "custom"
@@ -113,7 +123,18 @@ class Problem(ABC):
         return self.data
 
     def replace(self, **changes: Any) -> Self:
-        """The same problem with some of its data changed."""
+        """Make the same problem with some of its data changed.
+
+        Parameters
+        ----------
+        **changes
+            New data, named as the arguments of the class.
+
+        Returns
+        -------
+        Problem
+            A new instance. This one stays as it is.
+        """
         return type(self)(**(self._held | changes))
 
     @classmethod
@@ -122,7 +143,25 @@ class Problem(ABC):
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> Mapping[str, Problem]:
-        """Small named instances that between them expose the usual faults of a solver."""
+        """Small named instances that between them expose the usual faults of a solver.
+
+        A built-in problem's `bank` also takes `tier`, as `mmcvx.verify` does.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            A seed, or the source of the random draws.
+
+        Returns
+        -------
+        dict of Problem
+            The instances, by name.
+
+        Raises
+        ------
+        InputError
+            If the class has no bank.
+        """
         raise InputError(f"{cls.__name__} has no bank; define bank() or pass your own instances")
 
     # Answers
@@ -133,7 +172,23 @@ class Problem(ABC):
         """The name and shape of each part of an answer."""
 
     def as_answer(self, x: Any) -> Answer:
-        """`x` checked against `parts`: an array, or a dict when there are several."""
+        """Check an answer against `parts`.
+
+        Parameters
+        ----------
+        x : array, tuple or mapping
+            The answer, or its parts in order or by name.
+
+        Returns
+        -------
+        array or dict
+            The answer as an array, or as a dict when it has several parts.
+
+        Raises
+        ------
+        InputError
+            If a part is missing, has a wrong shape or is not finite.
+        """
         parts = self.parts
         if not isinstance(x, Mapping):
             if isinstance(x, tuple) and len(x) == len(parts) > 1:
@@ -154,35 +209,109 @@ class Problem(ABC):
         return answer if len(answer) > 1 else answer.popitem()[1]
 
     def named(self, x: Answer) -> dict[str, Array]:
-        """A checked answer as a dict, however many parts it has."""
+        """Give an answer as a dict, however many parts it has.
+
+        Parameters
+        ----------
+        x : array or dict
+            An answer, as `as_answer` gives it.
+
+        Returns
+        -------
+        dict of array
+            The parts, by name.
+        """
         return dict(x) if isinstance(x, Mapping) else {next(iter(self.parts)): x}
 
     # Grading, all in NumPy. Apart from `objective`, these take an answer from `as_answer`.
 
     @abstractmethod
     def objective(self, x: Any, /) -> float:
-        """The objective at `x`, or infinity outside its domain."""
+        """Compute the objective, in NumPy.
+
+        Parameters
+        ----------
+        x : array or dict
+            An answer.
+
+        Returns
+        -------
+        float
+            Its objective, or infinity outside the objective's domain.
+        """
 
     def violations(self, x: Answer, /) -> dict[str, float]:
-        """By how much `x` breaks each constraint, relative to a size that follows the units."""
+        """Measure by how much an answer breaks each constraint.
+
+        Parameters
+        ----------
+        x : array or dict
+            An answer, as `as_answer` gives it.
+
+        Returns
+        -------
+        dict of float
+            By the constraint's name, each relative to a size that follows the units.
+        """
         return {}
 
     def repair(self, x: Answer, /) -> Answer:
-        """A point near `x` that is feasible up to rounding. A feasible `x` stays as it is."""
+        """Move an answer to a nearby point that is feasible up to rounding.
+
+        Parameters
+        ----------
+        x : array or dict
+            An answer, as `as_answer` gives it.
+
+        Returns
+        -------
+        array or dict
+            That point. A feasible `x` stays as it is.
+        """
         return x
 
     def lower_bound(self, x: Answer, /) -> float:
-        """A proven bound on the optimum, valid for any feasible `x` and tight at an optimal one."""
+        """Prove a bound on the optimum, starting from an answer.
+
+        Parameters
+        ----------
+        x : array or dict
+            A feasible answer, as `as_answer` gives it.
+
+        Returns
+        -------
+        float
+            A bound that holds whatever `x` is, and is tight if `x` is optimal. −∞ proves nothing.
+        """
         return -np.inf
 
     def scale(self, optimum: float, /) -> float:
-        """What tolerances are relative to, given the best objective known."""
+        """Say what tolerances are relative to.
+
+        Parameters
+        ----------
+        optimum : float
+            The best objective known.
+
+        Returns
+        -------
+        float
+            A positive size, in the unit of the objective.
+        """
         return max(abs(optimum), TINY)
 
     def stationarity(self, x: Answer, /) -> float:
-        """For a `local` problem: how far a feasible `x` is from the first-order conditions.
+        """For a `local` problem, measure the distance from the first-order conditions.
 
-        It is free of units, and is compared with the same tolerance as the objective.
+        Parameters
+        ----------
+        x : array or dict
+            A feasible answer, as `as_answer` gives it.
+
+        Returns
+        -------
+        float
+            A number without units, which is held to the same tolerance as the objective.
         """
         return np.inf
 
@@ -198,7 +327,18 @@ class Problem(ABC):
             yield self.repair(self.as_answer(moved))
 
     def progress(self, x: Answer, /) -> tuple[float, float]:
-        """The objective of a feasible `x`, and the gap that a solver must drive to zero."""
+        """Grade an iterate for a solver's stopping test.
+
+        Parameters
+        ----------
+        x : array or dict
+            A feasible answer, as `as_answer` gives it.
+
+        Returns
+        -------
+        objective, gap : float
+            Its objective, and the relative gap that the solver must drive to zero.
+        """
         value = self.objective(x)
         if not np.isfinite(value):
             return value, np.inf
@@ -235,16 +375,35 @@ class Problem(ABC):
     # Hints
 
     def explain(self, x: Answer, passes: Callable[[Answer], bool]) -> list[str]:
-        """Causes that this problem can confirm for a failed answer `x`, each as a sentence.
+        """Name the causes of a failure that this problem can confirm by itself.
 
-        `passes` says whether a changed answer is right.
+        Parameters
+        ----------
+        x : array or dict
+            An answer that failed.
+        passes : callable
+            `passes(y)` says whether a changed answer is right.
+
+        Returns
+        -------
+        list of str
+            A sentence for each cause.
         """
         return []
 
     def row_penalty(self, x: Answer, /) -> tuple[Array, Array] | None:
-        """For a smooth term plus Σ wᵢ‖Xᵢ‖: the weights, and minus that term's gradient at `x`.
+        """Describe a smooth term plus Σ wᵢ‖Xᵢ‖, so that hints can name a wrong shrinkage.
 
-        With them, hints can name a wrong shrinkage. Any other problem returns None.
+        Parameters
+        ----------
+        x : array or dict
+            An answer, as `as_answer` gives it.
+
+        Returns
+        -------
+        tuple of array, or None
+            The weights (n), and minus the smooth term's gradient at `x` (n×T). A problem of another
+            form returns None.
         """
         return None
 
@@ -252,10 +411,22 @@ class Problem(ABC):
 
     @abstractmethod
     def to_cvxpy(self) -> cp.Problem:
-        """The problem as printed, with a variable named after each part of the answer."""
+        """Write the problem in CVXPY, as its paper prints it and in your units.
+
+        Returns
+        -------
+        cvxpy.Problem
+            With a variable named after each part of the answer.
+        """
 
     def cvxpy_size(self) -> float:
-        """About how many non-zeros the conic form behind `cvxpy_answers` has."""
+        """About how many non-zeros the conic form behind `cvxpy_answers` has.
+
+        Returns
+        -------
+        float
+            The estimate, which is held against MMCVX_MAX_CVXPY_SIZE.
+        """
         return sum(np.size(value) for value in self.data.values())
 
     def cvxpy_answers(self) -> Iterator[tuple[Answer, str]]:
@@ -263,6 +434,11 @@ class Problem(ABC):
 
         They may come from any equivalent form, scaled to order one: the caller grades them on this
         problem, and stops asking once one is certified. A `local` problem gives one for each start.
+
+        Yields
+        ------
+        tuple of answer and str
+            An answer, and the name of its solver.
         """
         from mmcvx.problems.forms.conic import attempts
 
@@ -271,7 +447,18 @@ class Problem(ABC):
             yield {name: program.var_dict[name].value for name in self.parts}, solver
 
     def cvxpy_steps(self, x: Answer, /) -> Iterator[Answer]:
-        """For a `local` problem: CVXPY's answer to each convex subproblem built at `x`."""
+        """For a `local` problem: CVXPY's answer to each convex subproblem built at `x`.
+
+        Parameters
+        ----------
+        x : array or dict
+            A feasible answer, as `as_answer` gives it.
+
+        Yields
+        ------
+        array or dict
+            The answer after each such step.
+        """
         return iter(())
 
     def _rough_answer(self) -> tuple[Answer, str] | None:

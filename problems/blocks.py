@@ -1,5 +1,7 @@
 """CVXPY expressions that are safe on complex data of any size."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,7 +25,18 @@ __all__ = [
 
 
 def constant(value: Array) -> cp.Expression:
-    """Data as an expression. CVXPY would drop real or imaginary parts that are all below 1e-5."""
+    """Make data safe for CVXPY, which drops a real or imaginary part that is all below 1e-5.
+
+    Parameters
+    ----------
+    value : array
+        Real or complex, of any shape.
+
+    Returns
+    -------
+    cvxpy.Expression
+        The same numbers.
+    """
     if np.iscomplexobj(value):
         return cp.Constant(value.real) + 1j * cp.Constant(value.imag)
     return cp.Constant(value)
@@ -35,14 +48,42 @@ def real(expression: cp.Expression) -> cp.Expression:
 
 
 def l21_norm(X: cp.Expression, weights: Any = 1.0) -> cp.Expression:
-    """Σ wᵢ‖Xᵢ‖ over the rows of a real or complex matrix. `weights` may be a parameter."""
+    """Write Σ wᵢ‖Xᵢ‖, the weighted sum of the norms of a matrix's rows.
+
+    Parameters
+    ----------
+    X : cvxpy.Expression, n×T
+        Real or complex.
+    weights : float, array of n, or cvxpy.Parameter
+        The wᵢ ≥ 0.
+
+    Returns
+    -------
+    cvxpy.Expression
+        A convex scalar.
+    """
     if X.is_complex():
         X = cp.hstack([cp.real(X), cp.imag(X)])
     return cp.sum(cp.multiply(weights, cp.norm(X, 2, axis=1)))
 
 
 def hermitian_variable(size: int, name: str, *, real: bool = False) -> cp.Variable:
-    """A Hermitian matrix, symmetric if `real`. Add `>> 0` yourself: `PSD=True` would mean real."""
+    """Make a Hermitian matrix variable. Add `>> 0` yourself: CVXPY's `PSD=True` means real.
+
+    Parameters
+    ----------
+    size : int
+        Its order n.
+    name : str
+        Its name in answers and files.
+    real : bool
+        Whether it is real and symmetric instead.
+
+    Returns
+    -------
+    cvxpy.Variable
+        n×n.
+    """
     if real or size == 1:
         return cp.Variable((size, size), symmetric=True, name=name)
     return cp.Variable((size, size), hermitian=True, name=name)
@@ -74,10 +115,29 @@ class _Toeplitz:
 def toeplitz_variable(
     shape: int | Sequence[int], name: str = "S", *, real: bool = False
 ) -> cp.Expression:
-    """A Hermitian Toeplitz matrix; for a pair (Mx, My), Mx×Mx Toeplitz blocks of Toeplitz blocks.
+    """Make a Hermitian Toeplitz matrix variable, such as the covariance of a uniform array.
 
     It is a sparse linear map of one real variable, which compiles far faster than a constraint for
-    each entry. `check` and `ground_truth` take and give the matrix itself under `name`.
+    each entry. `check` and `ground_truth` take and give the matrix itself.
+
+    Parameters
+    ----------
+    shape : int or (Mx, My)
+        Its order M. A pair gives Mx×Mx Toeplitz blocks, each of them Toeplitz and My×My.
+    name : str
+        Its name in answers and files.
+    real : bool
+        Whether it is real and symmetric instead.
+
+    Returns
+    -------
+    cvxpy.Expression
+        M×M, with M = Mx·My for a pair.
+
+    Raises
+    ------
+    InputError
+        If a size is not a positive whole number.
     """
     sizes = [validate.integer("shape", n) for n in validate.vector("shape", shape)]
     structure = _Toeplitz(Lags(sizes), real)

@@ -31,10 +31,27 @@ if TYPE_CHECKING:
 class BinaryQP(Problem):
     """Minimise ψᵀSψ − 2vᵀψ over ψ in {0, 1}ᴰ, for any symmetric S (D×D) and any v.
 
-    Certificate: an exhaustive search of its own, while at most 30 variables are left after those
-    whose best value does not depend on the rest. Past that, the semidefinite bound.
-    Scale: the size of the optimum, without the terms that are forced or that dwarf the others;
-    where that is zero, the smallest coefficient.
+    The answer is `psi` (D).
+
+    Parameters
+    ----------
+    S : array, D×D
+        Real and symmetric. It may be indefinite.
+    v : array, D
+        Real, in the unit of S.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or S is not real and symmetric.
+
+    Notes
+    -----
+    Variables whose best value does not depend on the rest are fixed first. While at most 30 others
+    are left, the bound comes from an exhaustive search. Past that, it is the semidefinite bound.
+
+    Tolerances are relative to the optimum, without the terms that are forced or that dwarf the
+    others. Where that is zero, they are relative to the smallest coefficient.
     """
 
     name = "bqp"
@@ -70,7 +87,18 @@ class BinaryQP(Problem):
         return (psi > 0.5).astype(float)
 
     def relaxation(self, gamma: float | None = None) -> SDR:
-        """The `sdr` problem in X = zzᵀ for z = (1, 2ψ − 1), less the constant ΣS/4 − Σv."""
+        """The `sdr` problem in X = zzᵀ for z = (1, 2ψ − 1), less the constant ΣS/4 − Σv.
+
+        Parameters
+        ----------
+        gamma : float, optional
+            The relaxation's γ.
+
+        Returns
+        -------
+        SDR
+            Of order D + 1.
+        """
         return SDR(sign_form(self.S, self.v), gamma)
 
     @cached_property
@@ -111,7 +139,13 @@ class BinaryQP(Problem):
         return max(size, min(least, ordinary), 1e6 * len(self.M) * rounding, TINY)
 
     def to_cvxpy(self) -> cp.Problem:
-        """The linearised integer form: no solver that comes with CVXPY takes an integer QP."""
+        """The linearised integer form: no solver that comes with CVXPY takes an integer QP.
+
+        Returns
+        -------
+        cvxpy.Problem
+            With the variable `psi`.
+        """
         import cvxpy as cp
 
         psi = cp.Variable(len(self.v), boolean=True, name="psi")
@@ -124,7 +158,13 @@ class BinaryQP(Problem):
         return cp.Problem(cp.Minimize(value), constraints)
 
     def cvxpy_size(self) -> float:
-        """The products, times a guess at the nodes of the branch-and-bound tree."""
+        """The products, times a guess at the nodes of the branch-and-bound tree.
+
+        Returns
+        -------
+        float
+            The estimate, which is held against MMCVX_MAX_CVXPY_SIZE.
+        """
         nodes = 2 ** min(len(self.v) / 2, 100)
         return float(len(self.v) + np.count_nonzero(np.triu(self.M, 1)) * nodes)
 

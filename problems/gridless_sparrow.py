@@ -23,9 +23,27 @@ if TYPE_CHECKING:
 class GridlessSparrow(Problem):
     """Minimise tr((S + λI)⁻¹C) + tr(S)/m over positive semidefinite Toeplitz S (m×m).
 
-    C is an m×m sample covariance and `lam` is λ > 0. This is `aml-sdp` with B = I and data mC/λ²,
-    whose S is multiplied by λ and whose value by λ/m, and it has that certificate.
-    Scale: the optimum; if C = 0, the rounding error of λ/m.
+    This finds plane waves on a uniform line of m antennas, with no grid of angles. The answer is
+    `S`, which `mmcvx.systems.doa.decompose` turns into angles.
+
+    Parameters
+    ----------
+    C : array, m×m
+        The sample covariance YYᴴ/T of the snapshots.
+    lam : float
+        λ > 0, in the unit of Y. For a noise power σ², take √(σ²m ln m).
+
+    Raises
+    ------
+    InputError
+        If C is not positive semidefinite, or λ is not positive.
+
+    Notes
+    -----
+    It is `aml-sdp` with B = I and data mC/λ², whose S is multiplied by λ and whose value by λ/m. It
+    has that problem's lower bound.
+
+    Tolerances are relative to the optimum, or if C = 0 to the rounding error of λ/m.
     """
 
     name = "sparrow-gridless"

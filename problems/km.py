@@ -35,11 +35,28 @@ def probabilities(name: str, value: Any) -> Array:
 class KM(Problem):
     """Minimise Σ (θₜᵀψᵣ − Pₜᵣ)² over the sounded pairs, with θₜ on the simplex and ψᵣ binary.
 
-    P is T×R, with NaN where a pair was not sounded. `theta` is T×D and `psi` is R×D.
-    Certificate: what the best `theta` for this `psi`, and the best `psi` for this `theta`, would
-    gain, or a new `psi` for an unused or duplicate event. That shows no global optimum, except for
-    a perfect fit.
-    Scale: the best objective known, floored at a millionth of ΣP².
+    This learns a Kolmogorov model of which beam pairs are good. The answer has the parts `theta`
+    (T×D) and `psi` (R×D).
+
+    Parameters
+    ----------
+    P : array, T×R
+        The share of slots in which each pair of a transmit and a receive beam was good, and NaN
+        where it was not sounded.
+    D : int
+        The number of elementary events.
+
+    Raises
+    ------
+    InputError
+        If a share is outside [0, 1], or a row or column has no sounded pair.
+
+    Notes
+    -----
+    The problem is not convex. A pass means that neither `theta` nor `psi` alone can improve, and
+    nor can redrawing an unused or duplicate event. Only a perfect fit is shown to be optimal.
+
+    Tolerances are relative to the best objective known, floored at a millionth of ΣP².
     """
 
     name = "km"
@@ -91,11 +108,33 @@ class KM(Problem):
         return max(optimum, 1e-6 * squared_norm(self.filled), ROUNDING)
 
     def row_problems(self, psi: Array) -> tuple[Array, Array]:
-        """Q (T×D×D) and w (T×D) of every row's `simplex-qp`. Reference: km:9."""
+        """The data of every row's `simplex-qp`. Reference: km:9.
+
+        Parameters
+        ----------
+        psi : array, R×D
+            The part that is held fixed.
+
+        Returns
+        -------
+        tuple of array
+            Q (T×D×D) and w (T×D).
+        """
         return (self.weights[:, None, :] * psi.T) @ psi, self.filled @ psi
 
     def column_problems(self, theta: Array) -> tuple[Array, Array]:
-        """S (R×D×D) and v (R×D) of every column's `bqp`. Reference: km:10."""
+        """The data of every column's `bqp`. Reference: km:10.
+
+        Parameters
+        ----------
+        theta : array, T×D
+            The part that is held fixed.
+
+        Returns
+        -------
+        tuple of array
+            S (R×D×D) and v (R×D).
+        """
         return (self.weights.T[:, None, :] * theta.T) @ theta, self.filled.T @ theta
 
     def best_theta(self, psi: Array) -> Array:
@@ -103,6 +142,16 @@ class KM(Problem):
 
         On the simplex a row's residual is Bθ, with B = Ψ − p1ᵀ. The x ≥ 0 that minimises
         ‖Bx‖² + (Σx − 1)² is a multiple of the best θ, so non-negative least squares finds it.
+
+        Parameters
+        ----------
+        psi : array, R×D
+            The part that is held fixed.
+
+        Returns
+        -------
+        array, T×D
+            The best `theta`.
         """
         from scipy.optimize import nnls
 
@@ -116,6 +165,16 @@ class KM(Problem):
         """Every column's minimiser for this `theta`, and which are within reach of exact search.
 
         The last result is kept, because grading a solver's answer repeats its last search.
+
+        Parameters
+        ----------
+        theta : array, T×D
+            The part that is held fixed.
+
+        Returns
+        -------
+        tuple of array
+            `psi` (R×D), and a mask (R) of the columns that were searched exactly.
         """
         key = theta.tobytes()
         if (found := self._searched.get(key)) is None:
@@ -137,6 +196,11 @@ class KM(Problem):
         """The whole problem as a convex integer QP, with each θψ linearised exactly.
 
         No solver that comes with CVXPY takes it, so the ground truth alternates between blocks.
+
+        Returns
+        -------
+        cvxpy.Problem
+            With the variables `theta` and `psi`.
         """
         import cvxpy as cp
 
@@ -149,7 +213,13 @@ class KM(Problem):
         return cp.Problem(cp.Minimize(fit), [cp.sum(theta, axis=1) == 1, *exact])
 
     def cvxpy_size(self) -> float:
-        """Some twenty sweeps, each with an integer program for every column."""
+        """Some twenty sweeps, each with an integer program for every column.
+
+        Returns
+        -------
+        float
+            The estimate, which is held against MMCVX_MAX_CVXPY_SIZE.
+        """
         return float(20 * self.P.shape[1] * (500 + self.D**2 * 2 ** min(self.D / 2, 100)))
 
     def cvxpy_steps(self, x: Answer, /) -> Iterator[Answer]:

@@ -32,10 +32,36 @@ if TYPE_CHECKING:
 class L21(RowSparse):
     """Minimise ½‖AX − Y‖² + Σ wᵢ‖Xᵢ‖ over X (n×T), whose rows are Xᵢ.
 
-    A is m×n, Y is m×T, and `weights` is one non-negative number or n of them. A may be a sparse
-    matrix or a SciPy `LinearOperator`, which the default method does not make dense.
-    Certificate: Re⟨Θ,Y⟩ − ½‖Θ‖² for the residual Θ, scaled until every ‖aᵢᴴΘ‖ ≤ wᵢ.
-    Scale: the optimum, floored at the rounding error of ½‖Y‖².
+    This is the group lasso: it explains T measurements by a few shared columns of A. The answer is
+    `X`.
+
+    Parameters
+    ----------
+    A : array, m×n, sparse matrix or scipy LinearOperator
+        The dictionary, real or complex. The default method does not make it dense.
+    Y : array, m×T or m
+        The measurements, one in each column.
+    weights : float or array, n
+        The wᵢ ≥ 0, in the unit of AᴴY. One number stands for every row.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+
+    Notes
+    -----
+    The lower bound is Re⟨Θ,Y⟩ − ½‖Θ‖² for the residual Θ, scaled until every ‖aᵢᴴΘ‖ ≤ wᵢ.
+
+    Tolerances are relative to the optimum, floored at the rounding error of ½‖Y‖².
+
+    Examples
+    --------
+    >>> import mmcvx, numpy as np
+    >>> problem = mmcvx.problems.L21(np.eye(2), [[3.0, 4.0], [0.3, 0.4]], weights=1.0)
+    >>> print(mmcvx.solve(problem).x.round(6))
+    [[2.4 3.2]
+     [0.  0. ]]
     """
 
     name = "l21"
@@ -100,7 +126,18 @@ class L21(RowSparse):
         return range_basis(self._free_columns)
 
     def unexplained(self, R: Array) -> Array:
-        """R without what the free columns explain. A second pass clears the first's rounding."""
+        """R without what the free columns explain. A second pass clears the first's rounding.
+
+        Parameters
+        ----------
+        R : array, m×T
+            A residual.
+
+        Returns
+        -------
+        array, m×T
+            Its part outside the span of the columns without a weight.
+        """
         for _ in range(2 if self.free.any() else 0):
             R = R - self._free_range @ (adjoint(self._free_range) @ R)
         return R
@@ -120,7 +157,18 @@ class L21(RowSparse):
         return self.unexplained(A[:, kept]) / self.weights[kept], self.unexplained(self.Y)
 
     def expand(self, Z: Array) -> Array:
-        """X from an answer Z to the `reduced` problem."""
+        """X from an answer Z to the `reduced` problem.
+
+        Parameters
+        ----------
+        Z : array
+            With a row for each row of X that has a weight.
+
+        Returns
+        -------
+        array, n×T
+            X, with the other rows fitted by least squares.
+        """
         if not self.free.any():
             return Z / self.weights[:, None]
         X = np.zeros(self.parts["X"].shape, np.result_type(self._free_columns, self.Y, Z))

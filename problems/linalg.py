@@ -1,5 +1,7 @@
 """Linear algebra that every paper shares. Real input stays real."""
 
+from __future__ import annotations
+
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,7 +25,18 @@ def hermitian_part(A: Array) -> Array:
 
 
 def lift(A: Array) -> Array:
-    """The real matrix that maps [Re x; Im x] to [Re Ax; Im Ax]."""
+    """The real matrix that maps [Re x; Im x] to [Re Ax; Im Ax].
+
+    Parameters
+    ----------
+    A : array, m×n
+        Real or complex.
+
+    Returns
+    -------
+    array, 2m×2n
+        [[Re A, −Im A], [Im A, Re A]].
+    """
     return np.block([[A.real, -A.imag], [A.imag, A.real]])
 
 

@@ -39,15 +39,37 @@ SLIGHT = 1e-2  # the share of an answer that may lie in the null spaces and stil
 class MapL21(Problem):
     """Minimise ½‖AX − Y‖² + Σ wᵢ‖xᵢ‖ + β₂ Σ xᵢᴴRᵢ⁻¹xᵢ over X (n×T).
 
-    xᵢ is row i of X as a column, not conjugated. A is m×n, Y is m×T, `weights` is one non-negative
-    number or n of them, R is n×T×T and positive semidefinite, and `beta2` is positive.
+    This is `L21` with a Gaussian prior on each row. xᵢ is row i of the answer `X`, taken as a
+    column and not conjugated.
 
-    R may be singular. Eigenvalues below `floor` = 1e-7·β₂/‖A‖₂², or below the rounding error of the
-    largest, are set to `floor`. That lowers the optimum by at most 5e-8, relative, from that
-    with each xᵢ held in the range of Rᵢ, and gives a finite objective to an answer just outside.
+    Parameters
+    ----------
+    A : array, m×n
+        The dictionary, such as the users' pilots.
+    Y : array, m×T
+        The measurements.
+    weights : float or array, n
+        The wᵢ ≥ 0, in the unit of AᴴY. One number stands for every row.
+    R : array, n×T×T
+        The covariance of each row. It may be singular.
+    beta2 : float
+        β₂ > 0, in the unit of Y squared. For the MAP estimate, it is half of the noise variance.
 
-    Certificate: Re⟨Θ,Y⟩ − ½‖Θ‖² − Σ (zᵢ − uᵢ)ᴴRᵢ(zᵢ − uᵢ)/(4β₂) for the residual Θ, the rows zᵢ of
-    AᴴΘ and the best ‖uᵢ‖ ≤ wᵢ. Scale: the optimum, floored at the rounding error of ½‖Y‖².
+    Raises
+    ------
+    InputError
+        If the sizes disagree, a weight is negative, or an Rᵢ is not positive semidefinite.
+
+    Notes
+    -----
+    Eigenvalues of R below `floor` = 1e-7·β₂/‖A‖₂², or below the rounding error of the largest, are
+    set to `floor`. That gives a finite objective to an answer just outside the range of R. It
+    lowers the optimum by at most 5e-8, relative.
+
+    The lower bound is Re⟨Θ,Y⟩ − ½‖Θ‖² − Σ (zᵢ − uᵢ)ᴴRᵢ(zᵢ − uᵢ)/(4β₂) for the residual Θ, the rows
+    zᵢ of AᴴΘ and the best ‖uᵢ‖ ≤ wᵢ.
+
+    Tolerances are relative to the optimum, floored at the rounding error of ½‖Y‖².
     """
 
     name = "l21-map"
@@ -83,7 +105,18 @@ class MapL21(Problem):
         return self.plain.parts
 
     def prior(self, rows: Array | None = None) -> tuple[Array, Array]:
-        """The eigenvalues v and eigenvectors U of Rᵢ/(2β₂), for some rows or for all."""
+        """The eigenvalues v and eigenvectors U of Rᵢ/(2β₂), for some rows or for all.
+
+        Parameters
+        ----------
+        rows : array, k, optional
+            Indices of rows of X. By default, all.
+
+        Returns
+        -------
+        tuple of array
+            v (k×T), after the floor, and U (k×T×T).
+        """
         values, vectors = self._spectra[np.arange(len(self.R)) if rows is None else rows]
         return np.maximum(values, self.floor) / (2 * self.beta2), vectors
 
@@ -116,7 +149,20 @@ class MapL21(Problem):
         return self.weights, self.plain.row_penalty(X)[1] - prior
 
     def explain(self, x: Array, passes: Callable[[Array], bool]) -> list[str]:
-        """A hint, if `x` passes once its tiny components in the null spaces of R are removed."""
+        """A hint, if `x` passes once its tiny components in the null spaces of R are removed.
+
+        Parameters
+        ----------
+        x : array, n×T
+            An answer that failed.
+        passes : callable
+            Says whether a changed answer is right.
+
+        Returns
+        -------
+        list of str
+            That hint, or nothing.
+        """
         used = np.flatnonzero(x.any(axis=1))
         variances, U = self.prior(used)
         least = self.floor / (2 * self.beta2)

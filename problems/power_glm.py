@@ -23,11 +23,33 @@ if TYPE_CHECKING:
 class PowerGLM(PowerFit):
     """Minimise the objective of `PowerML` over q ≥ 0, with Q = q₀I + Σ q_g a_g a_gᴴ.
 
-    U, y, `snr` and `mu` are as there. `atoms` is N×G with the a_g as columns, by default the
-    probes. The answer q has 1 + G entries, the identity's weight first.
-    The objective is not convex, so a pass is `stationary`.
-    Certificate: s ≥ 0 and s·q = 0 for the gradient s, measured by what a step could still gain.
-    Scale: L, or the excess over a free fit of every reading if that is more.
+    The answer `q` has 1 + G entries, the identity's weight first. `covariance` turns it into Q.
+
+    Parameters
+    ----------
+    U : array, N×L
+        The probes uₗ, as columns.
+    y : array, L
+        The power read through each probe, in linear units.
+    snr : float
+        One over the noise power at an antenna, in the unit of y. It is not in decibels.
+    mu : float
+        μ ≥ 0, the weight of the trace, in the inverse unit of y.
+    atoms : array, N×G, optional
+        The vectors a_g, as columns. By default they are the probes.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+
+    Notes
+    -----
+    The objective is not convex, so a pass is `stationary`. The certificate measures what one more
+    step could still gain.
+
+    Tolerances are relative to the number of readings L. If the model fits so badly that the
+    objective lies more than L above that of a perfect fit, they are relative to that distance.
     """
 
     name = "power-glm"
@@ -68,7 +90,18 @@ class PowerGLM(PowerFit):
         return A
 
     def covariance(self, q: Any) -> Array:
-        """The Q that the weights stand for (ml:36)."""
+        """The Q that the weights stand for (ml:36).
+
+        Parameters
+        ----------
+        q : array, 1 + G
+            An answer.
+
+        Returns
+        -------
+        array, N×N
+            Q, in the unit of y.
+        """
         q = self.as_answer(q)
         return (self._atoms * q[1:]) @ adjoint(self._atoms) + q[0] * np.eye(len(self.U))
 

@@ -27,10 +27,32 @@ if TYPE_CHECKING:
 class PowerML(PowerFit):
     """Minimise Σ (log λₗ + yₗ/λₗ) + μ tr Q over Q ⪰ 0 (N×N), with λₗ = uₗᴴ(Q + I/snr)uₗ.
 
-    U is N×L with the probes uₗ as columns, y holds L linear powers, and `snr` is linear.
-    The objective is not convex, so a pass is `stationary`.
-    Certificate: S ⪰ 0 and tr(SQ) = 0 for the gradient S, measured by what a step could still gain.
-    Scale: L, or the excess over a free fit of every reading if that is more.
+    This fits a channel covariance to powers that were read through analog beams. The answer is `Q`.
+    For a good estimate use `mmcvx.systems.ml.estimate`, as the minimum itself fits the noise.
+
+    Parameters
+    ----------
+    U : array, N×L
+        The probes uₗ, as columns.
+    y : array, L
+        The power read through each probe, in linear units.
+    snr : float
+        One over the noise power at an antenna, in the unit of y. It is not in decibels.
+    mu : float
+        μ ≥ 0, the weight of the trace, in the inverse unit of y.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+
+    Notes
+    -----
+    The objective is not convex, so a pass is `stationary`. The certificate measures what one more
+    step could still gain.
+
+    Tolerances are relative to the number of readings L. If the model fits so badly that the
+    objective lies more than L above that of a perfect fit, they are relative to that distance.
     """
 
     name = "power-ml"

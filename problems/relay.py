@@ -25,11 +25,34 @@ if TYPE_CHECKING:
 class Relay(HybridLink, Problem):
     """Minimise ‖(W̃ − GᴴF₂WF₁ᴴ)R^½‖² over F1, F2 (M×K) and W (K×K), with ‖F₂WF₁ᴴR^½‖² ≤ power.
 
-    H and G are M×Ls, R = HHᴴ + noise·I and W̃ = HᴴR⁻¹. F1 and F2 have modulus one where `mask`
-    (M×K) is one, and are zero elsewhere. The problem is not convex.
-    Certificate: the joint first-order conditions, with one multiplier for the power. The fully
-    digital relay is the lower bound, and a design that reaches it is optimal.
-    Scale: the best objective known, floored at the rounding error of the objective at W = 0.
+    This designs a hybrid relay. R = HHᴴ + noise·I and W̃ = HᴴR⁻¹. The answer has the parts `F1`,
+    `W` and `F2`. F1 and F2 have modulus one where `mask` is one, and are zero elsewhere.
+
+    Parameters
+    ----------
+    H, G : array, M×Ls
+        The channels from the source and from the destination, each times that end's precoder or
+        combiner.
+    mask : array, M×K
+        One where a phase shifter joins an antenna to an RF chain, and zero elsewhere.
+    noise : float
+        The noise power at each of the relay's antennas.
+    power : float
+        The most that the relay may send, in the same unit.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, a power is not positive, or a chain has no antenna.
+
+    Notes
+    -----
+    The problem is not convex, so a pass is `stationary`: it meets the joint first-order conditions,
+    with one multiplier for the power. The fully digital relay is the lower bound, and a design that
+    reaches it is `optimal`.
+
+    Tolerances are relative to the best objective known, floored at the rounding error of the
+    objective at W = 0.
     """
 
     name = "relay"
@@ -68,11 +91,33 @@ class Relay(HybridLink, Problem):
         return max(optimum, self.link.floor)
 
     def phase_gain(self, stage: Stage) -> float:
-        """The relative gain that a Newton step in each phase predicts, at most the bound's gap."""
+        """The relative gain that a Newton step in each phase predicts, at most the bound's gap.
+
+        Parameters
+        ----------
+        stage : Stage
+            What `stage` gives for a design.
+
+        Returns
+        -------
+        float
+            That gain.
+        """
         return phase_gain(self, stage)
 
     def stationarity(self, x: Matrices, /) -> float:
-        """What a new W, and then a step in the phases, would gain. Reference: relay:32."""
+        """What a new W, and then a step in the phases, would gain. Reference: relay:32.
+
+        Parameters
+        ----------
+        x : dict
+            A design, with the matrices "F1", "W" and "F2".
+
+        Returns
+        -------
+        float
+            The gain, as a share of the objective.
+        """
         return joint_gain(self, x)
 
     def _escapes(self, x: Matrices, /) -> Iterator[Matrices]:
@@ -86,25 +131,62 @@ class Relay(HybridLink, Problem):
     # Convex subproblems
 
     def digital_problem(self, x: Matrices) -> RelayDigital:
-        """W's problem at the analog stages of `x`. Reference: relay:P1."""
+        """W's problem at the analog stages of `x`. Reference: relay:P1.
+
+        Parameters
+        ----------
+        x : dict
+            A design, of which "F1" and "F2" are used.
+
+        Returns
+        -------
+        RelayDigital
+            The convex problem in W.
+        """
         return RelayDigital(self.H, self.G, x["F1"], x["F2"], self.noise, self.power)
 
     def tangent_problem(self, x: Matrices, part: str, at: Array | None = None) -> TangentQCQP:
-        """The problem of "F1" or "F2" in [Re f; Im f], on the tangents at the phases of `at`.
+        """The problem of one analog stage in [Re f; Im f], on tangents to the unit circles.
 
-        `at` is that part of `x` unless given. Reference: relay:Qtilde2, relay:Qtilde3.
+        Reference: relay:Qtilde2, relay:Qtilde3.
+
+        Parameters
+        ----------
+        x : dict
+            A design, with the matrices "F1", "W" and "F2".
+        part : str
+            "F1" or "F2". The other two matrices are held fixed.
+        at : array, M×K, optional
+            The tangents touch at its phases. By default it is that part of `x`.
+
+        Returns
+        -------
+        TangentQCQP
+            The convex problem.
         """
         return TangentQCQP(*self.tangent_data(x, part, at), self.power)
 
     # CVXPY
 
     def to_cvxpy(self) -> cp.Problem:
-        """The convex relaxation: the fully digital relay, whose W is M×M."""
+        """The convex relaxation: the fully digital relay, whose W is M×M.
+
+        Returns
+        -------
+        cvxpy.Problem
+            Its optimum is the lower bound.
+        """
         identity = np.eye(len(self.H))
         return self.digital_problem({"F1": identity, "F2": identity}).to_cvxpy()
 
     def cvxpy_size(self) -> float:
-        """That of the joint step, times the number of steps that a descent usually takes."""
+        """That of the joint step, times the number of steps that a descent usually takes.
+
+        Returns
+        -------
+        float
+            The estimate, which is held against MMCVX_MAX_CVXPY_SIZE.
+        """
         unknowns = 2 * self.shifters + 2 * self.mask.shape[1] ** 2
         return 60 * unknowns**2 + 2 * unknowns * len(self.H) ** 2
 

@@ -24,10 +24,32 @@ if TYPE_CHECKING:
 class RelayDigital(Problem):
     """Minimise ‖(W̃ − GᴴF₂WF₁ᴴ)R^½‖² over W (K×K), subject to ‖F₂WF₁ᴴR^½‖² ≤ power.
 
-    H and G are M×Ls, F1 and F2 are any M×K matrices, R = HHᴴ + noise·I and W̃ = HᴴR⁻¹.
-    Certificate: the minimum of the Lagrangian, at the multiplier that meets the power limit.
-    Columns of F1 or F2 that are dependent up to rounding count as dependent.
-    Scale: the optimum, floored at the rounding error of the objective at W = 0.
+    This is the digital stage of `Relay`, for given phase shifters. R = HHᴴ + noise·I and W̃ =
+    HᴴR⁻¹. The answer is `W`.
+
+    Parameters
+    ----------
+    H, G : array, M×Ls
+        The channels from the source and from the destination, each times that end's precoder or
+        combiner.
+    F1, F2 : array, M×K
+        The analog stages, which may be any matrices. Columns that are dependent up to rounding
+        count as dependent.
+    noise : float
+        The noise power at each of the relay's antennas.
+    power : float
+        The most that the relay may send, in the same unit.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+
+    Notes
+    -----
+    The lower bound is the minimum of the Lagrangian, at the multiplier that meets the power limit.
+
+    Tolerances are relative to the optimum, floored at the rounding error of the objective at W = 0.
     """
 
     name = "relay-digital"

@@ -37,10 +37,28 @@ CONSTANT_ROUNDING = 1e7 * EPS
 class SDR(Problem):
     """Minimise ⟨A,X⟩ over X ⪰ 0 with a unit diagonal, plus ‖X‖²/(2γ) if `gamma` is given.
 
-    A and X are n×n: both real and symmetric, or both complex and Hermitian.
-    Certificate: n·λ_min(G + diag u) − Σu, for the gradient G at X and u = −diag(GX); with `gamma`,
-    the better of that and the dual function at u.
-    Scale: how far the optimum lies below the objective at X = I, which A's diagonal does not move.
+    This is the semidefinite relaxation of a quadratic problem over signs or phases. The answer is
+    `X` (n×n), which is complex only if A is.
+
+    Parameters
+    ----------
+    A : array, n×n
+        The costs: real and symmetric, or complex and Hermitian.
+    gamma : float, optional
+        γ > 0, in the inverse unit of A.
+
+    Raises
+    ------
+    InputError
+        If A is not Hermitian and finite, or γ is not positive.
+
+    Notes
+    -----
+    The lower bound rests on n·λ_min(G + diag u) − Σu, for the gradient G at X and u = −diag(GX).
+    With `gamma`, it is the better of that and the dual function at u.
+
+    Tolerances are relative to how far the optimum lies below the objective at X = I, which A's
+    diagonal does not move.
     """
 
     name = "sdr"

@@ -25,11 +25,27 @@ if TYPE_CHECKING:
 class SimplexQP(Problem):
     """Minimise θᵀQθ − 2wᵀθ over θ ≥ 0 with Σθ = 1.
 
-    Q is symmetric, D×D, and positive semidefinite on the directions that keep the sum; negative
-    curvature that is only rounding of the data is removed from it. w and θ have D entries.
-    Certificate: the least value that the tangent plane at θ takes on a vertex (Frank-Wolfe gap).
-    Scale: how far the optimum lies below the best vertex, or a hundredth of how far it lies below
-    the next that is not optimal, if that is more.
+    The answer is `theta` (D).
+
+    Parameters
+    ----------
+    Q : array, D×D
+        Real, symmetric, and positive semidefinite on the directions that keep the sum. Negative
+        curvature that is only rounding is removed from it.
+    w : array, D
+        Real, in the unit of Q.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or the objective is not convex on the simplex.
+
+    Notes
+    -----
+    The lower bound is the least value that the tangent plane at θ takes on a vertex.
+
+    Tolerances are relative to how far the optimum lies below the best vertex. They are floored at a
+    hundredth of how far it lies below the next vertex that is not optimal.
     """
 
     name = "simplex-qp"

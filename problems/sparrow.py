@@ -37,9 +37,28 @@ MANY_ROWS = 100  # past which it pays to avoid decomposing an m×m matrix
 class Sparrow(Problem):
     """Minimise tr((A diag(s) Aᴴ + λI)⁻¹C) + Σs over s ≥ 0.
 
-    A is m×n, C is an m×m sample covariance, and `lam` is λ > 0.
-    Certificate: 2Re⟨Θ,Δ⟩ − λ‖Θ‖² with C = ΔΔᴴ, once every ‖aᵢᴴΘ‖ ≤ 1.
-    Scale: the optimum; if C = 0, the rounding error of λ/‖A‖².
+    This is `L21` written in the row norms alone, so that its size does not grow with the snapshots.
+    The answer is `s` (n).
+
+    Parameters
+    ----------
+    A : array, m×n
+        The dictionary.
+    C : array, m×m
+        The sample covariance YYᴴ/T of the measurements.
+    lam : float
+        λ > 0, in the unit of AᴴY. It is the weight of `L21` over √T.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, C is not positive semidefinite, or λ is not positive.
+
+    Notes
+    -----
+    The lower bound is 2Re⟨Θ,Δ⟩ − λ‖Θ‖² with C = ΔΔᴴ, once every ‖aᵢᴴΘ‖ ≤ 1.
+
+    Tolerances are relative to the optimum, or if C = 0 to the rounding error of λ/‖A‖².
     """
 
     name = "sparrow"
@@ -73,7 +92,18 @@ class Sparrow(Problem):
         return self.lam / (squared_norm(self.A) or 1.0)
 
     def covariance(self, s: Array) -> Array:
-        """A diag(s) Aᴴ + λI."""
+        """The covariance that an answer predicts for the measurements.
+
+        Parameters
+        ----------
+        s : array, n
+            The answer.
+
+        Returns
+        -------
+        array, m×m
+            A diag(s) Aᴴ + λI.
+        """
         A = self.A[:, s != 0]
         return (A * s[s != 0]) @ adjoint(A) + self.lam * np.eye(len(A))
 

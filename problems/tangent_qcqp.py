@@ -30,11 +30,34 @@ SHORT = 1e-6  # a column this much shorter than the longest is lost in a joint f
 class TangentQCQP(Problem):
     """Minimise ‖a − Ax‖² over real x (n), subject to ‖Cx‖² ≤ power and Bx = 1.
 
-    A is p×n, C is q×n and B is m×n, all real and of any rank. B = [diag cos φ, diag sin φ] is
-    recognised, and needs no factorisation.
-    Certificate: the minimum of the Lagrangian on Bx = 1, at the multiplier that meets the limit.
-    A limit within rounding of the least power on that plane counts as equal to it.
-    Scale: the optimum, floored at the rounding error of ‖a‖² and of ‖Ax‖² on the plane.
+    This is the step of the relay paper's algorithm in one analog stage, with each unit circle
+    replaced by a tangent. The answer is `x`. All data is real, and of any rank.
+
+    Parameters
+    ----------
+    A : array, p×n
+        The map to be fitted.
+    a : array, p
+        Its target.
+    C : array, q×n
+        The map whose output's power is limited.
+    B : array, m×n
+        The tangents. B = [diag cos φ, diag sin φ] is recognised, and needs no factorisation.
+    power : float
+        The limit, in the unit of Cx squared.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+
+    Notes
+    -----
+    The lower bound is the minimum of the Lagrangian on Bx = 1, at the multiplier that meets the
+    limit. A limit within rounding of the least power on that plane counts as equal to it.
+
+    Tolerances are relative to the optimum, floored at the rounding error of ‖a‖² and of ‖Ax‖² on
+    the plane.
     """
 
     name = "tangent-qcqp"

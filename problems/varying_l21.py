@@ -31,10 +31,28 @@ if TYPE_CHECKING:
 class VaryingL21(RowSparse):
     """Minimise ½ Σₜ‖Aₜxₜ − yₜ‖² + Σ wᵢ‖Xᵢ‖ over X (n×T), with columns xₜ and rows Xᵢ.
 
-    A is T×m×n (m×n×T where only that fits) or a `VaryingOperator`, Y is m×T, and `weights` is one
-    non-negative number or n of them.
-    Certificate: Re⟨Θ,Y⟩ − ½‖Θ‖² for the residual Θ, scaled until row i of [Aₜᴴθₜ] is within wᵢ.
-    Scale: the optimum, floored at the rounding error of ½‖Y‖².
+    This is `L21` with another dictionary for each column of Y. The answer is `X`.
+
+    Parameters
+    ----------
+    A : array, T×m×n, or VaryingOperator
+        The dictionaries Aₜ. An array may be m×n×T, where only that order fits Y.
+    Y : array, m×T
+        The measurements, one in each column.
+    weights : float or array, n
+        The wᵢ ≥ 0, in the unit of AᴴY. One number stands for every row.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, a weight is negative, or an operator's adjoint is wrong.
+
+    Notes
+    -----
+    The lower bound is Re⟨Θ,Y⟩ − ½‖Θ‖² for the residual Θ, scaled until row i of [Aₜᴴθₜ] is within
+    wᵢ.
+
+    Tolerances are relative to the optimum, floored at the rounding error of ½‖Y‖².
     """
 
     name = "l21-varying"
@@ -102,7 +120,18 @@ class VaryingL21(RowSparse):
         return A, self.unexplained(self.Y), self.weights[kept]
 
     def expand(self, Z: Array) -> Array:
-        """X from an answer Z to the `reduced` problem."""
+        """X from an answer Z to the `reduced` problem.
+
+        Parameters
+        ----------
+        Z : array
+            With a row for each row of X that has a weight.
+
+        Returns
+        -------
+        array, n×T
+            X, with the other rows fitted by least squares.
+        """
         if not self.free.any():
             return Z
         U, V = self._free_factors

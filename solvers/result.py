@@ -13,7 +13,23 @@ from mmcvx.problems.display import shown
 
 
 class Status(StrEnum):
-    """Why a solver stopped. Whether its answer is right is for `mmcvx.check` to say."""
+    """Why a solver stopped. Each member equals its name in lower case, as a string.
+
+    Attributes
+    ----------
+    CONVERGED : str
+        The gap is within the tolerance.
+    MAX_ITER : str
+        The iterations ran out first.
+    STALLED : str
+        No step made progress, or the answer could not be certified.
+    DIVERGED : str
+        The iterates left the finite numbers.
+    STOPPED : str
+        The callback returned True.
+    HEURISTIC : str
+        The answer is feasible, and the method cannot prove more.
+    """
 
     CONVERGED = "converged"
     MAX_ITER = "max_iter"
@@ -24,6 +40,7 @@ class Status(StrEnum):
 
     @property
     def message(self) -> str:
+        """What the status means, and what to try next."""
         return {
             "converged": "the gap, or if non-convex the stationarity residual, is within tolerance",
             "max_iter": "out of iterations; raise max_iter, or use the default method",
@@ -35,9 +52,18 @@ class Status(StrEnum):
 
 
 class Record(NamedTuple):
-    """One graded iterate. `seconds` leaves out the grading.
+    """One graded iterate, as in `Result.history` and as a callback gets it.
 
-    `gap` is the certified relative gap, or for a non-convex problem the stationarity residual.
+    Attributes
+    ----------
+    iteration : int
+        Its number. The start is 0.
+    seconds : float
+        The solver's time so far, without the grading.
+    objective : float
+        The objective there.
+    gap : float
+        The certified relative gap, or for a non-convex problem the stationarity residual.
     """
 
     iteration: int
@@ -48,10 +74,29 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """A solver's feasible answer, and how it got there.
+    """A solver's answer, and how it got there.
 
-    `method` names the method that `solve` ran, or for a `cvxpy.Problem` the route. Where that is
-    the conic route, `reason` says what stopped a faster one.
+    Attributes
+    ----------
+    x : array or dict
+        The answer. With several variables it is a dict by name.
+    objective : float
+        The objective at `x`.
+    gap : float
+        The certified relative distance from the optimum. For a non-convex problem it is the
+        distance from the first-order conditions.
+    status : Status
+        Why the solver stopped.
+    iterations : int
+        How many it took.
+    history : tuple of Record
+        The iterates that were graded. With `trace=True`, that is all of them.
+    method : str
+        The method that `solve` ran, or for a `cvxpy.Problem` the route.
+    reason : str
+        On the conic route, what stopped a faster one.
+    origins : tuple of str
+        What `cite` looks up: the problem's equations, its class and the solver's function.
     """
 
     x: Answer = field(repr=False)
@@ -67,6 +112,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
+        """Whether `gap` is within the tolerance."""
         return self.status is Status.CONVERGED
 
     def __repr__(self) -> str:
@@ -76,7 +122,18 @@ class Result:
         return shown("Result", *words, iterations=self.iterations)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the gap against the iterations, and then each part of the answer.
+
+        Parameters
+        ----------
+        ax : Axes, list of Axes or Figure, optional
+            Where to draw; a new figure by default. One Axes gets only the first panel.
+
+        Returns
+        -------
+        Axes or list of Axes
+            The panels that were drawn.
+        """
         return answers.draw_result(ax, self.x, self.history, self.method)
 
 

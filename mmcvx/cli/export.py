@@ -21,7 +21,7 @@ def _template(name: str, problem: Problem) -> str:
 
     required, optional = data_names(type(problem))
     parts = [part for part in problem.parts if part not in problem._optional]
-    about = (inspect.getdoc(type(problem)) or "").splitlines()
+    about = (inspect.getdoc(type(problem)) or "").partition("\n\nRaises\n")[0].splitlines()
     return Template(Path(__file__).with_name("template.m").read_text("utf-8")).substitute(
         problem=common.plain(name).replace("\n", " "),
         description="\n".join(f"% {line}".rstrip() for line in about),

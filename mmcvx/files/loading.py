@@ -1,5 +1,7 @@
 """From files to a problem, or to an answer."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -91,10 +93,36 @@ def with_origins(found: dict[str, Found], data: Collection[str]) -> Iterator[Non
 
 
 def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log) -> Problem:
-    """A problem of this name or class, with the data that the arguments of its class name.
+    """Make a problem from data in files.
 
-    A source is a file that holds named arrays, `FILE:struct`, `name=FILE`, `name=FILE:variable` or
-    `name=number`. `note` is told each choice made in reading, such as a sign convention.
+    Parameters
+    ----------
+    kind : str or class
+        A name such as "l21", a problem class or a formulation. Its arguments name the data.
+    *sources : str or path
+        A file that holds named arrays, `FILE:struct`, `name=FILE`, `name=FILE:variable` or
+        `name=number`.
+    note : callable
+        Is told each choice made in reading, such as a skipped header. By default these are warnings
+        of the `mmcvx.files` logger.
+
+    Returns
+    -------
+    Problem
+        An instance of that kind.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a datum is missing, found twice or refused by the problem.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mmcvx import files
+    >>> files.write("run.mat", {"A": np.eye(4, 6), "Y": np.ones((4, 2))})
+    >>> files.load_problem("l21", "run.mat", "weights=0.3")
+    L21(A=4×6, Y=4×2, weights=0.3)
     """
     if isinstance(kind, str):
         from mmcvx.solvers.table import problem_class  # loads every solver
@@ -121,9 +149,29 @@ def load_problem(kind: str | type[Problem], *sources: PathLike, note: Note = log
 
 
 def load_answer(problem: Problem, *sources: PathLike, note: Note = log) -> Answer:
-    """An answer to `problem`: an array, or a dict when it has several parts.
+    """Read an answer to a problem from files.
 
-    Shapes and values are left as stored, so that `check` can say what is wrong with them.
+    Shapes and values are left as stored, so that `mmcvx.check` can say what is wrong with them.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem, whose `parts` name the arrays to look for.
+    *sources : str or path
+        Files, or `name=FILE` and the like, as for `load_problem`.
+    note : callable
+        Is told each choice made in reading, such as a skipped header. By default these are warnings
+        of the `mmcvx.files` logger.
+
+    Returns
+    -------
+    array or dict
+        The answer. With several parts it is a dict by name.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a part is missing or found twice.
     """
     parts, optional = problem.parts, problem._optional
     required = [name for name in parts if name not in optional]

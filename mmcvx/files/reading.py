@@ -1,5 +1,7 @@
 """Tell a file's format from its content, read it, and name the file in whatever goes wrong."""
 
+from __future__ import annotations
+
 import logging
 import re
 import zipfile
@@ -193,10 +195,37 @@ def scan(path: Path, wanted: Collection[str] | None, missing: bool, note: Note) 
 
 
 def read(path: PathLike, *, missing: bool = False, note: Note = log) -> dict[str, Array]:
-    """Every numeric array in a file, dense and in double precision, in the shape it was stored.
+    """Read every numeric array in a file.
 
-    A struct's fields are named as in `s.A`, and the array of a format without names after its file.
-    `missing` reads empty cells as NaN. `note` is told each choice made, such as a skipped header.
+    Parameters
+    ----------
+    path : path
+        A MATLAB, Octave, NumPy, HDF5, Excel, JSON, MatrixMarket or delimited text file. The content
+        decides the format.
+    missing : bool
+        Whether to read empty cells as NaN. Otherwise they are an error.
+    note : callable
+        Is told each choice made in reading, such as a skipped header. By default these are warnings
+        of the `mmcvx.files` logger.
+
+    Returns
+    -------
+    dict of array
+        Dense, in double precision and in the shape stored. A struct's fields are named as in `s.A`.
+        The array of a format without names is named after its file.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, ambiguous or too large. The message names the cause.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from mmcvx import files
+    >>> _ = Path("taps.csv").write_text("1+2i,0.5-1i")
+    >>> files.read("taps.csv")
+    {'taps': array([[1. +2.j, 0.5-1.j]])}
     """
     contents = scan(Path(path), None, missing, note)
     with naming(path):

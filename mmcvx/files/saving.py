@@ -1,5 +1,7 @@
 """Write arrays as .npz or .mat, atomically and with a format version."""
 
+from __future__ import annotations
+
 import inspect
 import re
 import zipfile
@@ -68,7 +70,20 @@ def _write_mat(path: Path, arrays: Mapping[str, Array]) -> None:
 
 
 def write(path: PathLike, arrays: Mapping[str, Any]) -> None:
-    """Save named arrays in double precision. In a .mat, vectors are columns and `s.A` a field."""
+    """Save named arrays in double precision.
+
+    Parameters
+    ----------
+    path : path
+        A `.npz` or `.mat` file. It is replaced only once the new one is whole.
+    arrays : dict of array
+        By name. In a `.mat`, vectors are columns, and "s.A" is the field of a struct.
+
+    Raises
+    ------
+    InputError
+        If a name or a value cannot be saved, or the file cannot be written.
+    """
     _write(path, arrays)
 
 
@@ -105,7 +120,20 @@ def save_values(path: PathLike, values: Mapping[str, Any]) -> None:
 
 
 def save_problem(path: PathLike, problem: Problem) -> None:
-    """Save a problem's data. In a .mat, the k-th matrix of a stack is `A(:,:,k)`."""
+    """Save a problem's data, so that `load_problem` can make it again.
+
+    Parameters
+    ----------
+    path : path
+        A `.npz` or `.mat` file. In a `.mat`, the k-th matrix of a stack is `A(:,:,k)`.
+    problem : Problem
+        A built-in problem, or an instance of your own class or formulation.
+
+    Raises
+    ------
+    InputError
+        If a datum is not numeric, or the file cannot be written.
+    """
     parameters = inspect.signature(type(problem)).parameters
     data = {  # an option in words comes back as its default
         name: value
@@ -124,5 +152,20 @@ def save_problem(path: PathLike, problem: Problem) -> None:
 
 
 def save_answer(path: PathLike, problem: Problem, x: Answer) -> None:
-    """Save an answer under the names of its parts."""
+    """Save an answer under the names of its parts.
+
+    Parameters
+    ----------
+    path : path
+        A `.npz` or `.mat` file. It is replaced only once the new one is whole.
+    problem : Problem
+        The problem, whose `parts` give the names and shapes.
+    x : array or dict
+        The answer.
+
+    Raises
+    ------
+    InputError
+        If the answer does not fit the problem, or the file cannot be written.
+    """
     _save(path, problem.named(problem.as_answer(x)))

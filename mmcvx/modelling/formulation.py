@@ -1,5 +1,7 @@
 """`formulation`: a problem class from a function that builds a `cvxpy.Problem`."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress

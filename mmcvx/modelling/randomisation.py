@@ -1,5 +1,7 @@
 """Gaussian randomisation: from a semidefinite relaxation to vectors that meet its constraints."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -71,6 +73,15 @@ def randomise(problem: Any, draws: int = 100, rng: Seed = 0) -> Randomised:
         If the problem is not such a relaxation, or could not be solved as one.
     NoOptimumError
         If no draw could be made feasible. More draws may find one.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, mmcvx, numpy as np
+    >>> h, V = np.array([1, 2j, -3]), cp.Variable((3, 3), hermitian=True)
+    >>> gain = cp.real(cp.trace(np.outer(h, h.conj()) @ V))
+    >>> best = mmcvx.randomise(cp.Problem(cp.Maximize(gain), [V >> 0, cp.diag(V) == 1]))
+    >>> print(f"{best.objective:.4f}", np.abs(best.x).round(6))
+    36.0000 [1. 1. 1.]
     """
     draws, rng = validate.integer("draws", draws), np.random.default_rng(rng)
     program = problem.to_cvxpy() if isinstance(problem, SDR) else problem

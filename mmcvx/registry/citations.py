@@ -1,5 +1,7 @@
 """BibTeX, and tables of equation against code."""
 
+from __future__ import annotations
+
 import re
 import sys
 from collections.abc import Iterable, Mapping
@@ -88,6 +90,17 @@ def cite(*keys: Any, format: str = "bibtex") -> str:
     ------
     InputError
         If a key is unknown, or a table would be empty.
+
+    Examples
+    --------
+    >>> import mmcvx
+    >>> print(mmcvx.cite("juice:33"))
+    @misc{mmcvx-juice,
+      title = {{Spatial Correlation Aware Compressed Sensing ...
+    @misc{mmcvx,
+      title = {{mmcvx: ...
+      note = {Version ... Entries: juice:33. Errata: juice:factor-2},
+    }
     """
     if format not in FORMATS:
         raise InputError(f"format: expected one of {', '.join(FORMATS)}, got {format!r}")

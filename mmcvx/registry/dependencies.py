@@ -12,9 +12,23 @@ if TYPE_CHECKING:
 
 
 def graph(paper: str | None = None) -> nx.DiGraph:
-    """A new graph of keys, each with its `entry`. Edges run from an entry to what rests on it.
+    """Make the graph of which entry rests on which.
 
-    An edge's `relation` is "depends", or "serves" from a step of a proof to its result.
+    Parameters
+    ----------
+    paper : str, optional
+        A paper's key. By default, every paper.
+
+    Returns
+    -------
+    networkx.DiGraph
+        Its nodes are keys, each with its `entry`. An edge runs from an entry to what rests on it.
+        Its `relation` is "depends", or "serves" from a step of a proof to its result.
+
+    Raises
+    ------
+    KeyError
+        If a key is unknown. The message gives the nearest ones. It is an `InputError` too.
     """
     import networkx as nx
 
@@ -30,9 +44,24 @@ def graph(paper: str | None = None) -> nx.DiGraph:
 
 
 def affected(what: str | Entry | Erratum) -> list[Entry]:
-    """The entries that an erratum touches (or a given entry), then all that rest on them.
+    """List the entries that an erratum touches, and then all that rest on them.
 
-    These are the entries to read again; a correction need not change each of them.
+    These are the entries to read again. A correction need not change each of them.
+
+    Parameters
+    ----------
+    what : str, Entry or Erratum
+        An erratum or an entry, or the key of one.
+
+    Returns
+    -------
+    list of Entry
+        The touched ones first.
+
+    Raises
+    ------
+    KeyError
+        If a key is unknown. The message gives the nearest ones. It is an `InputError` too.
     """
     import networkx as nx
 

@@ -1,5 +1,7 @@
 """Links from the registry to the code."""
 
+from __future__ import annotations
+
 import inspect
 import pkgutil
 import sys
@@ -49,7 +51,23 @@ class Link(str):
         return "computes" if self.computes else "is related to"
 
     def resolve(self, name: str) -> Any:
-        """What has this name in the link's module."""
+        """Find a function or class in the link's module.
+
+        Parameters
+        ----------
+        name : str
+            Its name there, such as "L21.objective".
+
+        Returns
+        -------
+        object
+            The function or class.
+
+        Raises
+        ------
+        InputError
+            If there is none.
+        """
         module = self.partition(":")[0]
         script = getattr(sys.modules["__main__"], "__file__", None)
         if self.folder and script and Path(script).resolve() == self.folder / f"{module}.py":

@@ -1,5 +1,7 @@
 """From a key, a word or a piece of code to the entries."""
 
+from __future__ import annotations
+
 import difflib
 import inspect
 import re
@@ -71,29 +73,107 @@ def record(key: str) -> Source | Entry | Erratum:
 
 
 def source(paper: str) -> Source:
-    """The paper with a key such as `juice`."""
+    """Look up a paper.
+
+    Parameters
+    ----------
+    paper : str
+        Its key, such as "juice".
+
+    Returns
+    -------
+    Source
+        Its bibliography, and the version that was read.
+
+    Raises
+    ------
+    KeyError
+        If a key is unknown. The message gives the nearest ones. It is an `InputError` too.
+    """
     if not isinstance(found := _index().get(_folded(paper)), Source):
         raise _unknown(paper, papers())
     return found
 
 
 def entries(paper: str | None = None) -> list[Entry]:
-    """Every entry, or those of one paper. Figures are not among them, but `equation` has each."""
+    """List the entries of the registry. Figures are not among them, but `equation` has each.
+
+    Parameters
+    ----------
+    paper : str, optional
+        A paper's key, such as "juice". By default, every paper.
+
+    Returns
+    -------
+    list of Entry
+        In each paper's own order.
+
+    Raises
+    ------
+    KeyError
+        If a key is unknown. The message gives the nearest ones. It is an `InputError` too.
+    """
     keys = papers() if paper is None else [source(paper).key]
     return [entry for name in keys for entry in read(name).entries]
 
 
 def equation(key: str) -> Entry:
-    """The entry with a key such as `juice:33` or `aml:alg2`. `relay:16b` gives its parent."""
+    """Look up an equation, algorithm or result of a paper.
+
+    Parameters
+    ----------
+    key : str
+        Such as "juice:33" or "aml:alg2". A sub-equation such as "relay:16b" gives its parent.
+
+    Returns
+    -------
+    Entry
+        The formula as printed, with its code, tests and errata.
+
+    Raises
+    ------
+    KeyError
+        If a key is unknown. The message gives the nearest ones. It is an `InputError` too.
+
+    Examples
+    --------
+    >>> import mmcvx
+    >>> entry = mmcvx.equation("juice:33")
+    >>> entry.kind, entry.standing
+    ('update', 'corrected')
+    """
     if not isinstance(found := _index().get(_folded(key)), Entry):
         raise _unknown(key, (entry.key for entry in entries()))
     return found
 
 
 def errata(*keys: str, kind: str | None = None) -> list[Erratum]:
-    """Every erratum, or those of the given papers, entries, problems and erratum keys.
+    """List what the papers get wrong or leave open.
 
-    `kind` keeps only "error", "typo" or "choice".
+    Parameters
+    ----------
+    *keys : str
+        Papers, entries, problems or errata. With none, it lists every erratum.
+    kind : str, optional
+        Keep only "error", "typo" or "choice".
+
+    Returns
+    -------
+    list of Erratum
+        Each with what is `printed`, what is `correct`, and its `tests`.
+
+    Raises
+    ------
+    KeyError
+        If a key is unknown. The message gives the nearest ones. It is an `InputError` too.
+    InputError
+        If `kind` is none of those.
+
+    Examples
+    --------
+    >>> import mmcvx
+    >>> mmcvx.errata("ml", kind="error")[0]
+    <Erratum ml:not-convex (error): The objective is not convex>
     """
     if kind not in (None, *ERRATA_KINDS):
         raise InputError(f"kind: expected one of {', '.join(ERRATA_KINDS)}, got {kind!r}")
@@ -109,7 +189,23 @@ def errata(*keys: str, kind: str | None = None) -> list[Erratum]:
 
 
 def search(words: str) -> list[Entry]:
-    """The entries whose key, title, kind, code or errata hold every word; titles come first."""
+    """Find entries by words in their key, title, kind, code or errata.
+
+    Parameters
+    ----------
+    words : str
+        An entry must hold every one of them, in any case.
+
+    Returns
+    -------
+    list of Entry
+        Those with the most words in their title come first.
+
+    Raises
+    ------
+    InputError
+        If there is no word.
+    """
     if not isinstance(words, str) or not (wanted := words.casefold().split()):
         raise InputError(f"words: expected some text, got {words!r}")
 
@@ -145,10 +241,23 @@ def _names(link: Link) -> set[str]:
 
 
 def equations_of(code: Any) -> list[Entry]:
-    """The entries that a function, class, problem or solver method implements.
+    """Find the entries that a piece of code implements.
 
-    Text names a problem (`l21`), a method (`admm`) or linked code (`L21.objective`). A class
-    includes its methods and its parents, and the equations that state a problem come first.
+    Parameters
+    ----------
+    code : function, class, Problem or str
+        A class includes its methods and its parents. Text names a problem ("l21"), a method
+        ("admm") or linked code ("L21.objective").
+
+    Returns
+    -------
+    list of Entry
+        The equations that state a problem come first.
+
+    Raises
+    ------
+    InputError
+        If the text names nothing, or `code` is of another type.
     """
     from mmcvx.solvers.method import Method
     from mmcvx.solvers.table import PROBLEMS, TABLE

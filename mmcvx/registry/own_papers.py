@@ -1,5 +1,7 @@
 """A user's own paper: adding it to the registry, and testing its links."""
 
+from __future__ import annotations
+
 import os
 import re
 import sys
@@ -87,6 +89,11 @@ def links_test(file: str | os.PathLike[str]) -> Callable[[], None]:
     -------
     function
         The test. Give it a name that starts with `test_`.
+
+    Raises
+    ------
+    InputError
+        From the test, if `register` refuses the file.
     """
     caller = Path(sys._getframe(1).f_globals.get("__file__", "here"))
     path = (caller.parent / file).resolve()

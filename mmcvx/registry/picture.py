@@ -67,7 +67,20 @@ def _colour(entry: Entry) -> str:
 
 
 def draw(file: str | Path, G: nx.DiGraph | None = None) -> None:
-    """Save `graph()`, or a part `G` of it, as a picture. The suffix picks PNG, SVG or PDF."""
+    """Save a picture of the dependency graph.
+
+    Parameters
+    ----------
+    file : path
+        Its suffix picks PNG, SVG or PDF.
+    G : networkx.DiGraph, optional
+        A part of `graph()`. By default, all of it.
+
+    Raises
+    ------
+    InputError
+        If the graph is empty, the suffix is unknown or the file cannot be written.
+    """
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch

@@ -1,5 +1,7 @@
 """Sources, entries and errata, read from one TOML file a paper."""
 
+from __future__ import annotations
+
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -15,7 +17,7 @@ from mmcvx.registry.schema import SOURCE_OWN, faults
 FOLDER = Path(__file__).parent
 PAPERS = tuple(sorted(path.stem for path in FOLDER.glob("*.toml")))
 #: Papers that a user has added, by key.
-REGISTERED: dict[str, "Paper"] = {}
+REGISTERED: dict[str, Paper] = {}
 #: Names such as `alg2`, and how the paper calls them.
 NAMED = {
     "alg": "Algorithm",
@@ -38,7 +40,25 @@ class Work(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Source:
-    """A paper. `version` is the text that was read, whose numbering the keys follow."""
+    """A paper of the registry.
+
+    Attributes
+    ----------
+    key : str
+        Its short name, such as "juice".
+    type : str
+        Its BibTeX type, such as "article".
+    version : str
+        The text that was read, whose numbering the keys follow.
+    equations, algorithms : int
+        How many that text numbers.
+    bibliography : dict of str
+        The BibTeX fields. They are plain text, but for mathematics between dollar signs.
+    caveat : str
+        What a reader should know about the text that was read. No bibliography prints it.
+    confirmed : bool
+        Whether the authors were seen with this text. If not, no erratum stands beside their names.
+    """
 
     key: str
     type: str
@@ -70,7 +90,27 @@ class Source:
 
 @dataclass(frozen=True, repr=False)
 class Erratum:
-    """What a paper prints, what is right or was chosen, and the tests that show the difference."""
+    """What a paper prints, what is right or was chosen, and the tests that show the difference.
+
+    Attributes
+    ----------
+    paper, id : str
+        The two halves of its key.
+    kind : str
+        "error", "typo" or "choice".
+    title : str
+        Its subject, in a line.
+    touches : tuple of str
+        The keys of the entries that it concerns.
+    printed, correct : str
+        What the paper says, and what is right or was chosen.
+    tests : tuple of str
+        The pytest ids of the tests that show the difference.
+    near : tuple of str
+        Those of `touches` that are right as printed: the slip is in the text around them.
+    refutes : tuple of str
+        Those of `touches` that its tests show to be false.
+    """
 
     paper: str
     id: str
@@ -102,7 +142,31 @@ class Erratum:
 
 @dataclass(frozen=True, repr=False)
 class Entry:
-    """An equation, algorithm, result, baseline or figure. `latex` is as printed."""
+    """An equation, algorithm, result, baseline or figure of a paper.
+
+    Attributes
+    ----------
+    paper, name : str
+        The two halves of its key, such as "juice" and "33".
+    kind : str
+        Such as "problem", "update" or "algorithm".
+    title : str
+        What it is, in our words.
+    latex : str
+        The formula as printed. Its `errata` give the corrections.
+    parts : tuple of str
+        The letters of its sub-equations.
+    depends : tuple of str
+        The keys of the entries that it uses.
+    code : tuple of Link
+        The code that computes it, or is related to it.
+    tests : tuple of str
+        The pytest ids of its tests.
+    serves : str or None
+        For a step inside a proof, the key of the result.
+    original : str or None
+        The name of the publication that it comes from, if that is not its paper.
+    """
 
     paper: str
     name: str
@@ -123,6 +187,7 @@ class Entry:
 
     @property
     def key(self) -> str:
+        """Such as "juice:33"."""
         return f"{self.paper}:{self.name}"
 
     @property
@@ -142,17 +207,30 @@ class Entry:
 
     @property
     def source(self) -> Source:
+        """Its paper."""
         return read(self.paper).source
 
     @property
     def errata(self) -> tuple[Erratum, ...]:
+        """The errata that touch it."""
         spellings = set(self.spellings)
         return tuple(
             e for paper in papers() for e in read(paper).errata if spellings & {*e.touches}
         )
 
     def bearing(self, erratum: Erratum) -> str:
-        """What one of its `errata` is to this entry: its kind, or "nearby text"."""
+        """Say what an erratum is to this entry.
+
+        Parameters
+        ----------
+        erratum : Erratum
+            One of its `errata`.
+
+        Returns
+        -------
+        str
+            The erratum's kind, or "nearby text" if the entry itself is right as printed.
+        """
         own = set(self.spellings) & (set(erratum.touches) - set(erratum.near))
         return erratum.kind if own or erratum.kind == "choice" else "nearby text"
 

@@ -1,5 +1,7 @@
 """What `check` returns."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
@@ -12,6 +14,26 @@ SENTENCE = 200  # characters of a message or a hint in a repr
 
 
 class Verdict(StrEnum):
+    """The grade of an answer. Each member equals its name in lower case, as a string.
+
+    Attributes
+    ----------
+    OPTIMAL : str
+        A pass: feasible, and within the tolerance of a bound on the optimum.
+    STATIONARY : str
+        A pass on a non-convex problem: feasible, and no small step improves it.
+    SUBOPTIMAL : str
+        A feasible point is known that is better by more than the tolerance.
+    INFEASIBLE : str
+        A constraint is broken.
+    INCONCLUSIVE : str
+        No better point is known, but the bound is too far away to tell.
+    ERROR : str
+        The solver raised or timed out, or its answer has a wrong shape or is not finite.
+    AGREES, DIFFERS : str
+        The pass and the failure of a gradient or an adjoint.
+    """
+
     OPTIMAL = "optimal"
     STATIONARY = "stationary"
     SUBOPTIMAL = "suboptimal"
@@ -24,18 +46,51 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The verdict on one answer, and its grounds. A number that was not reached is NaN.
+    """The verdict on one answer, and its grounds.
 
-    `gap` is the objective's distance above the lower bound, and `suboptimality` its distance above
-    the best feasible objective known, both relative to the problem's scale. The true distance from
-    the optimum lies between the two. `violation` is that of the worst constraint.
+    A report is true only if the answer passed, so `assert mmcvx.check(...)` is a test. A number
+    that was not reached is NaN. Relative numbers are relative to the problem's scale, which is
+    usually the size of its optimum.
 
-    `proven` says that a proof stands behind the verdict: a bound that holds for every feasible
-    point, a better feasible point, or a broken constraint. It is false for a `stationary` pass,
-    and for an `optimal` one that was shown only inside a box.
-
-    `hints` name causes that were tested, and `notes` say where to look if there are none. A near
-    miss would pass at its `passing_tolerance`.
+    Attributes
+    ----------
+    verdict : Verdict
+        The outcome, such as "optimal" or "suboptimal".
+    message : str
+        The same in a sentence.
+    tolerance : float
+        The relative tolerance that was applied.
+    objective : float
+        The answer's objective.
+    best : float
+        The best feasible objective known.
+    lower_bound : float
+        A proven bound on the optimum. For a maximisation it is the upper bound.
+    suboptimality, gap : float
+        The relative distances from `objective` to `best`, and to the bound. The true distance from
+        the optimum lies between the two.
+    violation : float
+        The relative violation of the worst constraint.
+    stationarity : float
+        For a non-convex problem, the distance from the first-order conditions.
+    evidence : str
+        How the bound was proved, and whether CVXPY took part.
+    hints : tuple of str
+        Causes of a failure that were tested and held.
+    instance : str
+        In a suite, the name of the instance.
+    seconds : float
+        In a suite, the solver's time on the instance.
+    proven : bool
+        Whether a proof stands behind the verdict: a bound for every feasible point, a better
+        feasible point, or a broken constraint. It is false for a `stationary` pass, and for an
+        `optimal` one that was shown only inside a box.
+    passing_tolerance : float
+        For a near miss, a `tol` at which the answer passes.
+    notes : tuple of str
+        Where to look, if there is no hint.
+    origins : tuple of str
+        What `cite` looks up: the problem, and the method if the answer was a `Result`.
     """
 
     verdict: Verdict
@@ -60,6 +115,7 @@ class Report:
 
     @property
     def passed(self) -> bool:
+        """Whether the verdict is "optimal", "stationary" or "agrees"."""
         return self.verdict in (Verdict.OPTIMAL, Verdict.STATIONARY, Verdict.AGREES)
 
     def __bool__(self) -> bool:
@@ -83,6 +139,13 @@ class Report:
         return report_html(self)
 
     def to_dict(self) -> dict[str, Any]:
+        """The report as plain data.
+
+        Returns
+        -------
+        dict
+            `passed`, and every attribute but `origins`.
+        """
         shown = (f.name for f in fields(self) if f.repr)
         return {"passed": self.passed} | {name: getattr(self, name) for name in shown}
 

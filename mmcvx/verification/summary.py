@@ -1,5 +1,7 @@
 """What `verify` returns."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +20,21 @@ NUMBER = r"[-+]?(\d+\.?\d*(e[-+]?\d+)?j?|\binf\b|\bnan\b)"
 
 @dataclass(frozen=True)
 class Suite:
-    """One report for each instance, and hints on the cause that the failures share."""
+    """The reports on one solver over many instances. It is true only if all of them passed.
+
+    Attributes
+    ----------
+    reports : tuple of Report
+        One for each instance.
+    hints : tuple of str
+        The causes that the failures share.
+    tier : str
+        Which tier of a bank ran. It is empty for your own instances.
+    assumed : tuple of str
+        What the solver was allowed to assume of its instances.
+    notes : tuple of str
+        Advice that is not a cause: a scope to assume, a tolerance that would do, or where to look.
+    """
 
     reports: tuple[Report, ...]
     hints: tuple[str, ...] = ()
@@ -31,6 +47,7 @@ class Suite:
 
     @property
     def passed(self) -> bool:
+        """Whether every instance passed."""
         return all(report.passed for report in self.reports)
 
     @property
@@ -87,7 +104,18 @@ class Suite:
         return suite_html(self.passed, self._summary, advice, self._failures(), reports)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw each instance's relative error beside the tolerance.
+
+        Parameters
+        ----------
+        ax : Axes or Figure, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         names = [report.instance for report in self.reports]
         measures = [(r.suboptimality, r.violation, r.stationarity) for r in self.reports]
         gaps = [r.gap if r.verdict == "inconclusive" else np.nan for r in self.reports]
@@ -96,6 +124,13 @@ class Suite:
         return draw_grades(ax, names, errors, passed, self.reports[0].tolerance)
 
     def to_dict(self) -> dict[str, Any]:
+        """The suite as plain data.
+
+        Returns
+        -------
+        dict
+            `passed` and the attributes, with each report as a dict.
+        """
         found = {name: getattr(self, name) for name in ("passed", "hints", "tier", "assumed")}
         return found | {"notes": self.notes, "reports": [each.to_dict() for each in self.reports]}
 

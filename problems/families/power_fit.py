@@ -70,11 +70,33 @@ class PowerFit(Problem):
 
     @abstractmethod
     def signal(self, x: Array) -> Array:
-        """uₗᴴQuₗ for each probe."""
+        """The signal's share of each reading's mean.
+
+        Parameters
+        ----------
+        x : array
+            An answer: Q for `PowerML`, or q for `PowerGLM`.
+
+        Returns
+        -------
+        array, L
+            uₗᴴQuₗ for each probe.
+        """
 
     @abstractmethod
     def trace(self, x: Array) -> float:
-        """tr Q."""
+        """The total power.
+
+        Parameters
+        ----------
+        x : array
+            An answer: Q for `PowerML`, or q for `PowerGLM`.
+
+        Returns
+        -------
+        float
+            tr Q.
+        """
 
     @property
     @abstractmethod
@@ -88,16 +110,51 @@ class PowerFit(Problem):
 
     @abstractmethod
     def cone_variable(self, cone: Cone, name: str) -> tuple[cp.Expression, cp.Constraint]:
-        """A variable in the form of `cone.flat`, and the constraint that keeps it in the cone."""
+        """A variable in the form of `cone.flat`, and the constraint that keeps it in the cone.
+
+        Parameters
+        ----------
+        cone : Cone
+            The feasible set, in some coordinates.
+        name : str
+            The variable's name.
+
+        Returns
+        -------
+        tuple
+            The CVXPY expression, and its constraint.
+        """
 
     # Grading
 
     def powers(self, x: Array) -> Array:
-        """The mean λₗ of each reading (ml:5)."""
+        """The mean λₗ of each reading (ml:5).
+
+        Parameters
+        ----------
+        x : array
+            An answer: Q for `PowerML`, or q for `PowerGLM`.
+
+        Returns
+        -------
+        array, L
+            Signal plus noise, in the unit of y.
+        """
         return self.signal(x) + self.noise
 
     def gradient(self, x: Array) -> Array:
-        """The gradient of the objective (ml:13, ml:25)."""
+        """The gradient of the objective (ml:13, ml:25).
+
+        Parameters
+        ----------
+        x : array
+            An answer: Q for `PowerML`, or q for `PowerGLM`.
+
+        Returns
+        -------
+        array
+            Shaped as `x`.
+        """
         powers, cone = self.powers(x), self._printed
         return cone.backward((1 - self.y / powers) / powers) + self.mu * cone.cost
 
@@ -105,7 +162,18 @@ class PowerFit(Problem):
         return self.value(self.as_answer(x))
 
     def value(self, x: Array) -> float:
-        """`objective` without the checks on x, for inner loops."""
+        """`objective` without the checks on x, for inner loops.
+
+        Parameters
+        ----------
+        x : array
+            An answer: Q for `PowerML`, or q for `PowerGLM`.
+
+        Returns
+        -------
+        float
+            The objective, or infinity where a mean is not positive.
+        """
         if not (powers := self.powers(x)).min() > 0:
             return np.inf
         return float((np.log(powers) + self.y / powers).sum()) + self.mu * self.trace(x)
@@ -121,7 +189,18 @@ class PowerFit(Problem):
         return max(len(self.y), excess if np.isfinite(excess) else 0.0)
 
     def levels(self, x: Array) -> Array:
-        """λₗ over the noise, at a feasible x."""
+        """λₗ over the noise, at a feasible x.
+
+        Parameters
+        ----------
+        x : array
+            An answer: Q for `PowerML`, or q for `PowerGLM`.
+
+        Returns
+        -------
+        array, L
+            Ratios of at least one.
+        """
         return np.maximum(self.powers(x) / self.noise, 1)
 
     def model(self, x: Array) -> Model:
@@ -141,7 +220,18 @@ class PowerFit(Problem):
         return np.maximum(2 * t / (1 + np.sqrt(1 + 4 * t * self.mu / self.snr)), 1)
 
     def size(self, levels: Array) -> float:
-        """About what `scale` is, if the minimum has these levels."""
+        """About what `scale` is, if the minimum has these levels.
+
+        Parameters
+        ----------
+        levels : array, L
+            Each λₗ over the noise.
+
+        Returns
+        -------
+        float
+            At least L.
+        """
         return max(len(levels), float((self.readings / levels).sum()))
 
     # CVXPY
@@ -149,8 +239,17 @@ class PowerFit(Problem):
     def to_cvxpy(self, at: Any = None) -> cp.Problem:
         """The convex subproblem at an answer: log λ is replaced by its tangent there.
 
-        Its objective equals this problem's at that point and lies above it elsewhere. Without
-        `at`, the tangents are taken at the readings themselves.
+        Its objective equals this problem's at that point, and lies above it elsewhere.
+
+        Parameters
+        ----------
+        at : array, optional
+            The answer. By default, the tangents are taken at the readings themselves.
+
+        Returns
+        -------
+        cvxpy.Problem
+            The subproblem.
         """
         import cvxpy as cp
 
@@ -165,15 +264,35 @@ class PowerFit(Problem):
     def procedure(self, levels: Array) -> Callable[..., tuple[Array, str]]:
         """The convex-concave procedure, as a function from a start to an answer and a solver.
 
-        It builds one parametrised problem, whose data is of order one near these levels. The
-        function takes the options of `convex_concave`.
+        Parameters
+        ----------
+        levels : array, L
+            Each λₗ over the noise. Near these, the one parametrised problem has data of order one.
+
+        Returns
+        -------
+        callable
+            It takes a start, and the options of `convex_concave`.
         """
         from mmcvx.problems.forms.power_fit import procedure
 
         return procedure(self, levels)
 
     def starts(self, count: int, rng: Seed = 0) -> Iterator[Array]:
-        """An even spread of the measured power, then random points well below and above it."""
+        """An even spread of the measured power, then random points well below and above it.
+
+        Parameters
+        ----------
+        count : int
+            How many starts.
+        rng : int or numpy.random.Generator, optional
+            A seed, or the source of the random draws.
+
+        Yields
+        ------
+        array
+            A feasible answer.
+        """
         rng, cone, L = np.random.default_rng(rng), self.cone.whitened(self.guess), len(self.y)
         for k in range(count):
             x = cone.backward(rng.exponential(size=L) ** 3 / self.guess) * (0.01 if k % 2 else 1)

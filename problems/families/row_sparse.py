@@ -1,5 +1,7 @@
 """The grading of ½‖A(X) − Y‖² + Σ wᵢ‖Xᵢ‖, whatever the linear map A."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from typing import Any
 
@@ -20,7 +22,18 @@ class RowSparse(Problem):
 
     @abstractmethod
     def backward(self, R: Array) -> Array:
-        """The adjoint of `forward`."""
+        """The adjoint of `forward`.
+
+        Parameters
+        ----------
+        R : array, m×T
+            A residual.
+
+        Returns
+        -------
+        array, n×T
+            Aᴴ times it.
+        """
 
     @property
     @abstractmethod
@@ -29,7 +42,18 @@ class RowSparse(Problem):
 
     @abstractmethod
     def unexplained(self, R: Array) -> Array:
-        """R without what the free rows can fit."""
+        """R without what the free rows can fit.
+
+        Parameters
+        ----------
+        R : array, m×T
+            A residual.
+
+        Returns
+        -------
+        array, m×T
+            Its part outside the span of the columns without a weight.
+        """
 
     @property
     def parts(self) -> dict[str, Part]:

@@ -21,7 +21,21 @@ Values: TypeAlias = dict[str, Array]
 
 @dataclass(frozen=True)
 class Descent:
-    """Where the procedure ended. `history` is the true objective after each step."""
+    """Where `convex_concave` ended.
+
+    Attributes
+    ----------
+    x : dict of array
+        The last point, by variable name.
+    objective : float
+        The true objective there.
+    converged : bool
+        Whether the last step gained no more than the tolerance.
+    solver : str
+        The CVXPY solver that gave `x`.
+    history : tuple of float
+        The true objective after each step.
+    """
 
     x: Values = field(repr=False)
     objective: float
@@ -42,15 +56,49 @@ def convex_concave(
     solvers: Sequence[str] = ("CLARABEL", "SCS"),
     accuracy: float = 1e-10,
 ) -> Descent:
-    """Minimise `objective` by solving one parametrised CVXPY problem again and again.
+    """Minimise a non-convex objective by solving one parametrised CVXPY problem again and again.
 
-    A point is a dict of arrays by variable name. `linearize(point)` sets the parameters so that
-    `program` lies above the objective and touches it there, up to a constant. `start` need not be
-    feasible. The data must be of order one, as for any conic solver.
+    A point is a dict of arrays by variable name. The limit is a stationary point, which need not be
+    the minimum, so try several starts.
 
-    It stops when a step gains at most `tol` times `scale`, by default the size of the objective.
-    The limit is a stationary point, which need not be the minimum: try several starts. It warns if
-    the objective rises, if no solver answers, or after 500 steps unless you set `max_iter`.
+    Parameters
+    ----------
+    program : cvxpy.Problem
+        The convex subproblem, with parameters. Its data must be of order one.
+    linearize : callable
+        `linearize(point)` sets the parameters so that `program` lies above the objective and
+        touches it at that point, up to a constant.
+    objective : callable
+        `objective(point)` is the true objective, in NumPy.
+    start : dict of array
+        The first point. It need not be feasible.
+    tol : float
+        It stops when a step gains at most this share of `scale`.
+    scale : float, optional
+        In the unit of the objective. By default it is the objective's own size.
+    max_iter : int, optional
+        The most steps. By default, 500.
+    solvers : list of str
+        CVXPY's solvers, in the order in which they are tried.
+    accuracy : float
+        The accuracy that is asked of them.
+
+    Returns
+    -------
+    Descent
+        The last point `x`, its `objective`, and whether it `converged`.
+
+    Raises
+    ------
+    InputError
+        If `program` is not convex, `start` does not fit it, or a parameter is left unset.
+    NoOptimumError
+        If the first subproblem is infeasible or unbounded.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the objective rises, no solver answers, or the default 500 steps run out.
     """
     import cvxpy as cp
 

@@ -1,5 +1,7 @@
 """The hybrid relay's analog stages: as matrices, as vectors of their entries, and as phases."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
@@ -41,24 +43,68 @@ class HybridLink:
         self._columns, self._rows = np.nonzero(self.mask.T)
 
     def entries(self, F: Array) -> Array:
-        """The connected entries of F, or of each F in a stack, by columns. Reference: relay:15."""
+        """The connected entries of F, or of each F in a stack, by columns. Reference: relay:15.
+
+        Parameters
+        ----------
+        F : array, M×K or a stack
+            An analog stage.
+
+        Returns
+        -------
+        array
+            With one entry for each phase shifter on its last axis.
+        """
         return F[..., self._rows, self._columns]
 
     def spread(self, f: Array) -> Array:
-        """The inverse of `entries`. Reference: relay:4."""
+        """The inverse of `entries`. Reference: relay:4.
+
+        Parameters
+        ----------
+        f : array
+            With one entry for each phase shifter on its last axis.
+
+        Returns
+        -------
+        array, M×K or a stack
+            Zero outside the mask.
+        """
         F = np.zeros(f.shape[:-1] + self.mask.shape, complex)
         F[..., self._rows, self._columns] = f
         return F
 
     def analog(self, phases: Array) -> Array:
-        """F1 and F2, stacked, from the phases of F1 and then those of F2."""
+        """F1 and F2, stacked, from the phases of F1 and then those of F2.
+
+        Parameters
+        ----------
+        phases : array
+            In radians, one for each phase shifter of both stages.
+
+        Returns
+        -------
+        array, 2×M×K
+            The stack.
+        """
         return self.spread(np.exp(1j * phases).reshape(2, -1))
 
     def phases(self, x: Matrices) -> Array:
         return np.angle(self.entries(np.array([x["F1"], x["F2"]]))).ravel()
 
     def stage(self, F: Array) -> Stage:
-        """The best digital stage for a feasible stack of F1 and F2."""
+        """The best digital stage for a feasible stack of F1 and F2.
+
+        Parameters
+        ----------
+        F : array, 2×M×K
+            The stack.
+
+        Returns
+        -------
+        Stage
+            With the best `W` and its `value`.
+        """
         return Stage(self.link, F, self._lengths)
 
     def design(self, F: Array) -> Matrices:
@@ -86,7 +132,18 @@ class HybridLink:
         return self.entries(phases).ravel()
 
     def nudged(self, phases: Array) -> Array:
-        """Nearby phases at which dependent columns of F1 or F2 come apart."""
+        """Nearby phases at which dependent columns of F1 or F2 come apart.
+
+        Parameters
+        ----------
+        phases : array
+            As for `analog`.
+
+        Returns
+        -------
+        array
+            Each moved by about a milliradian.
+        """
         return phases + 1e-3 * scatter(len(phases))
 
     def vectorised(self, x: Matrices, part: str) -> tuple[Array, Array, Array]:
@@ -94,6 +151,18 @@ class HybridLink:
 
         Only the norms matter, so C has M·rank(W) rows and not the printed M².
         Reference: relay:P2, relay:P3.
+
+        Parameters
+        ----------
+        x : dict
+            A design, with the matrices "F1", "W" and "F2".
+        part : str
+            "F1" or "F2".
+
+        Returns
+        -------
+        tuple of array
+            A, a and C.
         """
         link, rows, columns = self.link, self._rows, self._columns
         identity, target = np.eye(len(self.H)), link.colour(link.wiener)
@@ -120,12 +189,38 @@ class HybridLink:
     def tangent_data(
         self, x: Matrices, part: str, at: Array | None = None
     ) -> tuple[Array, Array, Array, Array]:
-        """Real (A, a, C, B) for one part, with Bf = 1 on the tangents at the phases of `at`."""
+        """Real (A, a, C, B) for one part, with Bf = 1 on the tangents at the phases of `at`.
+
+        Parameters
+        ----------
+        x : dict
+            A design, with the matrices "F1", "W" and "F2".
+        part : str
+            "F1" or "F2".
+        at : array, M×K, optional
+            By default, that part of `x`.
+
+        Returns
+        -------
+        tuple of array
+            The data of a `TangentQCQP`, but for its power.
+        """
         A, a, C = self.vectorised(x, part)
         phases = np.angle(self.entries(x[part] if at is None else at))
         B = np.hstack([np.diag(np.cos(phases)), np.diag(np.sin(phases))])
         return lift(A), np.concatenate([a.real, a.imag]), lift(C), B
 
     def from_tangent(self, answer: Array) -> Array:
-        """The analog stage from [Re f; Im f]."""
+        """The analog stage from [Re f; Im f].
+
+        Parameters
+        ----------
+        answer : array
+            The answer to a `tangent_problem`.
+
+        Returns
+        -------
+        array, M×K
+            The stage, whose moduli need not be one.
+        """
         return self.spread(answer[: self.shifters] + 1j * answer[self.shifters :])

@@ -1,5 +1,7 @@
 """A linear map with one matrix for each column, held densely or as a fast product."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -23,11 +25,33 @@ class VaryingOperator(ABC):
 
     @abstractmethod
     def forward(self, X: Array) -> Array:
-        """The m×T matrix whose column t is Aₜ times column t of X."""
+        """Apply each matrix to its column.
+
+        Parameters
+        ----------
+        X : array, n×T
+            One column for each matrix.
+
+        Returns
+        -------
+        array, m×T
+            Column t is Aₜ times column t of X.
+        """
 
     @abstractmethod
     def backward(self, R: Array) -> Array:
-        """The n×T matrix whose column t is Aₜᴴ times column t of R."""
+        """Apply each matrix's adjoint to its column.
+
+        Parameters
+        ----------
+        R : array, m×T
+            One column for each matrix.
+
+        Returns
+        -------
+        array, n×T
+            Column t is Aₜᴴ times column t of R.
+        """
 
     def _column(self, index: int) -> Array:
         X = np.zeros((self.shape[2], self.shape[0]))
@@ -40,11 +64,35 @@ class VaryingOperator(ABC):
         return np.stack([self._column(index) for index in range(self.shape[2])], axis=-1)
 
     def columns(self, indices: Array, times: slice = slice(None)) -> Array:
-        """The k chosen columns of the chosen matrices, as a new T×m×k array."""
+        """Pick columns of the matrices.
+
+        Parameters
+        ----------
+        indices : array, k
+            The columns, counted from 0.
+        times : slice
+            The matrices. By default, all T.
+
+        Returns
+        -------
+        array, T×m×k
+            A new array.
+        """
         return self._matrices[times].take(indices, axis=2)
 
     def gram(self, powers: Array) -> Array:
-        """Each Aₜ diag(powers) Aₜᴴ, as a new T×m×m array, for non-negative powers."""
+        """Form each Aₜ diag(powers) Aₜᴴ.
+
+        Parameters
+        ----------
+        powers : array, n
+            Non-negative numbers.
+
+        Returns
+        -------
+        array, T×m×m
+            A new array.
+        """
         used = np.flatnonzero(powers)
         B = self.columns(used) * np.sqrt(powers[used])
         return B @ adjoint(B)

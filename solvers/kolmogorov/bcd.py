@@ -1,5 +1,7 @@
 """Block coordinate descent for the Kolmogorov model."""
 
+from __future__ import annotations
+
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
@@ -166,10 +168,32 @@ def bcd(
 ) -> Result:
     """Solve `km` by minimising over all of `theta` and then all of `psi`, in turn.
 
-    `bqp` solves the columns: "exact", "dmo", "dual-gd", or a function of the stacks S and v and a
-    generator. `lcqp` solves the rows: "active-set" or "frank-wolfe". With exact blocks it ends,
-    after finitely many sweeps, where neither block can improve and no idle event helps.
-    Reference: km:alg1.
+    With exact blocks it ends, after finitely many sweeps, where neither block can improve and no
+    idle event helps. Reference: km:alg1.
+
+    Parameters
+    ----------
+    problem : KM
+        The problem.
+    bqp : str or callable
+        What solves the columns: "exact", "dmo", "dual-gd", or a function of S (R×D×D), v (R×D) and
+        a generator that returns `psi`.
+    lcqp : str
+        What solves the rows: "active-set" or "frank-wolfe".
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, KM)
     if not callable(bqp) and bqp not in COLUMNS:

@@ -1,5 +1,7 @@
 """Discrete monotonic optimisation: branch, reduce and bound on boxes of binary vectors."""
 
+from __future__ import annotations
+
 import heapq
 from collections.abc import Generator, Iterator
 from itertools import count
@@ -71,8 +73,26 @@ def incumbents(S: Array, v: Array, psi: Array, epsilon: float = 1.0) -> Iterator
 def dmo(problem: BinaryQP, *, epsilon: float = 1.0, **options: Unpack[Options]) -> Result:
     """Solve `bqp` by branch, reduce and bound on a difference of increasing functions.
 
-    The answer is optimal, or with `epsilon` in (0, 1) reaches that share of the optimum. It may
-    take 2ᴰ branchings, so it suits a small D. Reference: km:alg2.
+    It may take 2ᴰ branchings, so it suits a small D. Reference: km:alg2.
+
+    Parameters
+    ----------
+    problem : BinaryQP
+        The problem.
+    epsilon : float
+        The share of the optimum to reach, in (0, 1]. At 1, the answer is optimal.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, BinaryQP)
     if validate.positive("epsilon", epsilon) > 1:

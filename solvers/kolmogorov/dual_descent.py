@@ -1,5 +1,7 @@
 """The regularised semidefinite relaxation through its unconstrained dual."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
 from typing import Unpack
@@ -51,6 +53,23 @@ def dual_gradient(problem: SDR, **options: Unpack[Options]) -> Result:
 
     Each step takes one eigendecomposition, and the steps needed grow with γ‖A‖.
     Reference: km:alg3.
+
+    Parameters
+    ----------
+    problem : SDR
+        One with `gamma`.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     gamma = _require_gamma(problem)
 
@@ -69,6 +88,23 @@ def dual_newton(problem: SDR, **options: Unpack[Options]) -> Result:
 
     The dual is nearly piecewise linear at a large γ, so γ rises to its value tenfold at a time.
     Convergence is quadratic in the end. Reference: km:30.
+
+    Parameters
+    ----------
+    problem : SDR
+        One with `gamma`.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     final = _require_gamma(problem)
     A = problem.couplings

@@ -1,5 +1,7 @@
 """Exact search for the binary quadratic program."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -12,7 +14,25 @@ from mmcvx.solvers.result import Result
 
 
 def exact_search(problem: BinaryQP, **options: Unpack[Options]) -> Result:
-    """Solve `bqp` exactly, in memory that grows only as 2^(D/2)."""
+    """Solve `bqp` exactly, in memory that grows only as 2^(D/2).
+
+    Parameters
+    ----------
+    problem : BinaryQP
+        One with at most 30 variables whose best value depends on the rest.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
+    """
     require(problem, BinaryQP)
     if not problem.searchable:
         raise InputError(

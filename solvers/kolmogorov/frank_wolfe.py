@@ -1,5 +1,7 @@
 """The Frank-Wolfe method on the simplex."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -28,8 +30,27 @@ def vertex_step(Q: Array, w: Array, theta: Array, pairwise: bool = True) -> Arra
 def frank_wolfe(problem: SimplexQP, *, pairwise: bool = True, **options: Unpack[Options]) -> Result:
     """Solve `simplex-qp` by moving weight to the vertex of steepest descent.
 
-    With `pairwise` the weight comes from the worst vertex in use, and convergence is linear.
-    Without, it comes from all of them, and the objective converges as 1/k. Reference: km:9.
+    Reference: km:9.
+
+    Parameters
+    ----------
+    problem : SimplexQP
+        The problem.
+    pairwise : bool
+        Whether the weight comes from the worst vertex in use, so that convergence is linear.
+        Otherwise it comes from all of them, and the objective converges as 1/k.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, SimplexQP)
 

@@ -1,5 +1,7 @@
 """The semidefinite relaxation through a factor X = VVᴴ with about √(2n) columns."""
 
+from __future__ import annotations
+
 from collections.abc import Generator, Iterator
 from functools import partial
 from itertools import islice
@@ -31,8 +33,26 @@ def low_rank(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Resu
     """Solve `sdr` by damped Newton steps on a factor with unit rows.
 
     Each step costs about 4n³/3 operations, and a few reach the tolerance. A large sparse A gets
-    gradient steps first, which usually suffice. It takes a `gamma` only if that is so large that
-    the term can be linearised. Reference: km:26.
+    gradient steps first, which usually suffice. Reference: km:26.
+
+    Parameters
+    ----------
+    problem : SDR
+        One without `gamma`, or with one so large that its term can be linearised.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, SDR)
     if not nearly_linear(problem):
@@ -71,7 +91,27 @@ def _narrowly(problem: SDR, wide: Array, tol: float) -> Generator[Lazy, None, tu
 
 
 def factor_gradient(problem: SDR, *, rng: Seed = 0, **options: Unpack[Options]) -> Result:
-    """Solve `sdr` without `gamma` by accelerated projected gradient on a factor with unit rows."""
+    """Solve `sdr` without `gamma` by accelerated projected gradient on a factor with unit rows.
+
+    Parameters
+    ----------
+    problem : SDR
+        One without `gamma`.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
+    """
     require(problem, SDR)
     if problem.gamma is not None:
         raise InputError("problem: expected an SDR without gamma; with it, use dual-gd")

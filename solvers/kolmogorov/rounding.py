@@ -1,5 +1,7 @@
 """Binary answers from a relaxation, by random rounding and local search."""
 
+from __future__ import annotations
+
 from collections.abc import Generator
 from itertools import islice
 from typing import Unpack
@@ -73,6 +75,27 @@ def sdr_rounding(
     """Solve `bqp` heuristically: the relaxation, `draws` roundings, and tabu search from each.
 
     The status is `heuristic` unless the problem's bound happens to prove the answer optimal.
+
+    Parameters
+    ----------
+    problem : BinaryQP
+        The problem.
+    draws : int
+        How many roundings to try.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, BinaryQP)
     draws = validate.integer("draws", draws)
@@ -96,6 +119,27 @@ def dual_rounding(
     """Solve `bqp` heuristically, by dual gradient descent and the best of `draws` roundings.
 
     A better `x0` is kept. Reference: km:alg3, km:alg4.
+
+    Parameters
+    ----------
+    problem : BinaryQP
+        The problem.
+    draws : int
+        How many roundings to try.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, BinaryQP)
     draws = validate.integer("draws", draws)

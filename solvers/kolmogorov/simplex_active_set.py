@@ -1,5 +1,7 @@
 """An active-set method for a convex quadratic on the simplex."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -19,6 +21,23 @@ def active_set(problem: SimplexQP, **options: Unpack[Options]) -> Result:
 
     Without `x0` it starts from a non-negative least-squares solution, which is already optimal
     unless the objective is nearly linear along some direction.
+
+    Parameters
+    ----------
+    problem : SimplexQP
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, SimplexQP)
 

@@ -1,5 +1,7 @@
 """Projected gradient steps on the likelihood of power readings."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -57,9 +59,30 @@ def power_ista(
 ) -> Result:
     """Solve `power-ml` or `power-glm` by gradient steps, each projected onto the cone.
 
-    A step that gains the share `rho` of its first-order prediction is kept and the next is twice
-    as long; any other is dropped and halved. `step` is the first length. The objective never rises,
-    and the limit is a stationary point. Reference: ml:alg1, ml:alg2, ml:18.
+    The objective never rises, and the limit is a stationary point. Reference: ml:alg1, ml:alg2,
+    ml:18.
+
+    Parameters
+    ----------
+    problem : PowerML or PowerGLM
+        The problem.
+    step : float, optional
+        The length of the first step. By default it follows from the data.
+    rho : float
+        In (0, 1). A step that gains this share of its first-order prediction is kept, and the next
+        is twice as long. Any other is dropped and halved.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, PowerML, PowerGLM)
     step = None if step is None else validate.positive("step", step)

@@ -1,5 +1,7 @@
 """A primal-dual Newton method on the likelihood of power readings."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import NamedTuple, Unpack
 
@@ -43,6 +45,23 @@ def power_newton(problem: PowerFit, **options: Unpack[Options]) -> Result:
     Ten to twenty steps are usual, whatever the conditioning of the probes and the range of the
     readings. Each factorises one matrix, of order L or the number of unknowns if that is less.
     The limit is a stationary point. Reference: ml:9, ml:23.
+
+    Parameters
+    ----------
+    problem : PowerML or PowerGLM
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, PowerML, PowerGLM)
 

@@ -1,5 +1,7 @@
 """Accelerated projected gradient for least squares under a power limit."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
 from typing import Unpack
@@ -20,6 +22,23 @@ def ball_gradient(problem: RelayDigital | TangentQCQP, **options: Unpack[Options
 
     It works where the power is a plain norm, so that the projection is a scaling. The momentum is
     dropped whenever it points uphill, and the objective then converges linearly in practice.
+
+    Parameters
+    ----------
+    problem : RelayDigital or TangentQCQP
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, RelayDigital, TangentQCQP)
     A, b, power, expand, reduce = problem.ball

@@ -1,5 +1,7 @@
 """Iterative successive approximation: the paper's method for the hybrid relay."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Unpack
 
@@ -98,17 +100,42 @@ def isa(
 ) -> Result:
     """Solve `relay` by turns in W, F₁ and F₂, with each unit circle replaced by a tangent.
 
-    `subsolver` answers the convex subproblems; `lambda p: mmcvx.ground_truth(p).x` uses CVXPY.
-    An iteration is an outer one, of at most `max_inner` turns. Its end is projected to unit modulus
-    and gets its own W, and the best such design is the answer, so that is always feasible. It need
-    not be stationary: if the objective settles to `epsilon` first, on the tangents and on the
-    circles, the status is `stalled`.
+    This is the relay paper's iterative successive approximation. An iteration is an outer one. Its
+    end is projected to unit modulus and gets its own W. The best such design is the answer, so that
+    is always feasible. It need not be stationary, and the status is then `stalled`. Reference:
+    relay:alg1.
 
-    Each outer iteration starts from the projected design. `project=False` goes on from the tangents
-    as printed, where full-connected moduli can grow without limit.
+    Parameters
+    ----------
+    problem : Relay
+        The problem.
+    subsolver : callable
+        Answers the convex subproblems. `lambda p: mmcvx.ground_truth(p).x` uses CVXPY.
+    epsilon : float
+        Stop once an outer iteration changes the objective by at most this, both on the tangents and
+        on the circles. It is absolute, as printed.
+    inner_epsilon : float
+        The same for the turns within an outer iteration.
+    max_inner : int
+        The most turns in an outer iteration.
+    project : bool
+        Whether each outer iteration starts from the projected design. Otherwise it goes on from the
+        tangents as printed, where full-connected moduli can grow without limit.
+    start : str
+        "ones", as printed, or "channel" for the phases of the channels' singular vectors. ISA turns
+        its phases little, so it ends far lower from those.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
 
-    `start` is "ones", as printed, or "channel" for the phases of the channels' singular vectors.
-    ISA turns its phases little, so it ends far lower from those. Reference: relay:alg1.
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, Relay)
     if not callable(subsolver):

@@ -1,5 +1,7 @@
 """L-BFGS on the relay's phases, with the digital stage eliminated."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -43,6 +45,23 @@ def phase_descent(problem: Relay, **options: Unpack[Options]) -> Result:
     It starts from the channels' own phases, every iterate is feasible, and it ends at a stationary
     point. Full-connected with K ≥ 2Ls, the start is already the fully digital relay.
     An evaluation takes O(MK(K + Ls)) operations.
+
+    Parameters
+    ----------
+    problem : Relay
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, Relay)
 

@@ -1,5 +1,7 @@
 """The minimiser of the Lagrangian, at the multiplier that solves the secular equation."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -16,6 +18,23 @@ def closed_form(problem: RelayDigital | TangentQCQP, **options: Unpack[Options])
     After whitening, both are least squares in a ball, whose one multiplier is a scalar root.
     Where the minimiser is not unique, this is one of least power. A start `x0` is kept only if it
     is optimal already. Reference: relay:24, relay:25.
+
+    Parameters
+    ----------
+    problem : RelayDigital or TangentQCQP
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, RelayDigital, TangentQCQP)
 

@@ -1,5 +1,7 @@
 """Exact coordinate descent for SPARROW."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -17,6 +19,23 @@ def coordinate_descent(problem: Sparrow, **options: Unpack[Options]) -> Result:
     Each update is the exact minimiser along its coordinate, and changes the inverse by rank one.
     An iteration is a sweep over the powers that can move, and never raises the objective.
     Reference: sparrow:22.
+
+    Parameters
+    ----------
+    problem : Sparrow
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, Sparrow)
     A, Fh = problem.A, adjoint(problem.factor)

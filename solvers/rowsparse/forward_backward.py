@@ -1,5 +1,7 @@
 """Forward-backward splitting for row-sparse least squares, plain and accelerated."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
 from typing import Unpack
@@ -42,8 +44,28 @@ def fbs(
 ) -> Result:
     """Solve `l21` or `l21-varying` by forward-backward splitting.
 
-    `step` in (0, 2) is α times the Lipschitz constant β, and `relaxation` in (0, 1] is χ.
     The iterates converge to a minimiser, the objective as 1/k. Reference: aml:alg1.
+
+    Parameters
+    ----------
+    problem : L21 or VaryingL21
+        The problem.
+    step : float
+        The step α times the Lipschitz constant β, in (0, 2).
+    relaxation : float
+        The share χ of each step that is taken, in (0, 1].
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, L21, VaryingL21)
     if validate.positive("step", step) >= 2:
@@ -65,8 +87,26 @@ def fista(
 ) -> Result:
     """Solve `l21` or `l21-varying` by forward-backward splitting with Nesterov's momentum.
 
-    With `restart`, the momentum is dropped whenever it points uphill, which is usually much faster.
-    Without it, the objective converges as 1/k². Reference: aml:alg2.
+    The objective converges as 1/k². Reference: aml:alg2.
+
+    Parameters
+    ----------
+    problem : L21 or VaryingL21
+        The problem.
+    restart : bool
+        Whether to drop the momentum whenever it points uphill, which is usually much faster.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, L21, VaryingL21)
 

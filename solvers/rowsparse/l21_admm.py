@@ -1,5 +1,7 @@
 """ADMM for row-sparse least squares."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Unpack
@@ -77,9 +79,27 @@ class Splitting:
 def l21_admm(problem: L21, *, rho: float | None = None, **options: Unpack[Options]) -> Result:
     """Solve `l21` by ADMM on the split X = Z, with the fit on Z and the row norms on X.
 
-    A given `rho` stays fixed. Otherwise it starts at the mean squared column norm and is balanced
-    against the residuals during the first 1,000 iterations. It converges for any ρ > 0.
-    Reference: juice:12.
+    It converges for any ρ > 0. Reference: juice:12.
+
+    Parameters
+    ----------
+    problem : L21
+        The problem.
+    rho : float, optional
+        A fixed penalty ρ, in the unit of A squared. By default it starts at the mean squared column
+        norm, and is balanced against the residuals during the first 1,000 iterations.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, L21)
 

@@ -1,5 +1,7 @@
 """The paper's ADMM for row-sparse least squares with a Gaussian prior."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Unpack
 
@@ -69,8 +71,29 @@ def map_admm(
 ) -> Result:
     """Solve `l21-map` by ADMM on the split X = Z = V: one pass of MAP-ADMM.
 
-    `rho` is as in `l21_admm`. With `printed`, the V-update is juice:33 as printed, which converges
-    to the answer for β₂/2 and so never closes this problem's gap. Reference: juice:26.
+    Reference: juice:26.
+
+    Parameters
+    ----------
+    problem : MapL21
+        The problem.
+    rho : float, optional
+        The penalty ρ, as in `l21_admm`.
+    printed : bool
+        Whether the V-update is juice:33 as printed. That converges to the answer for β₂/2, and so
+        never closes this problem's gap.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, MapL21)
 

@@ -4,6 +4,8 @@ The row norm and the prior share one proximal map, a scalar root in each covaria
 So every iterate respects the null spaces, and only rows that enter the set are ever decomposed.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Unpack
@@ -77,6 +79,23 @@ def map_working_set(problem: MapL21, **options: Unpack[Options]) -> Result:
     """Solve `l21-map` on a growing set of rows; an iteration is a round of eight steps.
 
     Rows outside the support are exactly zero. Reference: juice:24.
+
+    Parameters
+    ----------
+    problem : MapL21
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, MapL21)
     A, Y, weights = problem.A, problem.Y, problem.weights

@@ -4,6 +4,8 @@ Both reduce to minimising φ(d) = tr(FᴴKF) + Σd over d ≥ 0, with K = (I + A
 With P = AᴴKF, the gradient is 1 − ‖Pᵢ‖² and the Hessian is 2Re[(AᴴKA) ∘ conj(PPᴴ)].
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
 from typing import Unpack
@@ -76,8 +78,26 @@ def coefficients(A: Array, Y: Array, point: Point) -> Array:
 def newton(problem: L21 | Sparrow, **options: Unpack[Options]) -> Result:
     """Solve `l21` or `sparrow` by projected Newton on the n row norms, with a growing working set.
 
-    The cost of a step does not grow with the number of snapshots. Every step lowers φ, convergence
-    is quadratic at the end, and rows outside the support are exactly zero. Reference: aml:16.
+    The cost of a step does not grow with the number of snapshots. Every step is a descent,
+    convergence is quadratic at the end, and rows outside the support are exactly zero. Reference:
+    aml:16.
+
+    Parameters
+    ----------
+    problem : L21 or Sparrow
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, L21, Sparrow)
 

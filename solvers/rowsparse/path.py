@@ -1,5 +1,7 @@
 """Solutions along a path of weights, each started from the last."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +21,15 @@ from mmcvx.solvers.result import Result
 
 
 class Path(NamedTuple):
-    """`results[k]` solves the problem with its weights times `factors[k]`."""
+    """The answers of `solve_path`.
+
+    Attributes
+    ----------
+    factors : array
+        The multiples of the weights.
+    results : tuple of Result
+        One for each factor.
+    """
 
     factors: Array
     results: tuple[Result, ...]
@@ -30,7 +40,18 @@ class Path(NamedTuple):
         return shown("Path", f"{counted(len(self.factors), 'factor')} {span}", converged)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the norm of each row of X against the factor.
+
+        Parameters
+        ----------
+        ax : Axes or Figure, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         return draw_path(ax, self.factors, np.array([row_norms(r.x) for r in self.results]))
 
 
@@ -51,10 +72,37 @@ def solve_path(
     method: str | None = None,
     **options: Any,
 ) -> Path:
-    """Solve `l21`, `l21-varying` or `l21-map` for many multiples of its weights.
+    """Solve a row-sparse problem for many multiples of its weights, each from the last answer.
 
-    By default there are 20, evenly spaced on a logarithmic scale from the one that makes X zero
-    down to a hundredth of it. They are solved from the largest down, and returned in your order.
+    Parameters
+    ----------
+    problem : L21, VaryingL21 or MapL21
+        The problem whose weights are multiplied.
+    factors : array, optional
+        The multiples. By default there are 20, evenly spaced on a logarithmic scale from the one
+        that makes X zero down to a hundredth of it.
+    method : str, optional
+        One of the problem's methods.
+    **options
+        As for `solve`.
+
+    Returns
+    -------
+    Path
+        `factors` and `results`, in the order that you gave. It unpacks as that pair.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or a factor is negative.
+
+    Examples
+    --------
+    >>> import mmcvx, numpy as np
+    >>> problem = mmcvx.problems.L21(np.eye(3), [3.0, 0.5, -2.0], weights=1.0)
+    >>> factors, results = mmcvx.solve_path(problem, [2.5, 1.0, 0.1])
+    >>> [int(np.count_nonzero(result.x)) for result in results]
+    [1, 2, 3]
     """
     require(problem, L21, VaryingL21, MapL21)
     if factors is None:

@@ -1,5 +1,7 @@
 """The log-sum problems juice:8 and juice:23, as a sequence of reweighted convex ones."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -36,7 +38,21 @@ def next_weights(X: Array, beta1: Array | float, eps0: float) -> Array:
 
 @dataclass(frozen=True)
 class Reweighted:
-    """Each pass's problem and answer. `converged` says whether the last left X where it was."""
+    """The passes of `reweighted`.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+        Each pass's problem, with its weights.
+    answers : tuple of array
+        Each pass's X.
+    beta1 : array, n
+        β₁ of the log-sum penalty.
+    eps0 : float
+        ε₀ of that penalty.
+    converged : bool
+        Whether the last pass left X where it was.
+    """
 
     problems: tuple[Pass, ...] = field(repr=False)
     answers: tuple[Array, ...] = field(repr=False)
@@ -46,6 +62,7 @@ class Reweighted:
 
     @property
     def x(self) -> Array:
+        """The last answer, n×T."""
         return self.answers[-1]
 
     @cached_property
@@ -64,15 +81,38 @@ def reweighted(
     passes: int = 12,
     tol: float = 1e-6,
 ) -> Reweighted:
-    """Lower the log-sum objective by majorisation-minimisation.
+    """Lower the log-sum objective by a sequence of weighted l2,1 problems.
 
-    The first pass solves `problem`, an `L21` or a `MapL21`, as it is. Each later one has the
-    weights β₁/(ε₀ + ‖xᵢ‖), where `beta1` defaults to the problem's own weights, which is g = 1 in
-    the first pass. The loop ends once a pass moves X by at most `tol`, relative.
+    The penalty Σ β₁ log(ε₀ + ‖xᵢ‖) shrinks strong rows less than the l2,1 norm does. The first pass
+    solves the problem as it is, and each later one has the weights β₁/(ε₀ + ‖xᵢ‖). Exact passes
+    never raise the log-sum objective.
 
-    `inner(problem)` returns a pass's answer, or anything with an `.x`: `mmcvx.ground_truth` makes
-    this a sequence of CVXPY problems, and `AdmmPasses` makes it juice:alg1 or juice:alg2. The
-    default is the fastest solver, warm-started. Exact passes never raise the log-sum objective.
+    Parameters
+    ----------
+    problem : L21 or MapL21
+        The problem of the first pass.
+    inner : callable, optional
+        `inner(problem)` returns a pass's answer, or anything with an `.x`. `mmcvx.ground_truth`
+        makes this a sequence of CVXPY problems, and `AdmmPasses` makes it juice:alg1 or juice:alg2.
+        The default is a fast solver, warm-started.
+    eps0 : float
+        ε₀ > 0, in the unit of X.
+    beta1 : float or array, n, optional
+        β₁. By default it is the problem's own weights.
+    passes : int
+        The most passes to run.
+    tol : float
+        Stop once a pass moves X by at most this, relative.
+
+    Returns
+    -------
+    Reweighted
+        The last answer `x`, and each pass's problem and answer.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an argument is out of range.
     """
     require(problem, L21, MapL21)
     if inner is not None and not callable(inner):
@@ -105,10 +145,26 @@ def reweighted(
 class AdmmPasses:
     """The inner loop of IRW-ADMM (for `L21`) and MAP-ADMM (for `MapL21`), for `reweighted`.
 
-    X and the multipliers carry over from pass to pass, so make a new one for each run. A pass runs
-    until it is certified. With `iterations` (the paper's k_max is 5) it ends after that many, or
-    once a step moves X by a squared norm below `epsilon`. `rho` and `printed` are as in `map_admm`;
-    `callback(X)` sees every iterate.
+    Calling it with a problem runs one pass. X and the multipliers carry over from pass to pass, so
+    make a new one for each run.
+
+    Parameters
+    ----------
+    rho : float, optional
+        The penalty ρ, as in `l21_admm`.
+    iterations : int, optional
+        End a pass after this many; the paper has 5. By default it runs until it is certified.
+    epsilon : float
+        With `iterations`, also end a pass once a step moves X by a squared norm below this.
+    printed : bool
+        Whether to use juice:33 as printed, as in `map_admm`.
+    callback : callable, optional
+        `callback(X)` sees every iterate.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
 
     def __init__(

@@ -5,6 +5,8 @@ Kₜ = (I + Aₜ diag(d/w²) Aₜᴴ)⁻¹. With pₜ = AₜᴴKₜyₜ/w as the
 The Hessian is 2Re Σₜ ZₜᴴZₜ, where Zₜ = Wₜ Aₜ diag(pₜ/w) and Kₜ = WₜᴴWₜ.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple, Unpack
@@ -101,6 +103,23 @@ def varying_newton(problem: VaryingL21, **options: Unpack[Options]) -> Result:
 
     A step factors T matrices of order min(m, n + 1). Convergence is quadratic at the end, and rows
     outside the support are exactly zero. Reference: aml:16, with one inverse for each column.
+
+    Parameters
+    ----------
+    problem : VaryingL21
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     require(problem, VaryingL21)
 

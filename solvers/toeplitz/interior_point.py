@@ -1,5 +1,7 @@
 """The default for the two Toeplitz SDPs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Unpack
@@ -92,5 +94,22 @@ def interior_point(problem: AmlSdp | GridlessSparrow, **options: Unpack[Options]
 
     The fit stays a smooth function in place of a second cone, so a step costs O(M³). It reaches the
     SDP's own optimum, not that of a grid. Reference: aml:20.
+
+    Parameters
+    ----------
+    problem : AmlSdp or GridlessSparrow
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     return drive(problem, in_lags(problem, _iterate), options, max_iter=200, keep_best=True)

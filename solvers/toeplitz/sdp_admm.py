@@ -1,5 +1,7 @@
 """ADMM for the two Toeplitz SDPs."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import count
 from typing import Unpack
@@ -71,5 +73,22 @@ def sdp_admm(problem: AmlSdp | GridlessSparrow, **options: Unpack[Options]) -> R
     An iteration is a least-squares fit of the lags and a projection on each of the two cones.
     The penalties adapt during the first 2,500 iterations and then stay, so it converges.
     Reference: aml:5.
+
+    Parameters
+    ----------
+    problem : AmlSdp or GridlessSparrow
+        The problem.
+    **options
+        `tol`, `max_iter`, `x0`, `callback`, `trace` and `progress`, as for `mmcvx.solve`.
+
+    Returns
+    -------
+    Result
+        The answer `x`, with its objective, gap and status.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an option is unknown or out of range.
     """
     return drive(problem, in_lags(problem, _iterate), options, max_iter=50_000, every=25)

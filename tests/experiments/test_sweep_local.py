@@ -223,8 +223,7 @@ def test_progress_shows_on_a_terminal_only(capsys, monkeypatch):
     serial(noisy, trials=3)
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setenv("TERM", "xterm")
     serial(noisy, trials=3, progress="my label")
     out, err = capsys.readouterr()
     assert not out
-    assert all(part in err for part in ("my label", "3/3", "0 failed", "left"))
+    assert all(part in err for part in ("my label", "/3 [", "trials/s"))

@@ -1,5 +1,7 @@
 """Open stored sweeps without their trial functions, whichever version of mmcvx ran them."""
 
+from __future__ import annotations
+
 import ast
 import re
 from collections import Counter, defaultdict

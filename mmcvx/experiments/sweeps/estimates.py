@@ -26,9 +26,18 @@ Stream = Callable[[], Iterable[list[Array]]]
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A `value`, the ends of its 95% interval, and the `trials` behind it, all of one shape.
+    """A statistic of a sweep, with its 95% confidence interval.
 
-    An end that the trials cannot give is NaN or infinite. Indexing acts on all four.
+    The four attributes have one shape, and indexing acts on all of them.
+
+    Attributes
+    ----------
+    value : float or array
+        The statistic.
+    low, high : float or array
+        The ends of the interval. One that the trials cannot give is NaN or infinite.
+    trials : int or array
+        How many trials stand behind each value.
     """
 
     value: Any
@@ -52,13 +61,30 @@ class Estimate:
         return format(self)
 
     def map(self, function: Callable[[Any], Any]) -> Estimate:
-        """Through a monotonic function, such as a change of units."""
+        """Pass the value and its interval through a function, such as a change of units.
+
+        Parameters
+        ----------
+        function : callable
+            A monotonic function that acts on each entry of an array.
+
+        Returns
+        -------
+        Estimate
+            The mapped value and interval.
+        """
         with np.errstate(divide="ignore"):
             value, a, b = function(self.value), function(self.low), function(self.high)
         return Estimate(value, np.minimum(a, b), np.maximum(a, b), self.trials)
 
     def db(self) -> Estimate:
-        """A ratio of powers, in decibels."""
+        """Turn a power, or a ratio of powers, into decibels.
+
+        Returns
+        -------
+        Estimate
+            10 log₁₀ of the value and of its interval.
+        """
         return self.map(lambda x: 10 * np.log10(np.maximum(x, 0)))
 
     def __repr__(self) -> str:
@@ -67,7 +93,27 @@ class Estimate:
         return f"Estimate({self})"
 
     def plot(self, x: ArrayLike | None = None, label: str = "", ax: Axes | None = None) -> Axes:
-        """Draw."""
+        """Draw an estimate with one axis as a curve, with its interval as a band.
+
+        Parameters
+        ----------
+        x : array, optional
+            The place of each value, such as the SNRs. By default they are 0, 1, 2 and so on.
+        label : str
+            The curve's name in the legend.
+        ax : Axes, optional
+            Where to draw. The default is the current axes, so that curves add up.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the estimate has more or fewer axes than one, or `x` has another length.
+        """
         if np.ndim(self.value) != 1:
             raise InputError(
                 f"estimate: expected one curve, got {np.ndim(self.value)} axes; pin a setting or "

@@ -1,5 +1,7 @@
 """What a sweep returns. Numbers stay on disk, and means read them a block at a time."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -26,7 +28,19 @@ SHOWN = 60  # characters of a setting, in messages and in the store
 
 
 class Failure(NamedTuple):
-    """The trials that failed with one kind of error at one point, and the first of them."""
+    """The trials of a sweep that failed with one kind of error at one point.
+
+    Attributes
+    ----------
+    point : dict
+        The swept settings there.
+    trials : int
+        How many failed.
+    first : int
+        The index of the first of them.
+    error, traceback : str
+        That trial's message, and its traceback.
+    """
 
     point: dict[str, Any]
     trials: int
@@ -55,11 +69,25 @@ def _whole(stream: Stream) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The trials of a sweep.
+    """The trials of a sweep, and their statistics.
 
     A statistic takes the name of what the trials returned, and keywords that pin swept settings.
-    Its axes are the settings left free, in the order of `over`, then those of the value itself.
-    It is NaN at a point where no trial returned the name.
+    Its axes are the settings left free, in the order of `over`, then those of the value itself. It
+    is NaN at a point where no trial returned the name. An unknown name or setting raises
+    `InputError`.
+
+    Attributes
+    ----------
+    over : dict of list
+        The values of each swept setting.
+    fixed : dict
+        The settings that are the same at every point.
+    trials : int
+        How many were asked for at each point.
+    reused : int
+        How many were found in the store, over all points.
+    failures : list of Failure
+        The trials that failed, by point and kind of error.
     """
 
     over: dict[str, list[Any]]
@@ -72,6 +100,7 @@ class Sweep:
 
     @property
     def failed(self) -> int:
+        """How many trials failed, over all points."""
         return sum(failure.trials for failure in self.failures)
 
     @cached_property
@@ -89,7 +118,20 @@ class Sweep:
         return found
 
     def samples(self, name: str, /, **point: Any) -> Array:
-        """What each finished trial returned at one point, with the trials on the first axis."""
+        """What each finished trial returned at one point.
+
+        Parameters
+        ----------
+        name : str
+            A key of the dicts that the trials returned.
+        **point
+            A value for each swept setting.
+
+        Returns
+        -------
+        array
+            The values, with the trials on the first axis.
+        """
         ids = self._select([name], point)
         if ids.size > 1:
             free = [axis for axis in self.over if axis not in point]
@@ -97,21 +139,75 @@ class Sweep:
         return _whole(partial(self._stream, ids.item(), [name]))
 
     def mean(self, name: str, /, **where: Any) -> Estimate:
-        """The mean, which for booleans is a probability."""
+        """The mean, which for booleans is a probability.
+
+        Parameters
+        ----------
+        name : str
+            A key of the dicts that the trials returned.
+        **where
+            Swept settings to pin at one of their values, as in `snr=0`.
+
+        Returns
+        -------
+        Estimate
+            With Student's interval, or Wilson's for booleans.
+        """
         return self._statistic(estimates.streamed_mean, [name], where)
 
     def quantile(self, name: str, q: float, /, **where: Any) -> Estimate:
-        """The median at `q` = 0.5."""
+        """A quantile, such as the median.
+
+        Parameters
+        ----------
+        name : str
+            A key of the dicts that the trials returned.
+        q : float
+            Between 0 and 1. The median is 0.5.
+        **where
+            Swept settings to pin at one of their values, as in `snr=0`.
+
+        Returns
+        -------
+        Estimate
+            With an interval from order statistics, which assumes no distribution.
+        """
         if not 0 < validate.scalar("q", q) < 1:
             raise InputError(f"q: expected a number between 0 and 1, got {q}")
         return self._statistic(lambda stream: estimates.quantile(_whole(stream), q), [name], where)
 
     def ratio(self, top: str, bottom: str, /, **where: Any) -> Estimate:
-        """One mean over another, as in a normalised mean square error."""
+        """One mean over another, as in a normalised mean square error.
+
+        Parameters
+        ----------
+        top, bottom : str
+            Keys of the dicts that the trials returned.
+        **where
+            Swept settings to pin at one of their values, as in `snr=0`.
+
+        Returns
+        -------
+        Estimate
+            mean(top)/mean(bottom), with an interval by the delta method.
+        """
         return self._statistic(estimates.streamed_ratio, [top, bottom], where)
 
     def difference(self, first: str, second: str, /, **where: Any) -> Estimate:
-        """`first` less `second`, trial by trial: the sharp way to compare two methods."""
+        """The mean difference within a trial, which is the sharp way to compare two methods.
+
+        Parameters
+        ----------
+        first, second : str
+            Keys of the dicts that the trials returned.
+        **where
+            Swept settings to pin at one of their values, as in `snr=0`.
+
+        Returns
+        -------
+        Estimate
+            The mean of `first` less `second`, with Student's interval.
+        """
         return self._statistic(estimates.streamed_difference, [first, second], where)
 
     def table(self, *names: str) -> list[dict[str, Any]]:
@@ -142,8 +238,8 @@ class Sweep:
         export.save(self, path)
 
     def plot(
-        self, *names: str, x: str | None = None, db: bool = False, ax: "Axes | None" = None
-    ) -> "Axes":
+        self, *names: str, x: str | None = None, db: bool = False, ax: Axes | None = None
+    ) -> Axes:
         """Draw the means with their 95% intervals, a curve for each name and other setting.
 
         Parameters
@@ -160,7 +256,8 @@ class Sweep:
 
         Returns
         -------
-        matplotlib Axes
+        Axes
+            The axes that were drawn on.
         """
         return export.plot(self, names or self.names, x, db, ax)
 

@@ -1,5 +1,7 @@
 """The one sweep function."""
 
+from __future__ import annotations
+
 import hashlib
 import inspect
 import os
@@ -47,18 +49,56 @@ def sweep(
     store: str | os.PathLike[str] | None = "mmcvx-trials",
     progress: bool | str = True,
 ) -> Sweep:
-    """Call `trial(rng, **settings)` `trials` times at each combination of the values in `over`.
+    """Run a Monte Carlo experiment, and keep each finished trial so that it can resume.
 
-    `trial` returns a dict of finite real numbers or small arrays, and draws only from `rng`.
-    fixed      settings that are the same at every point
-    common     settings that do not change the seed, so that their values see the same draws
-    jobs       local processes, by default one for each core; 1 runs in this process
-    scheduler  the address of a Dask scheduler, or a Dask cluster or client
-    store      the folder that keeps finished trials for the next call; None keeps nothing
-    progress   show a bar with the time left, on a terminal; a string labels it
+    The numbers depend on `seed`, the settings and each trial's index. They do not depend on the
+    workers or the order. A trial that fails is left out, and tried again by the next call.
 
-    The numbers depend on `seed`, the settings and each trial's index, and on nothing else here.
-    Trials that fail are left out, listed in `.failures` and tried again by the next call.
+    Parameters
+    ----------
+    trial : callable
+        `trial(rng, **settings)` draws only from `rng`, and returns a dict of finite real numbers,
+        booleans or small arrays.
+    over : dict of list, optional
+        The values of each swept setting. Every combination is a point.
+    trials : int
+        How many to run at each point.
+    fixed : dict, optional
+        Settings that are the same at every point.
+    common : list of str
+        Settings that do not change the seed, so that their values see the same draws.
+    seed : int
+        Another seed gives independent trials.
+    jobs : int, optional
+        Local processes, by default one for each core. 1 runs in this process.
+    scheduler : str, or Dask cluster or client, optional
+        Where to run instead. A string is the address of a Dask scheduler.
+    store : path or None
+        The folder that keeps finished trials for the next call. None keeps nothing.
+    progress : bool or str
+        Whether to show a bar with the time left, on a terminal or in a notebook. A string labels
+        it.
+
+    Returns
+    -------
+    Sweep
+        The trials, with methods such as `mean`, `ratio` and `plot`.
+
+    Raises
+    ------
+    InputError
+        If the settings do not fit the trial's arguments, or a count is out of range.
+    SweepError
+        If every trial fails, a worker holds other code, or the store cannot be written.
+
+    Examples
+    --------
+    >>> from mmcvx.experiments import sweep
+    >>> def trial(rng, snr):  # is a Rayleigh link below 0 dB?
+    ...     return {"outage": 10 ** (snr / 10) * rng.exponential() < 1}
+    >>> run = sweep(trial, {"snr": [0, 10]}, trials=2000, jobs=1, store=None)
+    >>> print(run.mean("outage").value.round(1))
+    [0.6 0.1]
     """
     axes, fixed = _axes(over), {name: _plain(value) for name, value in (fixed or {}).items()}
     common = [common] if isinstance(common, str) else list(common)

@@ -1,5 +1,7 @@
 """`variants`: a bank from one instance."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -115,7 +117,7 @@ def _equal(x: Any, y: Any) -> bool:
 
 
 def variants(example: Problem, rng: Seed = 0) -> dict[str, Problem]:
-    """Make a bank from one instance, for `verify`.
+    """Make a bank of test instances from one instance, for `verify`.
 
     Parameters
     ----------
@@ -137,6 +139,17 @@ def variants(example: Problem, rng: Seed = 0) -> dict[str, Problem]:
         If `example` is not an instance of a problem class.
     NoOptimumError
         If the example itself is infeasible or unbounded.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, mmcvx
+    >>> @mmcvx.formulation
+    ... def shrinkage(y, weight):
+    ...     x = cp.Variable(len(y), complex=True)
+    ...     return cp.Problem(cp.Minimize(cp.sum_squares(x - y) / 2 + weight * cp.norm1(x)))
+    >>> bank = mmcvx.variants(shrinkage([3j, 0.5, -2.0, 1 + 1j], 1.0))
+    >>> mmcvx.verify(lambda p: mmcvx.prox.shrink_entries(p.y, p.weight), bank).passed
+    True
     """
     if not isinstance(example, Problem):
         found = "a class" if isinstance(example, type) else type(example).__name__

@@ -1,5 +1,7 @@
 """The paper's baselines. Both complete a low-rank matrix, and know nothing of the array."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,11 +24,32 @@ def _selection(sampling: ArrayLike | Selection, T: int, m: int) -> Selection:
 def svt(
     sketches: ArrayLike, sampling: ArrayLike | Selection, noise: float, *, max_iter: int = 2000
 ) -> Array:
-    """The covariance (M×M) of the channels, completed by singular value thresholding.
+    """Estimate the covariance by completing the channels with singular value thresholding.
 
-    The method is Cai, Candès and Shen's. On data of unit power the threshold is 5√(MT), and the
-    step is 1.2 over the sampling ratio, kept below 2. It stops at a residual of half the noise
+    It is a baseline, by Cai, Candès and Shen. On data of unit power the threshold is 5√(MT), and
+    the step is 1.2 over the sampling ratio, kept below 2. It stops at a residual of half the noise
     power: stopping at the whole of it leaves out weak directions.
+
+    Parameters
+    ----------
+    sketches : array, m×T
+        What the selected antennas received.
+    sampling : array, T×m×M, or Selection
+        The antenna selections.
+    noise : float
+        The noise power at each antenna.
+    max_iter : int
+        The most iterations. It warns if they run out.
+
+    Returns
+    -------
+    array, M×M
+        The sample covariance of the completed channels.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or the sampling is not antenna selection.
     """
     X = validate.matrix("sketches", sketches)
     noise, (m, T) = validate.positive("noise", noise, or_zero=True), X.shape
@@ -51,10 +74,25 @@ def svt(
 
 
 class Petrels:
-    """Chi, Eldar and Calderbank's PETRELS: track a subspace of known `rank` among M antennas.
+    """Chi, Eldar and Calderbank's PETRELS, a baseline that tracks a subspace of known rank.
 
-    Each row of `basis` (M×rank) is a recursive least-squares fit, whose past is discounted by
-    `forgetting` at each sketch.
+    Each row of `basis` (M×rank) is a recursive least-squares fit.
+
+    Parameters
+    ----------
+    M : int
+        The number of antennas.
+    rank : int
+        The dimension of the subspace.
+    forgetting : float
+        In (0, 1]. The past is discounted by this at each sketch.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
 
     def __init__(self, M: int, rank: int, forgetting: float = 0.98, rng: Seed = None) -> None:
@@ -76,7 +114,15 @@ class Petrels:
         return hermitian_part(self.basis @ mean @ adjoint(self.basis))
 
     def update(self, sketch: ArrayLike, sampling: ArrayLike) -> None:
-        """Take one sketch (m) and the antenna selection (m×M) behind it."""
+        """Take one sketch, and update `basis` and `covariance`.
+
+        Parameters
+        ----------
+        sketch : array, m
+            What the selected antennas received.
+        sampling : array, m×M
+            The antenna selection, with a single one in each row.
+        """
         x, (M, rank) = validate.vector("sketch", sketch, real=False), self.basis.shape
         seen = _selection(validate.matrix("sampling", sampling, len(x), M), 1, len(x)).indices[0]
         a = np.linalg.lstsq(self.basis[seen], x)[0]

@@ -1,5 +1,7 @@
 """The scattering model, its sketches, and the metric Γ."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
@@ -15,9 +17,28 @@ from mmcvx.systems.arrays import ula
 def scattering_covariance(
     M: int, angles: ArrayLike, powers: ArrayLike | None = None, spacing: float = 0.5
 ) -> Array:
-    """S = Σ σ² a(θ)a(θ)ᴴ of a linear array, for scatterers at `angles` in radians.
+    """The covariance Σ σ² a(θ)a(θ)ᴴ of discrete paths at a linear array. Reference: aml:4.
 
-    By default they share a power of one at each antenna. Reference: aml:4.
+    Parameters
+    ----------
+    M : int
+        The number of antennas.
+    angles : array, K
+        The θ, in radians from broadside.
+    powers : array, K, optional
+        Each path's power σ² at one antenna. By default they share a power of one.
+    spacing : float
+        The distance between the elements, in wavelengths.
+
+    Returns
+    -------
+    array, M×M
+        A Toeplitz matrix.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     theta = validate.vector("angles", angles)
     shares = np.full(len(theta), 1 / len(theta)) if powers is None else powers
@@ -27,7 +48,27 @@ def scattering_covariance(
 
 
 def sector_covariance(M: int, low: float, high: float, spacing: float = 0.5) -> Array:
-    """S of a linear array for a power of one, spread evenly over the angles `low` to `high`."""
+    """The covariance at a linear array of a power of one, spread evenly over a sector.
+
+    Parameters
+    ----------
+    M : int
+        The number of antennas.
+    low, high : float
+        The sector's edges, in radians from broadside.
+    spacing : float
+        The distance between the elements, in wavelengths.
+
+    Returns
+    -------
+    array, M×M
+        A Toeplitz matrix with ones on its diagonal.
+
+    Raises
+    ------
+    InputError
+        If the edges are not rising radians within ±π.
+    """
     low, high = validate.scalar("low", low), validate.scalar("high", high)
     if not -np.pi <= low <= high <= np.pi:
         raise InputError(f"low, high: expected rising radians within ±π, got {low:g}, {high:g}")
@@ -44,9 +85,30 @@ def draw_sketches(
     T: int | None = None,
     rng: Seed = None,
 ) -> Array:
-    """Sketches B(t)(h(t) + n(t)) as columns (m×T), for independent h(t) ~ CN(0, `covariance`).
+    """Simulate sketches B(t)(h(t) + n(t)) of independent Gaussian channels. Reference: aml:3.
 
-    `noise` is the power at each antenna. A fixed sampling matrix needs `T`. Reference: aml:3.
+    Parameters
+    ----------
+    covariance : array, M×M
+        That of each h(t).
+    sampling : array, m×M or T×m×M, or Selection
+        The matrix B(t) from the M antennas to the m chains: one for all the slots, or one for each.
+    noise : float
+        The power of n at each antenna, in the unit of the covariance.
+    T : int, optional
+        The number of sketches. It is needed only with one fixed matrix.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, m×T
+        A column for each slot.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or the covariance is not positive semidefinite.
     """
     B = as_sampling(sampling, None if T is None else validate.integer("T", T), None)
     if T is None and len(B.shape) == 2:
@@ -64,9 +126,26 @@ def draw_sketches(
 
 
 def gamma(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """Γ: the least share, over k, of the best k beams' power that the estimate's first k capture.
+    """Score an estimated subspace by the paper's Γ, which is 1 at best.
 
-    Eigenvectors of equal eigenvalue have no order, so each is credited with their mean power.
+    For each k, the estimate's first k eigenvectors capture some share of the power that the best k
+    beams would. Γ is the least of those shares. Eigenvectors of equal eigenvalue have no order, so
+    each is credited with their mean power.
+
+    Parameters
+    ----------
+    truth, estimate : array, M×M
+        The true covariance and its estimate. Their scales do not matter.
+
+    Returns
+    -------
+    float
+        Γ, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, a matrix is not Hermitian, or the truth is zero.
     """
     S = validate.covariance("truth", truth)
     guess = validate.matrix("estimate", estimate, len(S), len(S), why="as truth")

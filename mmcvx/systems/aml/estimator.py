@@ -1,5 +1,7 @@
 """From sketches to the covariance, its dominant subspace and the angular power profile."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -25,9 +27,16 @@ from mmcvx.systems.aml.sampling import Selection, as_sampling, grid_operator, wh
 
 
 class Estimate:
-    """`powers` (G) over the directions of `grid`, in the units of the noise, and what follows.
+    """The power in each direction of a grid, and the covariance that follows from it.
 
-    `result` is the solver's, with its status and certified gap. A tracker's estimate has none.
+    Attributes
+    ----------
+    grid : FourierGrid or other grid
+        The G directions.
+    powers : array, G
+        The power in each, in the unit of the noise. They are physical powers only after `refine`.
+    result : Result or None
+        The solver's, with its status and certified gap. A tracker's estimate has none.
     """
 
     def __init__(self, grid: Grid, powers: Array, result: Result | None = None) -> None:
@@ -40,6 +49,7 @@ class Estimate:
 
     @property
     def converged(self) -> bool:
+        """Whether the solver certified its answer."""
         return self.result is not None and self.result.converged
 
     @cached_property
@@ -48,7 +58,20 @@ class Estimate:
         return self.grid.covariance(self.powers)
 
     def subspace(self, rank: int | None = None, share: float = 0.95) -> Array:
-        """The first `rank` eigenvectors as columns, or enough for `share` of the trace."""
+        """The dominant eigenvectors of the covariance.
+
+        Parameters
+        ----------
+        rank : int, optional
+            How many. By default, enough for `share`.
+        share : float
+            The share of the trace that they must hold.
+
+        Returns
+        -------
+        array, M×rank
+            Orthonormal columns, the strongest first.
+        """
         values, vectors = np.linalg.eigh(self.covariance)
         if rank is None:
             if validate.positive("share", share) > 1:
@@ -60,9 +83,19 @@ class Estimate:
         return vectors[:, ::-1][:, : int(rank)]
 
     def strongest(self, count: int) -> Array:
-        """Grid indices of the `count` strongest directions, or of all that have any power.
+        """The strongest directions of the grid.
 
         Several of them are often neighbours under one peak. For sources, use `peaks`.
+
+        Parameters
+        ----------
+        count : int
+            The most to return. Directions without power are left out.
+
+        Returns
+        -------
+        array
+            Indices into the grid, the strongest first.
         """
         order = np.argsort(-self.powers, kind="stable")[: validate.integer("count", count)]
         return order[self.powers[order] > 0]
@@ -90,7 +123,18 @@ class Estimate:
         return order[self.peak_powers[order] > 0]
 
     def beams(self, count: int) -> Array:
-        """The responses to the `strongest` directions: a subspace with no eigendecomposition."""
+        """The responses to the `strongest` directions: a subspace with no eigendecomposition.
+
+        Parameters
+        ----------
+        count : int
+            The most to return.
+
+        Returns
+        -------
+        array, M×count
+            A column for each direction.
+        """
         return self.grid.matrix[:, self.strongest(count)]
 
     def __repr__(self) -> str:
@@ -103,7 +147,18 @@ class Estimate:
         return shown("aml.Estimate", words, antennas=self.grid.antennas, **state)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the power in each direction with its peaks, and the covariance's eigenvalues.
+
+        Parameters
+        ----------
+        ax : Axes, list of Axes or Figure, optional
+            Where to draw; a new figure by default. One Axes gets only the first panel.
+
+        Returns
+        -------
+        Axes or list of Axes
+            The panels that were drawn.
+        """
         return draw_profile(ax, self.grid, self.powers, self.peaks(5), self.covariance)
 
 
@@ -137,16 +192,49 @@ def estimate(
     refine: int = 0,
     **options: Any,
 ) -> Estimate:
-    """Estimate the channel covariance from sketches x(t) = B(t)(h(t) + n(t)), the columns of m×T.
+    """Estimate a channel's covariance and subspace from sketches x(t) = B(t)(h(t) + n(t)).
 
-    `sampling` is one m×M matrix or T of them, and `noise` is the power of n at each antenna.
-    `grid` is a `FourierGrid`, just its shape, or the M×G responses of any array; by default, a
-    half-wavelength linear array. `exact` solves the SDP instead, for one sampling matrix; `powers`
-    is then the beam-scan spectrum of its answer. `options` go to `mmcvx.solve`.
+    AML finds the subspace, but its eigenvalues go as the square root of the true ones. Use `refine`
+    when you need physical powers. Reference: aml:prop1.
 
-    AML finds the subspace, but its eigenvalues go as the square root of the true ones. `refine`
-    steps of maximum likelihood restore the physical powers, between grid points too; 10 are
-    enough. Reference: aml:prop1.
+    Parameters
+    ----------
+    sketches : array, m×T
+        What the m chains received, with a column for each slot.
+    sampling : array, m×M or T×m×M, or Selection
+        The matrix B(t) from the M antennas to the m chains: one for all the slots, or one for each.
+    noise : float
+        The power of n at each antenna, in the unit of the squared sketches.
+    grid : int, (Mx, My), FourierGrid or array, M×G, optional
+        The directions: the shape of a half-wavelength array, a `FourierGrid`, or the responses of
+        any array. The default is a half-wavelength line.
+    exact : bool
+        Whether to solve the SDP, with no grid. It needs one fixed sampling matrix and a uniform
+        array. `powers` is then the beam-scan spectrum of its answer.
+    refine : int
+        Steps of maximum likelihood that restore the physical powers. 10 are enough.
+    **options
+        For `mmcvx.solve`, such as `method`, `tol` and `max_iter`.
+
+    Returns
+    -------
+    Estimate
+        With `covariance`, `subspace`, `powers` and `peaks`.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or `exact` does not fit the other arguments.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mmcvx.systems import aml
+    >>> S = aml.scattering_covariance(32, np.radians([30]))
+    >>> B = aml.antenna_selection(32, 8, T=50, rng=0)
+    >>> found = aml.estimate(aml.draw_sketches(S, B, noise=0.1, rng=1), B, noise=0.1)
+    >>> print(np.degrees(found.angles[found.peaks(1)]).round())
+    [30.]
     """
     noise, refine = validate.positive("noise", noise), validate.integer("refine", refine, least=0)
     X = validate.matrix("sketches", sketches) / np.sqrt(noise)

@@ -1,5 +1,7 @@
 """Dictionaries of array responses, and their product with antenna selection."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Any
@@ -35,24 +37,77 @@ class Grid:
         return self.matrix[:, indices]
 
     def synthesise(self, W: Array) -> Array:
-        """`matrix` times W (G×T)."""
+        """Add up the responses, with given gains.
+
+        Parameters
+        ----------
+        W : array, G×T
+            A gain for each direction and slot.
+
+        Returns
+        -------
+        array, M×T
+            `matrix` times W.
+        """
         return self.matrix @ W
 
     def analyse(self, H: Array) -> Array:
-        """The adjoint of `matrix` times H (M×T)."""
+        """Correlate channels with each response.
+
+        Parameters
+        ----------
+        H : array, M×T
+            A channel for each slot.
+
+        Returns
+        -------
+        array, G×T
+            The adjoint of `matrix` times H.
+        """
         return (self.matrix.T @ H.conj()).conj()
 
     def covariance(self, powers: Array) -> Array:
-        """Σ sᵢ aᵢaᵢᴴ over the directions. Reference: aml:6."""
+        """Σ sᵢ aᵢaᵢᴴ over the directions. Reference: aml:6.
+
+        Parameters
+        ----------
+        powers : array, G
+            The sᵢ.
+
+        Returns
+        -------
+        array, M×M
+            The covariance.
+        """
         return (self.matrix * powers) @ adjoint(self.matrix)
 
 
 class FourierGrid(Grid):
     """The grid on which the responses of a linear or rectangular array are an oversampled DFT.
 
-    `shape` is M, or (Mx, My) with element (x, y) at index x·My + y, and `spacing` is in
-    wavelengths. Along each axis, `oversampling` points for each element divide one period of the
-    direction cosine, from −1/(2·spacing). `directions` (G×1 or G×2) holds those cosines.
+    Along each axis, the points divide one period of the direction cosine evenly, starting from
+    −1/(2·spacing).
+
+    Parameters
+    ----------
+    shape : int or (Mx, My)
+        The numbers of elements. Element (x, y) has index x·My + y.
+    oversampling : int
+        The points for each element, along each axis.
+    spacing : float
+        The distance between the elements, in wavelengths.
+
+    Attributes
+    ----------
+    directions : array, G×1 or G×2
+        The direction cosines of each point.
+    angles : array, G, or None
+        For a line, each point's angle in radians, and NaN where it has none.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
 
     def __init__(self, shape: ArrayLike, oversampling: int = 2, spacing: float = 0.5) -> None:

@@ -1,5 +1,7 @@
 """The sampling matrices B(t), and the fit that they make of a grid."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,9 +22,21 @@ def _distinct(indices: Array) -> bool:
 
 
 class Selection:
-    """T antenna selections, held as `indices` (T×m, counted from 0) into M `antennas`.
+    """The antennas that are read in each of T slots, held as indices to save memory.
 
     It stands for the T×m×M array of zeros and ones, which `np.asarray` gives.
+
+    Parameters
+    ----------
+    indices : array, T×m
+        Distinct antennas for each slot, counted from 0.
+    antennas : int
+        M, the number to choose from.
+
+    Raises
+    ------
+    InputError
+        If an index is out of range, or comes twice in a row.
     """
 
     def __init__(self, indices: ArrayLike, antennas: int) -> None:
@@ -62,7 +76,27 @@ def _sizes(M: int, m: int, T: int | None) -> tuple[int, int, int]:
 
 
 def antenna_selection(M: int, m: int, T: int | None = None, rng: Seed = None) -> Array | Selection:
-    """m random antennas of M: one m×M matrix or, given T, a new choice for each of T slots."""
+    """Draw sampling matrices that each read m random antennas.
+
+    Parameters
+    ----------
+    M, m : int
+        The numbers of antennas and of receiver chains.
+    T : int, optional
+        Draw anew for each of this many slots. By default, draw once.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, m×M, or Selection
+        One matrix of zeros and ones, or with T a `Selection`.
+
+    Raises
+    ------
+    InputError
+        If a size is not positive, or m exceeds M.
+    """
     M, m, slots = _sizes(M, m, T)
     require_size("T", (slots, M))
     order = np.random.default_rng(rng).random((slots, M)).argsort()
@@ -71,7 +105,29 @@ def antenna_selection(M: int, m: int, T: int | None = None, rng: Seed = None) ->
 
 
 def phase_shifts(M: int, m: int, T: int | None = None, rng: Seed = None, *, bits: int = 5) -> Array:
-    """Entries exp(jφ)/√M with random phases of `bits` bits: m×M or, given T, T×m×M."""
+    """Draw sampling matrices with entries exp(jφ)/√M, for random quantised phases φ.
+
+    Parameters
+    ----------
+    M, m : int
+        The numbers of antennas and of receiver chains.
+    T : int, optional
+        Draw anew for each of this many slots. By default, draw once.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+    bits : int
+        The resolution of the phase shifters, up to 16.
+
+    Returns
+    -------
+    array, m×M or T×m×M
+        The matrices.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     M, m, slots = _sizes(M, m, T)
     require_size("T", (slots, m, M))
     if (bits := validate.integer("bits", bits)) > 16:
@@ -118,6 +174,24 @@ def grid_operator(sampling: ArrayLike | Selection, grid: ArrayLike | Grid) -> Va
     """The matrices B(t)·G of T sampling matrices and a grid, as the `A` of `VaryingL21`.
 
     Antenna selection on a `FourierGrid` is applied by FFT.
+
+    Parameters
+    ----------
+    sampling : array, T×m×M, or Selection
+        The matrices B(t).
+    grid : int, (Mx, My), FourierGrid or array, M×G
+        The directions: the shape of a half-wavelength array, a `FourierGrid`, or the responses of
+        any array to G directions.
+
+    Returns
+    -------
+    VaryingOperator
+        Of shape T×m×G.
+
+    Raises
+    ------
+    InputError
+        If the sampling does not have a column for each antenna of the grid.
     """
     B, responses = as_sampling(sampling, None, None), as_grid(grid)
     M = responses.antennas

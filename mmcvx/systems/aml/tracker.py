@@ -1,5 +1,7 @@
 """Track the covariance over a sliding window of sketches."""
 
+from __future__ import annotations
+
 from itertools import islice, repeat
 
 import numpy as np
@@ -20,10 +22,27 @@ from mmcvx.systems.aml.sampling import Selection, as_sampling, grid_operator, wh
 class Tracker:
     """Follow a changing channel with a few warm-started steps of Algorithm 2 for each sketch.
 
-    `grid` is M or (Mx, My) for a half-wavelength array, a `FourierGrid`, or the M×G responses of
-    any array. `noise` is the power at each antenna. Only the last `window` sketches
-    are kept. The first sketch fixes their size m. `momentum` is constant and carries over from one
-    sketch to the next; 0 gives Algorithm 2 started afresh for one step. Reference: aml:alg2.
+    Give each sketch to `update`. The estimates are not certified. Reference: aml:alg2.
+
+    Parameters
+    ----------
+    grid : int, (Mx, My), FourierGrid or array, M×G
+        The directions: the shape of a half-wavelength array, a `FourierGrid`, or the responses of
+        any array to G directions.
+    noise : float
+        The noise power at each antenna, in the unit of the squared sketches.
+    window : int
+        How many of the last sketches are kept.
+    iterations : int
+        The steps for each sketch.
+    momentum : float
+        In [0, 1). It carries over from one sketch to the next. With 0, Algorithm 2 starts afresh at
+        each sketch.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
 
     def __init__(
@@ -54,9 +73,24 @@ class Tracker:
         self._sampling = np.zeros((self.window, 0), np.intp)  # antenna indices, or each B(t)·G
 
     def update(self, sketch: ArrayLike, sampling: ArrayLike) -> Estimate:
-        """Take one sketch (m) and its sampling matrix (m×M), and return the new estimate.
+        """Take one more sketch.
 
-        Bad input raises `InputError` and leaves the tracker as it was.
+        Parameters
+        ----------
+        sketch : array, m
+            What the m chains received. The first sketch fixes m.
+        sampling : array, m×M
+            The matrix B(t) behind it.
+
+        Returns
+        -------
+        Estimate
+            The estimate from the sketches in the window.
+
+        Raises
+        ------
+        InputError
+            If the sizes disagree or a value is not finite. The tracker is then as it was.
         """
         x = validate.vector("sketch", sketch, len(self._sketches) or None, real=False)
         why = "a row for each entry of the sketch, a column for each antenna"

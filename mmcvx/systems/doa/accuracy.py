@@ -1,5 +1,7 @@
 """The Cramér-Rao bound on the angles."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -58,8 +60,12 @@ def cramer_rao(
         The noise power at one antenna, in the same unit.
     samples : int
         The number of snapshots.
-    spacing, elements, shape
-        The array, as for `estimate`. A full line of M antennas is `shape=M`.
+    spacing : float
+        The unit of the elements' positions, in wavelengths.
+    elements : M, or M×2 for a plane, optional
+        The positions of a sparse or irregular array.
+    shape : int or (Mx, My), optional
+        In its place, the size of a full line or rectangle.
 
     Returns
     -------

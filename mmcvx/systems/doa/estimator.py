@@ -66,12 +66,13 @@ class Estimate:
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
-            Where to draw. The default is the current axes.
+        ax : Axes or Figure, optional
+            Where to draw; a new figure by default.
 
         Returns
         -------
-        matplotlib Axes
+        Axes
+            The axes that were drawn on.
         """
         found = self.angles, self.powers, self.deviations, self.noise
         return draw_panels(ax, partial(draw_sources, self._array, self._scan, *found))
@@ -155,6 +156,16 @@ def estimate(
     ------
     InputError
         If the sizes disagree, the data is all zero, or the array cannot tell that many sources.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mmcvx.systems import arrays, doa
+    >>> rng = np.random.default_rng(0)
+    >>> signals, noise = (rng.normal(size=(rows, 100, 2)) @ [1, 1j] for rows in (2, 16))
+    >>> Y = arrays.ula(16, np.radians([-20, 35])) @ signals + 0.3 * noise
+    >>> print(np.degrees(doa.estimate(Y).angles).round())
+    [-20.  35.]
     """
     factor, count = _observed(snapshots, covariance, samples)
     array = Geometry(len(factor), spacing, elements, shape)

@@ -1,5 +1,7 @@
 """Angles from the eigenvectors of a full line's covariance, without a search."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -84,6 +86,11 @@ def esprit(covariance: ArrayLike, sources: int, spacing: float = 0.5) -> Array:
     -------
     array
         The angles in radians, rising.
+
+    Raises
+    ------
+    InputError
+        If the covariance is not positive semidefinite, or the sources are M or more.
     """
     U = _eigenvectors(validate.covariance("covariance", covariance), sources)
     return np.arcsin(_sines(_shift_roots(U), spacing).clip(-1, 1))
@@ -105,6 +112,11 @@ def root_music(covariance: ArrayLike, sources: int, spacing: float = 0.5) -> Arr
     -------
     array
         The angles in radians, rising.
+
+    Raises
+    ------
+    InputError
+        If the covariance is not positive semidefinite, or the sources are M or more.
     """
     U = _eigenvectors(validate.covariance("covariance", covariance), sources)
     (M, K), rest = U.shape, np.eye(len(U)) - U @ adjoint(U)

@@ -1,5 +1,7 @@
 """The paper's greedy and Bayesian baselines."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
@@ -17,6 +19,25 @@ def somp(pilots: ArrayLike, Y: ArrayLike, noise: float) -> Detection:
     """Simultaneous orthogonal matching pursuit (Tropp, Gilbert and Strauss), with 2-norms.
 
     It does not know the number of users, and stops when the residual is what noise would leave.
+
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+
+    Returns
+    -------
+    Detection
+        The chosen users, and their least-squares channels.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     A, Y = observation(pilots, Y)
     noise = validate.positive("noise", noise)
@@ -64,10 +85,37 @@ def t_sbl(
 ) -> Detection:
     """T-SBL (Zhang and Rao) with known noise and covariances: fit a power γᵢ to each user.
 
-    With `em`, γ follows their expectation-maximisation rule. The default is MacKay's, which has the
-    same fixed points and needs far fewer iterations. Each inverts a matrix of order τM.
-    It stops once no γᵢ moves by more than `tol` times the largest. Of `tuning`, only the
-    threshold is used.
+    Each iteration inverts a matrix of order τM.
+
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+    covariances : array, N×M×M
+        Each user's channel covariance, transmit power included.
+    em : bool
+        Whether γ follows their expectation-maximisation rule. The default is MacKay's, which has
+        the same fixed points and needs far fewer iterations.
+    iterations : int
+        The most to run.
+    tol : float
+        Stop once no γᵢ moves by more than this share of the largest.
+    tuning : Tuning
+        Only its threshold is used.
+
+    Returns
+    -------
+    Detection
+        `X` is the algorithm's own answer, and `active` comes from a threshold on its rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     units = Units(pilots, Y, noise, tuning)
     A, Y, sigma = units.A, units.Y, np.sqrt(units.noise)

@@ -3,6 +3,8 @@
 Power control is ideal, so every user arrives with a mean power of one at each antenna.
 """
 
+from __future__ import annotations
+
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,7 +22,23 @@ SPREAD = float(np.radians(10))
 
 
 class Scene(NamedTuple):
-    """One coherence interval: what the base station has, then what it has to find."""
+    """One coherence interval: what the base station has, then what it has to find.
+
+    Attributes
+    ----------
+    pilots : array, τ×N
+        A column of norm one for each user.
+    Y : array, τ×M
+        What the antennas received.
+    noise : float
+        The variance of an entry of Y's noise.
+    covariances : array, N×M×M
+        Each user's channel covariance.
+    X : array, N×M
+        The true channels, which are zero in the rows of silent users.
+    active : array, K
+        The active users, sorted and counted from 0.
+    """
 
     pilots: Array  # τ×N
     Y: Array  # τ×M
@@ -51,7 +69,36 @@ def scattering_channels(
     convention: Convention = "cos",
     rng: Seed = None,
 ) -> Array:
-    """A channel (a row) for each mean angle, in radians: juice:1 with Gaussian gains."""
+    """Draw a channel for each user, as a sum of paths with Gaussian gains. Reference: juice:1.
+
+    Parameters
+    ----------
+    angles : array, N
+        Each user's mean angle ψ, in radians.
+    antennas : int
+        M, of a linear array.
+    spread : float
+        The standard deviation of a path's angle about that mean, in radians.
+    paths : int
+        How many paths each user has.
+    spacing : float
+        The distance between the elements, in wavelengths.
+    convention : str
+        "cos" for the paper's phases −2π·spacing·n·cos ψ, under which ψ and −ψ look alike. "sin"
+        takes sin ψ instead.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, N×M
+        A row for each user, with a mean power of one at each antenna.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     rng, centres = np.random.default_rng(rng), _from_broadside(angles, convention)
     shape = len(centres), validate.integer("paths", paths)
     require_size("paths", (validate.integer("antennas", antennas), *shape))
@@ -68,7 +115,32 @@ def scattering_covariances(
     spacing: float = 0.5,
     convention: Convention = "cos",
 ) -> Array:
-    """The exact covariances (N×M×M) of `scattering_channels`: those of juice:2."""
+    """The exact covariances of `scattering_channels`. Reference: juice:2.
+
+    Parameters
+    ----------
+    angles : array, N
+        Each user's mean angle ψ, in radians.
+    antennas : int
+        M, of a linear array.
+    spread : float
+        The standard deviation of a path's angle about that mean, in radians.
+    spacing : float
+        The distance between the elements, in wavelengths.
+    convention : str
+        "cos" for the paper's phases −2π·spacing·n·cos ψ, under which ψ and −ψ look alike. "sin"
+        takes sin ψ instead.
+
+    Returns
+    -------
+    array, N×M×M
+        One Toeplitz matrix for each user.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     centres, M = _from_broadside(angles, convention), validate.integer("antennas", antennas)
     require_size("covariances", (len(centres), M, M))
     spread = validate.positive("spread", spread, or_zero=True)
@@ -84,7 +156,27 @@ def scattering_covariances(
 
 
 def gaussian_channels(covariances: ArrayLike, samples: int, rng: Seed = None) -> Array:
-    """Independent draws (N×samples×M) from each user's CN(0, Rᵢ): juice:2."""
+    """Draw independent channels from each user's CN(0, Rᵢ). Reference: juice:2.
+
+    Parameters
+    ----------
+    covariances : array, N×M×M
+        The Rᵢ.
+    samples : int
+        How many for each user.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, N×samples×M
+        The channels.
+
+    Raises
+    ------
+    InputError
+        If a covariance is not positive semidefinite.
+    """
     R = validate.stack("covariances", covariances, (None, None, None))
     values, vectors = np.linalg.eigh(validate.hermitian("covariances", R, psd=True))
     shape = len(R), validate.integer("samples", samples), R.shape[1]
@@ -94,7 +186,23 @@ def gaussian_channels(covariances: ArrayLike, samples: int, rng: Seed = None) ->
 
 
 def sample_covariances(training: ArrayLike) -> Array:
-    """The mean of hhᴴ (N×M×M) over each user's training channels (N×samples×M)."""
+    """Estimate each user's covariance from training channels.
+
+    Parameters
+    ----------
+    training : array, N×samples×M
+        The channels h of each user.
+
+    Returns
+    -------
+    array, N×M×M
+        The mean of hhᴴ for each user.
+
+    Raises
+    ------
+    InputError
+        If the array does not have three axes.
+    """
     why = "users by samples by antennas"
     H = validate.numbers("training", training)
     if H.ndim != 3:
@@ -103,7 +211,25 @@ def sample_covariances(training: ArrayLike) -> Array:
 
 
 def qpsk_pilots(length: int, users: int, rng: Seed = None) -> Array:
-    """Independent QPSK symbols (length×users), in columns of norm one."""
+    """Draw pilots of independent QPSK symbols.
+
+    Parameters
+    ----------
+    length, users : int
+        τ and N.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, τ×N
+        Columns of norm one.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     shape = validate.integer("length", length), validate.integer("users", users)
     require_size("pilots", shape)
     real, imaginary = 2.0 * np.random.default_rng(rng).integers(2, size=(2, *shape)) - 1
@@ -123,7 +249,28 @@ def simulate(
 ) -> Scene:
     """Draw angles, pilots, activity, channels and noise. The defaults are the paper's.
 
-    The SNR is E‖ΦX‖²/E‖W‖², which makes the noise variance K/(τ·SNR).
+    Parameters
+    ----------
+    snr_db : float
+        E‖ΦX‖²/E‖W‖² in decibels, which makes the noise variance K/(τ·SNR).
+    users, antennas, active, pilot_length : int
+        N, M, K and τ.
+    spread : float
+        The standard deviation of a path's angle about its user's mean, in radians.
+    convention : str
+        "cos" or "sin", as in `scattering_channels`.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    Scene
+        What the base station has, and the truth.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
     rng, N = np.random.default_rng(rng), validate.integer("users", users)
     if (K := validate.integer("active", active)) > N:

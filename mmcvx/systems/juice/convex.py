@@ -4,6 +4,8 @@ Each returns its algorithm's own X, which is what the paper's NASE scores, and c
 when its row is above a threshold. Every setting is free of units.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -29,7 +31,26 @@ Watcher = Callable[[Array], object] | None
 
 
 class Tuning(NamedTuple):
-    """Settings in terms of the pilots' mean norm p, and u = σ√M/p, a row of X that is all noise."""
+    """The settings of the paper's detectors, as pure numbers that hold in any units.
+
+    With the noise variance σ² and the pilots' mean norm p, u = σ√M/p is the norm of a row of X that
+    is all noise.
+
+    Parameters
+    ----------
+    threshold, share : float
+        A user is active if its row is longer than threshold·u + share·(the longest row).
+    weight : float
+        The weight of the first pass, over p²u.
+    rho : float
+        ADMM's penalty, over p²·min(σ/rms(Y), 1).
+    beta1 : float
+        β₁ of the later passes, over p²u².
+    eps0 : float
+        ε₀ of the later passes, over u.
+    beta2 : float
+        β₂ of the covariance prior, over σ².
+    """
 
     threshold: float  # a user is active above threshold·u + share·(the longest row)
     share: float
@@ -98,9 +119,32 @@ def admm(
     tuning: Tuning = ADMM,
     callback: Watcher = None,
 ) -> Detection:
-    """The paper's ADMM: juice:alg1 with g = 1, which solves juice:7.
+    """Detect users by the paper's plain ADMM: juice:alg1 with g = 1, which solves juice:7.
 
-    With `paper_limits`, it stops after at most 60 iterations. `callback(X)` sees every iterate.
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+    paper_limits : bool
+        Whether to stop after at most 60 iterations, as the paper does.
+    tuning : Tuning
+        The weights and thresholds. The default was chosen at the paper's size.
+    callback : callable, optional
+        `callback(X)` sees every iterate.
+
+    Returns
+    -------
+    Detection
+        `X` is the algorithm's own answer, and `active` comes from a threshold on its rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     units = Units(pilots, Y, noise, tuning)
     problem = units.l21()
@@ -128,7 +172,31 @@ def irw_admm(
 ) -> Detection:
     """IRW-ADMM (juice:alg1), in passes of 20 iterations until one moves X by 1e-4, relative.
 
-    With `paper_limits`, it makes 12 passes of at most 5 iterations: too few above about 20 dB.
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+    paper_limits : bool
+        Whether to make the paper's 12 passes of at most 5 iterations. Those are too few above about
+        20 dB.
+    tuning : Tuning
+        The weights and thresholds. The default was chosen at the paper's size.
+    callback : callable, optional
+        `callback(X)` sees every iterate.
+
+    Returns
+    -------
+    Detection
+        `X` is the algorithm's own answer, and `active` comes from a threshold on its rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     units = Units(pilots, Y, noise, tuning)
     return units.reweighted(units.l21(), paper_limits, False, callback)
@@ -145,9 +213,36 @@ def map_admm(
     tuning: Tuning = MAP_ADMM,
     callback: Watcher = None,
 ) -> Detection:
-    """MAP-ADMM (juice:alg2), with options as in `irw_admm`.
+    """MAP-ADMM (juice:alg2): `irw_admm` with each user's covariance as a prior.
 
-    `printed` uses juice:33 as printed, which has the effect of halving β₂.
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+    covariances : array, N×M×M
+        Each user's channel covariance, transmit power included.
+    paper_limits : bool
+        Whether to make the paper's 12 passes of at most 5 iterations.
+    printed : bool
+        Whether to use juice:33 as printed, which has the effect of halving β₂.
+    tuning : Tuning
+        The weights and thresholds. The default was chosen at the paper's size.
+    callback : callable, optional
+        `callback(X)` sees every iterate.
+
+    Returns
+    -------
+    Detection
+        `X` is the algorithm's own answer, and `active` comes from a threshold on its rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     units = Units(pilots, Y, noise, tuning)
     problem = units.map_l21(covariances)
@@ -180,7 +275,33 @@ def f_adm(
     tuning: Tuning = F_ADM,
     callback: Watcher = None,
 ) -> Detection:
-    """F-ADM, the linearised alternating directions method of Lu, Long and Lv, on juice:7."""
+    """F-ADM, the linearised alternating directions method of Lu, Long and Lv, on juice:7.
+
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+    iterations : int
+        How many to run.
+    tuning : Tuning
+        The weights and thresholds. The default was chosen at the paper's size.
+    callback : callable, optional
+        `callback(X)` sees every iterate.
+
+    Returns
+    -------
+    Detection
+        `X` is the algorithm's own answer, and `active` comes from a threshold on its rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+    """
     units = Units(pilots, Y, noise, tuning)
     problem = units.l21()
     # This penalty is on the residual, not on X, so it has no units.
@@ -192,7 +313,29 @@ def f_adm(
 
 
 def sparrow(pilots: ArrayLike, Y: ArrayLike, noise: float, *, tuning: Tuning = ADMM) -> Detection:
-    """The exact solution of juice:7, through SPARROW's problem in the row norms."""
+    """The exact solution of juice:7, through SPARROW's problem in the row norms.
+
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+    tuning : Tuning
+        The weights and thresholds. The default was chosen at the paper's size.
+
+    Returns
+    -------
+    Detection
+        `X` is the algorithm's own answer, and `active` comes from a threshold on its rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+    """
     units = Units(pilots, Y, noise, tuning)
     A, Y = units.A, units.Y
     problem = Sparrow(A, Y @ adjoint(Y) / Y.shape[1], units.weight / np.sqrt(Y.shape[1]))

@@ -1,5 +1,7 @@
 """`detect`: the active users and their channels, with nothing to tune."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
@@ -71,6 +73,14 @@ def detect(
     ------
     InputError
         If the sizes disagree, or the noise is to be estimated from a Y of zeros.
+
+    Examples
+    --------
+    >>> from mmcvx.systems import juice
+    >>> scene = juice.simulate(snr_db=20, users=50, active=3, rng=0)
+    >>> found = juice.detect(scene.pilots, scene.Y)
+    >>> found.active.tolist() == scene.active.tolist()
+    True
     """
     A, Y = observation(pilots, Y)
     noise = None if noise is None else validate.positive("noise", noise)

@@ -1,5 +1,7 @@
 """What every detector takes and returns."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,19 @@ from mmcvx.problems.terms.spectra import covariance_stack
 
 
 class Detection(NamedTuple):
-    """The sorted indices of the users found active, and the channel estimates (N×M)."""
+    """The users that were found active, and their channels.
+
+    What `detect` returns also has `noise`: the given variance, or else its estimate.
+
+    Attributes
+    ----------
+    active : array
+        The users, sorted and counted from 0.
+    X : array, N×M
+        The channel estimates, with a row for each user.
+    converged : bool
+        False if the method ended at its limit on iterations.
+    """
 
     active: Array
     X: Array
@@ -27,7 +41,18 @@ class Detection(NamedTuple):
         return shown("Detection", *words, converged=self.converged)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the power of each active user, and the magnitudes of their channels.
+
+        Parameters
+        ----------
+        ax : Axes, list of Axes or Figure, optional
+            Where to draw; a new figure by default. One Axes gets only the first panel.
+
+        Returns
+        -------
+        Axes or list of Axes
+            The panels that were drawn.
+        """
         return draw_users(ax, self.active, self.X)
 
 

@@ -1,5 +1,7 @@
 """Channel estimates for a given set of users: the two oracles, given the true one."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
@@ -38,14 +40,58 @@ def posterior_mean(A: Array, Y: Array, noise: float, R: Array, users: Array) -> 
 def oracle_mmse(
     pilots: ArrayLike, Y: ArrayLike, noise: float, covariances: ArrayLike, active: ArrayLike
 ) -> Array:
-    """The joint MMSE estimate (N×M) of zero-mean channels, given the `active` users: juice:39."""
+    """The joint MMSE estimate of zero-mean channels, given who is active. Reference: juice:39.
+
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    noise : float
+        The variance of an entry of Y's noise, in the unit of Y squared.
+    covariances : array, N×M×M
+        Each user's channel covariance, transmit power included.
+    active : array
+        The active users, counted from 0.
+
+    Returns
+    -------
+    array, N×M
+        Zero in the other rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+    """
     A, Y = observation(pilots, Y)
     R, users = user_covariances(covariances, A, Y), indices("active", active, A.shape[1])
     return posterior_mean(A, Y, validate.positive("noise", noise), R, users)
 
 
 def oracle_ls(pilots: ArrayLike, Y: ArrayLike, active: ArrayLike) -> Array:
-    """The least-squares estimate (N×M), given the `active` users."""
+    """Estimate the channels by least squares, given who is active.
+
+    Parameters
+    ----------
+    pilots : array, τ×N
+        A column for each user.
+    Y : array, τ×M
+        What the M antennas received.
+    active : array
+        The active users, counted from 0.
+
+    Returns
+    -------
+    array, N×M
+        Zero in the other rows.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+    """
     A, Y = observation(pilots, Y)
     users = indices("active", active, A.shape[1])
     X = np.zeros((A.shape[1], Y.shape[1]), np.result_type(A, Y))

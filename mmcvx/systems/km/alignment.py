@@ -1,5 +1,7 @@
 """Learn the model from the sounded pairs, predict the others, and choose a pair."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,11 +23,20 @@ METHODS = ("exact", "dmo", "dual-gd", "sdr", "nnm")
 
 @dataclass(frozen=True)
 class Model:
-    """A model of the probabilities `P` (T×R), with `theta` T×D and `psi` R×D.
+    """A Kolmogorov model of the probability that each pair of beams is good.
 
-    `converged` says whether each fit was shown to end where neither block can improve. Methods
-    that run a fixed number of sweeps never show that, and smoothing gives it up. From `align`,
-    it is also false where nothing was `heard`.
+    Attributes
+    ----------
+    P : array, T×R
+        The measured probabilities, and NaN where a pair was not sounded.
+    theta : array, T×D
+        A distribution over the events for each transmit beam.
+    psi : array, R×D
+        The events that are good for each receive beam.
+    converged : bool
+        Whether each fit was shown to end where neither block can improve. Methods that run a fixed
+        number of sweeps never show that, and smoothing gives it up. From `align`, it is also false
+        where nothing was `heard`.
     """
 
     P: Array = field(repr=False)
@@ -60,7 +71,18 @@ class Model:
         return shown("km.Model", pair=self.pair, P=self.P, events=self.psi.shape[1], **state)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the predicted probabilities and the measured ones, with the chosen pair.
+
+        Parameters
+        ----------
+        ax : Axes, list of Axes or Figure, optional
+            Where to draw; a new figure by default. One Axes gets only the first panel.
+
+        Returns
+        -------
+        Axes or list of Axes
+            The panels that were drawn.
+        """
         maps, pair = {"Predicted": self.predicted, "Sounded": self.P}, self.pair
         scale = "Probability of a good pair"
         return draw_pairs(ax, maps, pair if self.heard else None, scale, vmin=0, vmax=1)
@@ -69,11 +91,33 @@ class Model:
 def learn(
     P: ArrayLike, D: int = 8, *, method: str = "exact", sweeps: int | None = None, rng: Seed = 0
 ) -> Model:
-    """Fit one model with D elementary events to probabilities P (T×R, NaN where unsounded).
+    """Fit one Kolmogorov model to the sounded pairs. Reference: km:8.
 
-    "exact" runs until neither block can improve, or for `sweeps`. The paper's "dmo" and "dual-gd",
-    and its baselines "sdr" (through CVXPY) and "nnm", start at random and run `sweeps`, 10 unless
-    given. Reference: km:8.
+    Parameters
+    ----------
+    P : array, T×R
+        The share of slots in which each pair of a transmit and a receive beam was good, and NaN
+        where it was not sounded.
+    D : int
+        The number of elementary events.
+    method : str
+        "exact", the paper's "dmo" or "dual-gd", or its baselines "sdr" (through CVXPY) and "nnm".
+        All but the first start at random.
+    sweeps : int, optional
+        How often both blocks are updated. By default "exact" runs until neither can improve, and
+        the others run 10.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    Model
+        The fit.
+
+    Raises
+    ------
+    InputError
+        If a row or column has no sounded pair, or an argument is out of range.
     """
     problem, rng = KM(P, D), np.random.default_rng(rng)
     if method not in METHODS:
@@ -111,14 +155,42 @@ def align(
     method: str = "exact",
     rng: Seed = 0,
 ) -> Model:
-    """Predict every pair from the sounded ones in P; the result's `pair` is the one to use.
+    """Predict every pair of beams from the sounded ones, and choose the best.
 
-    One fit predicts poorly, so this is the mean of `fits` of them from different starts. That mean
-    is itself a model, with fits·D events. With `fits=1` it is the paper's. Where adjacent transmit
-    beams overlap, a `smoothing` of about 10 makes their rows share what they saw.
-    Reference: km:alg1.
+    One fit predicts poorly, so this is the mean of several from different starts. That mean is
+    itself a model, with fits·D events. Reference: km:alg1.
 
-    If no sounded pair was ever good, it warns, and the result's `heard` and `converged` are false.
+    Parameters
+    ----------
+    P : array, T×R
+        The share of slots in which each pair of a transmit and a receive beam was good, and NaN
+        where it was not sounded.
+    D : int
+        The number of elementary events in one fit.
+    fits : int
+        How many fits to average. 1 gives the paper's method.
+    smoothing : float
+        How strongly each θₜ is pulled toward its neighbours. About 10 suits a codebook whose
+        adjacent transmit beams overlap.
+    method : str
+        As for `learn`.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    Model
+        Its `pair` is the one to use.
+
+    Raises
+    ------
+    InputError
+        If a row or column has no sounded pair, or an argument is out of range.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If no sounded pair was ever good. `heard` and `converged` are then false.
     """
     model = mean_model(P, D, fits=fits, smoothing=smoothing, method=method, rng=rng)
     if not model.heard:

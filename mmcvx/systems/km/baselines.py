@@ -1,5 +1,7 @@
 """Alignment without learning. Each search averages the power of `slots` readings of a pair."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,15 @@ from mmcvx.systems.km.sounding import noisy_powers, sound
 
 
 class Choice(NamedTuple):
-    """A pair (t, r) of DFT beams, and how many soundings it took."""
+    """What a baseline search chose.
+
+    Attributes
+    ----------
+    pair : (int, int)
+        The transmit and the receive DFT beam, counted from 0.
+    overhead : int
+        The channel uses that it took.
+    """
 
     pair: tuple[int, int]
     overhead: int
@@ -22,7 +32,31 @@ class Choice(NamedTuple):
 def random_beams(
     H: ArrayLike, snr: float, rate: float = 0.25, *, slots: int = 8, rng: Seed = None
 ) -> Choice:
-    """The strongest of a random share `rate` of the pairs."""
+    """Sound a random share of the pairs of DFT beams, and choose the strongest. A baseline.
+
+    Parameters
+    ----------
+    H : array, Nr×Nt
+        The channel.
+    snr : float
+        One over the noise variance, not in decibels.
+    rate : float
+        The share of the pairs that is sounded.
+    slots : int
+        How many noisy samples are taken of each pair.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    Choice
+        The `pair`, and its `overhead`.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     rng = np.random.default_rng(rng)
     powers = sound(H, snr, slots=slots, rng=rng).mean(axis=0)
     if not (count := round(share("rate", rate) * powers.size)):
@@ -32,7 +66,29 @@ def random_beams(
 
 
 def exhaustive_search(H: ArrayLike, snr: float, *, slots: int = 8, rng: Seed = None) -> Choice:
-    """The strongest of all pairs. Reference: km:5."""
+    """Sound every pair of DFT beams, and choose the strongest. A baseline. Reference: km:5.
+
+    Parameters
+    ----------
+    H : array, Nr×Nt
+        The channel.
+    snr : float
+        One over the noise variance, not in decibels.
+    slots : int
+        How many noisy samples are taken of each pair.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    Choice
+        The `pair`, and its `overhead`.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     return random_beams(H, snr, 1.0, slots=slots, rng=rng)
 
 
@@ -41,6 +97,27 @@ def hierarchical_search(H: ArrayLike, snr: float, *, slots: int = 8, rng: Seed =
 
     Wide beams come from switching antennas off. Each halving costs two soundings, and at the
     transmitter one channel use of feedback too.
+
+    Parameters
+    ----------
+    H : array, Nr×Nt
+        The channel.
+    snr : float
+        One over the noise variance, not in decibels.
+    slots : int
+        How many noisy samples are taken of each pair.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    Choice
+        The `pair`, and its `overhead`.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
     H, rng = validate.matrix("H", H), np.random.default_rng(rng)
 

@@ -1,5 +1,7 @@
 """Channels between two linear arrays over several blocks, and their DFT codebooks."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -38,7 +40,23 @@ def beam_outputs(H: ArrayLike) -> Array:
 
 
 def beam_gains(H: ArrayLike) -> Array:
-    """The beamforming gain |wᵣᴴHfₜ|² of every pair of DFT beams, Nt×Nr. Reference: km:4."""
+    """The beamforming gain of every pair of DFT beams. Reference: km:4.
+
+    Parameters
+    ----------
+    H : array, Nr×Nt
+        The channel.
+
+    Returns
+    -------
+    array, Nt×Nr
+        The squared magnitude of wᵣᴴHfₜ, transmit by receive.
+
+    Raises
+    ------
+    InputError
+        If H is not a finite matrix.
+    """
     return np.abs(beam_outputs(H)) ** 2
 
 
@@ -72,10 +90,30 @@ def beamspace_channels(
     p: float = 0.05,
     rng: Seed = None,
 ) -> Array:
-    """The paper's channel, blocks×Nr×Nt: one path, exactly on a pair of DFT beams.
+    """Draw the paper's channel: one path that lies exactly on a pair of DFT beams.
 
-    Its gain has correlation `rho` between blocks, and it moves to a neighbouring pair with
-    probability `p`. Entries have unit variance, so the live pair's mean gain is Nt·Nr.
+    Parameters
+    ----------
+    transmit, receive : int
+        The numbers of antennas, Nt and Nr.
+    blocks : int
+        How many blocks of time.
+    rho : float
+        The correlation of the path's gain between blocks.
+    p : float
+        The probability that it moves to a neighbouring pair between blocks.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, blocks×Nr×Nt
+        Entries have unit variance, so the live pair's mean gain is Nt·Nr.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
     (Nt, Nr, blocks), rng = _sizes(transmit, receive, blocks), np.random.default_rng(rng)
     t, r = (rng.integers([Nt, Nr]) + wander(rng, blocks, p)).T
@@ -94,10 +132,34 @@ def clustered_channels(
     drift: float = 0.01,
     rng: Seed = None,
 ) -> Array:
-    """An off-grid channel, blocks×Nr×Nt, whose entries have unit variance.
+    """Draw a channel of clusters off the DFT grid, each of ten equal paths within about ±60°.
 
-    Each cluster has ten equal paths, with Gaussian angles of deviation `spread` about a centre
-    within ±60°. Centres take Gaussian steps of `drift` between blocks. Angles are in radians.
+    Parameters
+    ----------
+    transmit, receive : int
+        The numbers of antennas, Nt and Nr.
+    blocks : int
+        How many blocks of time.
+    clusters : int
+        How many clusters.
+    spread : float
+        The standard deviation of a path's angle about its cluster's centre, in radians.
+    rho : float
+        The correlation of each gain between blocks.
+    drift : float
+        The standard deviation of a centre's step between blocks, in radians.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, blocks×Nr×Nt
+        Entries have unit variance.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
     (Nt, Nr, blocks), rng = _sizes(transmit, receive, blocks), np.random.default_rng(rng)
     clusters, paths = validate.integer("clusters", clusters), 10

@@ -3,6 +3,8 @@
 The method is ours, not the paper's.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -49,7 +51,18 @@ class Search:
     powers: Array = field(repr=False)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the powers that were read, in decibels, with the chosen pair.
+
+        Parameters
+        ----------
+        ax : Axes or Figure, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         pair = self.pair if self.heard else None
         return draw_pairs(ax, {"Sounded": decibels(self.powers)}, pair, "dB")
 
@@ -173,6 +186,15 @@ def search(
     ------
     InputError
         If `measure` returns another shape, a negative power, or nothing but NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mmcvx.systems import km
+    >>> t, r = np.indices((16, 16))
+    >>> powers = 1 + 100 / (1 + (t - 4) ** 2 + (r - 11) ** 2)  # in place of a radio
+    >>> km.search(lambda mask: powers[mask], (16, 16), budget=64, noise=1.0).pair
+    (4, 11)
     """
     if not callable(measure):
         raise InputError(f"measure: expected a function, got {type(measure).__name__}")

@@ -1,5 +1,7 @@
 """Which pairs to sound, what they receive, and how often that is good."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,9 +29,28 @@ def as_shape(shape: ArrayLike) -> tuple[int, int]:
 def sounding_pattern(
     shape: tuple[int, int], rate: float, rng: Seed = None, *, among: ArrayLike | None = None
 ) -> Array:
-    """A random mask of a share `rate` of the pairs, with a pair in every row and column.
+    """Draw the pairs to sound, with at least one in every row and column.
 
-    With the mask `among`, it is that share of those pairs, and covers the beams that they cover.
+    Parameters
+    ----------
+    shape : (T, R)
+        The numbers of transmit and receive beams.
+    rate : float
+        The share of the pairs that is sounded.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+    among : array of bool, T×R, optional
+        Draw that share of these pairs alone, and cover the beams that they cover.
+
+    Returns
+    -------
+    array of bool, T×R
+        The mask.
+
+    Raises
+    ------
+    InputError
+        If the rate is too low to sound every beam once.
     """
     from scipy.optimize import linear_sum_assignment
 
@@ -63,9 +84,30 @@ def noisy_powers(outputs: Array, snr: float, slots: int, rng: np.random.Generato
 def sound(
     H: ArrayLike, snr: float, pairs: ArrayLike | None = None, *, slots: int = 8, rng: Seed = None
 ) -> Array:
-    """Received powers, slots×Nt×Nr, of the DFT beam pairs in the mask `pairs`; NaN elsewhere.
+    """Simulate the powers received on pairs of DFT beams. Reference: km:3.
 
-    H is Nr×Nt, and `snr` is 1/σ², not in dB. Reference: km:3.
+    Parameters
+    ----------
+    H : array, Nr×Nt
+        The channel.
+    snr : float
+        One over the noise variance, not in decibels.
+    pairs : array of bool, Nt×Nr, optional
+        The pairs to sound. By default, all.
+    slots : int
+        How many noisy samples are taken of each pair.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    array, slots×Nt×Nr
+        Linear powers, and NaN for the other pairs.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     powers = noisy_powers(beam_outputs(H), snr, slots, np.random.default_rng(rng))
     if pairs is None:
@@ -78,9 +120,24 @@ def _shares(good: Array, counts: Array) -> Array:
 
 
 def frequencies(powers: ArrayLike, threshold: float) -> Array:
-    """The share of slots in which each pair reached `threshold`, from powers slots×T×R.
+    """Turn readings into the share of slots in which each pair was good. Reference: km:7.
 
-    NaN marks a missing reading, and in the result a pair with none. Reference: km:7.
+    Parameters
+    ----------
+    powers : array, slots×T×R
+        The readings, and NaN where there is none.
+    threshold : float
+        A reading is good if it reaches this, in the same unit.
+
+    Returns
+    -------
+    array, T×R
+        `P` for `align`, with NaN for a pair without readings.
+
+    Raises
+    ------
+    InputError
+        If `powers` is not real, or does not have three axes.
     """
     powers = validate.numbers("powers", powers, real=True, missing=True)
     if powers.ndim != 3:
@@ -96,7 +153,29 @@ def tally(
     threshold: float,
     shape: tuple[int, int] | None = None,
 ) -> Array:
-    """`frequencies` from a log of readings: each one's two beam numbers, from 0, and its power."""
+    """Turn a log of readings into the share of them in which each pair was good.
+
+    Parameters
+    ----------
+    transmit, receive : array, K
+        Each reading's two beams, counted from 0.
+    powers : array, K
+        Each reading's power, in any unit, decibels included.
+    threshold : float
+        A reading is good if it reaches this, in the same unit.
+    shape : (T, R), optional
+        The numbers of beams. By default they end at the highest that was logged.
+
+    Returns
+    -------
+    array, T×R
+        `P` for `align`, with NaN for a pair without readings.
+
+    Raises
+    ------
+    InputError
+        If the lengths differ, or a beam is out of range.
+    """
     powers = validate.vector("powers", powers)
     beams = []
     limits = (2**31, 2**31) if shape is None else as_shape(shape)

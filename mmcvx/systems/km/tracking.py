@@ -23,13 +23,22 @@ if TYPE_CHECKING:
 
 
 class Block(NamedTuple):
-    """One block of tracking: the chosen pair, and the probabilities that were measured."""
+    """One block of `track`.
+
+    Attributes
+    ----------
+    pair : (int, int)
+        The chosen transmit and receive beam, counted from 0.
+    P : array, T×R
+        The probabilities that were measured, and NaN elsewhere.
+    """
 
     pair: tuple[int, int]
     P: Array
 
     @property
     def overhead(self) -> int:
+        """How many pairs were sounded."""
         return int(np.count_nonzero(~np.isnan(self.P)))
 
     @property
@@ -54,10 +63,27 @@ def implied(model: Model, printed: bool = False) -> Array:
 
 
 def implications(model: Model, *, printed: bool = False) -> nx.DiGraph:
-    """Receive beams, with an edge a → b where the model says "if a is good, so is b".
+    """Find where a model says "if receive beam a is good, so is b". Reference: km:13.
 
-    Beams with equal ψ imply each other. Each node has the `support` of its ψ, and one with an
-    empty support is never good, so it implies all others. Reference: km:13.
+    Beams with equal ψ imply each other. One whose ψ is zero is never good, so it implies all
+    others.
+
+    Parameters
+    ----------
+    model : Model
+        One with a binary `psi`.
+    printed : bool
+        Whether to reverse the rule, as the paper prints it.
+
+    Returns
+    -------
+    networkx.DiGraph
+        With an edge a → b for each implication. Each node has the `support` of its ψ.
+
+    Raises
+    ------
+    InputError
+        If `psi` is not binary.
     """
     import networkx as nx
 
@@ -76,9 +102,24 @@ def _ranges(beams: list[int]) -> str:
 
 
 def draw_implications(graph: nx.DiGraph, ax: Axes | None = None) -> nx.DiGraph:
-    """Draw the transitive reduction, with beams that imply each other in one box, and return it.
+    """Draw which receive beams imply which, with beams that imply each other in one box.
 
-    Each node of the result lists its beams under `members`.
+    Parameters
+    ----------
+    graph : networkx.DiGraph
+        From `implications`.
+    ax : Axes, optional
+        Where to draw. The default is the current axes.
+
+    Returns
+    -------
+    networkx.DiGraph
+        The transitive reduction that was drawn. Each node lists its beams under `members`.
+
+    Raises
+    ------
+    InputError
+        If `graph` is not a directed graph.
     """
     import matplotlib.pyplot as plt
     import networkx as nx
@@ -124,10 +165,30 @@ def _around(pair: tuple[int, int], shape: tuple[int, ...], printed: bool) -> Arr
 
 
 def next_pairs(model: Model, alpha: float = 0.75, *, printed: bool = False) -> Array:
-    """The mask of pairs to sound in the next block. Reference: km:17.
+    """Choose the pairs to sound in the next block. Reference: km:17.
 
     They are those measured at `alpha` or more, those that they imply, and the chosen pair with its
-    eight neighbours. `printed` reverses the implications and does not add the chosen pair itself.
+    eight neighbours.
+
+    Parameters
+    ----------
+    model : Model
+        The model of this block.
+    alpha : float
+        A probability, from 0 to 1.
+    printed : bool
+        Whether to follow the paper's text, which reverses the implications and does not add the
+        chosen pair itself.
+
+    Returns
+    -------
+    array of bool, T×R
+        The mask of those pairs.
+
+    Raises
+    ------
+    InputError
+        If `alpha` is out of range, or `psi` is not binary.
     """
     return _critical(model, alpha, printed) | _around(model.pair, model.P.shape, printed)
 
@@ -143,10 +204,38 @@ def track(
     method: str = "exact",
     rng: Seed = 0,
 ) -> Iterator[Block]:
-    """Align on the mask `pairs`, and then follow the link for as many blocks as you take.
+    """Align, and then follow the link from block to block, for as many as you take.
 
-    `measure(mask)` sounds the next block and returns its probabilities, T×R. Each block is learned
-    afresh on the beams that it sounded. The options are those of `align` and `next_pairs`.
+    Each block is learned afresh on the beams that it sounded.
+
+    Parameters
+    ----------
+    measure : callable
+        `measure(mask)` sounds those pairs in the next block, and returns its probabilities (T×R).
+    pairs : array of bool, T×R
+        The pairs to sound in the first block.
+    D : int
+        The number of elementary events.
+    alpha : float
+        As for `next_pairs`.
+    printed : bool
+        As for `next_pairs`.
+    fits : int
+        As for `align`.
+    method : str
+        As for `learn`, but not "nnm".
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Yields
+    ------
+    Block
+        Each block's `pair` and `overhead`, without end.
+
+    Raises
+    ------
+    InputError
+        If no pair is sounded, or `measure` returns anything but T×R probabilities.
     """
     first, alpha = as_mask("pairs", pairs), share("alpha", alpha)
     if not first.any():

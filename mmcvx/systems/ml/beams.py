@@ -1,5 +1,7 @@
 """Beams, their loss, and two baselines. A beam w receives wᴴr and has unit norm."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,12 +12,46 @@ from mmcvx.problems.linalg import TINY, Array, adjoint, inner, row_norms
 
 
 def best_beam(Q: ArrayLike) -> Array:
-    """The long-term beam: the leading eigenvector of a covariance."""
+    """The long-term beam: the leading eigenvector of a covariance.
+
+    Parameters
+    ----------
+    Q : array, N×N
+        The covariance.
+
+    Returns
+    -------
+    array, N
+        A beam w of norm one, to be applied as wᴴr.
+
+    Raises
+    ------
+    InputError
+        If Q is not positive semidefinite.
+    """
     return np.linalg.eigh(validate.covariance("Q", Q))[1][:, -1]
 
 
 def beamforming_loss(Q: ArrayLike, beam: ArrayLike) -> float:
-    """How many dB less a beam of any length gains on the true covariance than the best one."""
+    """Score a beam against the best one for the true covariance.
+
+    Parameters
+    ----------
+    Q : array, N×N
+        The true covariance.
+    beam : array, N
+        The beam w, of any length, applied as wᴴr.
+
+    Returns
+    -------
+    float
+        How many decibels less it gains. It is 0 at best.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or either is zero.
+    """
     covariance = validate.covariance("Q", Q)
     w = validate.vector("beam", beam, len(covariance), real=False, why="one for each row of Q")
     for name, given in ("Q", covariance), ("beam", w):
@@ -43,7 +79,27 @@ def from_db(name: str, decibels: Array) -> Array:
 
 
 def strongest_probe(probes: ArrayLike, powers: ArrayLike, *, db: bool = False) -> Array:
-    """The paper's baseline: the probe that read the most power for its length."""
+    """The paper's baseline: the probe that read the most power for its length.
+
+    Parameters
+    ----------
+    probes : array, N×L
+        One column u for each reading of the power of uᴴr. They may have any length.
+    powers : array, L
+        The readings, in any linear unit, or in decibels with `db`.
+    db : bool
+        Whether `powers` are in decibels.
+
+    Returns
+    -------
+    array, N
+        That probe, scaled to norm one.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+    """
     U, y = unit_readings(probes, powers, db)
     return U[:, y.argmax()]
 
@@ -51,7 +107,29 @@ def strongest_probe(probes: ArrayLike, powers: ArrayLike, *, db: bool = False) -
 def correlation_beam(
     probes: ArrayLike, powers: ArrayLike, atoms: ArrayLike, *, db: bool = False
 ) -> Array:
-    """The column of `atoms` whose pattern of gains over the probes is most like the readings."""
+    """A baseline: the candidate whose gains over the probes are most like the readings.
+
+    Parameters
+    ----------
+    probes : array, N×L
+        One column u for each reading of the power of uᴴr. They may have any length.
+    powers : array, L
+        The readings, in any linear unit, or in decibels with `db`.
+    atoms : array, N×G
+        The candidate beams, as columns.
+    db : bool
+        Whether `powers` are in decibels.
+
+    Returns
+    -------
+    array, N
+        That column, scaled to norm one.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
+    """
     U, y = unit_readings(probes, powers, db)
     candidates = beams("atoms", atoms, len(U), "as many rows as the probes")
     patterns = np.abs(adjoint(candidates) @ U) ** 2

@@ -4,6 +4,8 @@ Azimuths are uniform on the circle and elevations uniform within ±`elevation`, 
 covariance has unit power at each antenna, so `snr` is the SNR per antenna.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,7 +30,29 @@ def _angles(rng: np.random.Generator, count: int, elevation: float) -> Array:
 def random_probes(
     count: int, rng: Seed, *, shape: tuple[int, int] = SHAPE, elevation: float = ALL_ELEVATIONS
 ) -> Array:
-    """Unit-norm responses (N×count) to independent random directions."""
+    """Draw beams that point in independent random directions.
+
+    Parameters
+    ----------
+    count : int
+        How many, L.
+    rng : int or numpy.random.Generator
+        A seed, or the source of the random draws.
+    shape : (Mx, My)
+        The rectangular array, with N = Mx·My antennas at half a wavelength.
+    elevation : float
+        Elevations are uniform within ± this many radians. Azimuths are uniform on the circle.
+
+    Returns
+    -------
+    array, N×L
+        Columns of norm one.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     angles = _angles(np.random.default_rng(rng), validate.integer("count", count), elevation)
     U = ura(shape, angles[0], angles[1])
     return U / np.sqrt(len(U))
@@ -37,7 +61,27 @@ def random_probes(
 def single_path(
     rng: Seed, *, shape: tuple[int, int] = SHAPE, elevation: float = ALL_ELEVATIONS
 ) -> Array:
-    """The rank-one covariance of one fading path from a random direction (ml:31)."""
+    """The rank-one covariance of one fading path from a random direction (ml:31).
+
+    Parameters
+    ----------
+    rng : int or numpy.random.Generator
+        A seed, or the source of the random draws.
+    shape : (Mx, My)
+        The rectangular array, with N = Mx·My antennas at half a wavelength.
+    elevation : float
+        Elevations are uniform within ± this many radians. Azimuths are uniform on the circle.
+
+    Returns
+    -------
+    array, N×N
+        With a power of one at each antenna.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+    """
     v = random_probes(1, rng, shape=shape, elevation=elevation)
     return len(v) * v @ adjoint(v)
 
@@ -48,6 +92,25 @@ def nyc(rng: Seed, *, shape: tuple[int, int] = SHAPE, elevation: float = ALL_ELE
     There are max(Poisson(1.8), 1) clusters, with powers in proportion to U^1.8·10^(Z/10) for a
     uniform U and Z ~ N(0, 4²). Each has 20 equal paths, normal about its centre, with exponentially
     distributed spreads.
+
+    Parameters
+    ----------
+    rng : int or numpy.random.Generator
+        A seed, or the source of the random draws.
+    shape : (Mx, My)
+        The rectangular array, with N = Mx·My antennas at half a wavelength.
+    elevation : float
+        Elevations are uniform within ± this many radians. Azimuths are uniform on the circle.
+
+    Returns
+    -------
+    array, N×N
+        With a power of one at each antenna.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
     rng = np.random.default_rng(rng)
     K = max(rng.poisson(1.8), 1)
@@ -59,9 +122,33 @@ def nyc(rng: Seed, *, shape: tuple[int, int] = SHAPE, elevation: float = ALL_ELE
 
 
 def measure(Q: ArrayLike, probes: ArrayLike, snr: float, rng: Seed, *, diversity: int = 4) -> Array:
-    """One linear power for each probe: the mean energy of `diversity` independently faded tones.
+    """Simulate one power reading through each probe.
 
-    It is λ/(2D) times a χ² variable with 2D degrees of freedom, for λ = uᴴ(Q + I/snr)u (ml:5).
+    A reading is λ/(2D) times a χ² variable with 2D degrees of freedom, for λ = uᴴ(Q + I/snr)u
+    (ml:5).
+
+    Parameters
+    ----------
+    Q : array, N×N
+        The channel's covariance.
+    probes : array, N×L
+        The beams u, as columns.
+    snr : float
+        One over the noise power at an antenna, not in decibels.
+    rng : int or numpy.random.Generator
+        A seed, or the source of the random draws.
+    diversity : int
+        D, the number of independently faded tones that a reading averages.
+
+    Returns
+    -------
+    array, L
+        Linear powers.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, or a value is out of range or not finite.
     """
     covariance = validate.covariance("Q", Q)
     U = beams("probes", probes, len(covariance), "one row for each row of Q")

@@ -4,6 +4,8 @@ The likelihood's own optimum is a poor estimate: it fits the noise with huge pow
 that the probes barely see. Each route here holds those back.
 """
 
+from __future__ import annotations
+
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -38,10 +40,19 @@ ISTA_STEPS = 100
 
 @dataclass(frozen=True)
 class Estimate:
-    """The signal's `covariance` and the `noise` at one antenna, in the readings' linear units.
+    """The covariance behind power readings, and its best beam.
 
-    `beam` is the covariance's leading eigenvector w, to be applied as wᴴr. `converged` is False if
-    the fit to a grid stopped short, and None where the steps are cut off on purpose.
+    Attributes
+    ----------
+    covariance : array, N×N
+        The signal's, in the readings' linear unit.
+    beam : array, N
+        Its leading eigenvector w, to be applied as wᴴr.
+    noise : float
+        The noise power at one antenna: the given one, or else the estimate.
+    converged : bool or None
+        False if the fit to a grid stopped short. None without the array's geometry, where the steps
+        are cut off on purpose.
     """
 
     covariance: Array = field(repr=False)
@@ -66,7 +77,20 @@ class Estimate:
         return np.abs([self.beam.conj() @ row for row in rows]) ** 2
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the beam's pattern, and the readings beside their fit.
+
+        Without the `shape` of a uniform array, the first panel shows the eigenvalues instead.
+
+        Parameters
+        ----------
+        ax : Axes, list of Axes or Figure, optional
+            Where to draw; a new figure by default. One Axes gets only the first panel.
+
+        Returns
+        -------
+        Axes or list of Axes
+            The panels that were drawn.
+        """
         gains = self._gains if len(self._array[0]) in (1, 2) else None
         return draw_beam(ax, self.covariance, self._readings, gains)
 
@@ -82,12 +106,47 @@ def estimate(
     positions: ArrayLike | None = None,
     atoms: ArrayLike | None = None,
 ) -> Estimate:
-    """Estimate the covariance from the powers |uᴴr|² read through the columns u of `probes` (N×L).
+    """Estimate a channel's covariance and best beam from powers read through analog beams.
 
-    `noise` is what a unit-norm probe reads without a signal, if known. With `db`, it and `powers`
-    are in decibels. For the best results give the geometry in one of three ways: the `shape` of a
-    uniform line or rectangle with its `spacing` in wavelengths, the elements' `positions` (N×d) in
-    wavelengths, or candidate responses as `atoms` (N×G). Without it, ml:alg1 is stopped early.
+    For the best results, give the array's geometry as one of `shape`, `positions` or `atoms`.
+    Without it, ml:alg1 is stopped early.
+
+    Parameters
+    ----------
+    probes : array, N×L
+        One column u for each reading of the power of uᴴr. They may have any length.
+    powers : array, L
+        The readings, in any linear unit, or in decibels with `db`.
+    db : bool
+        Whether `powers` and `noise` are in decibels. The results are always linear.
+    noise : float, optional
+        What a probe of norm one reads without a signal. By default it is estimated.
+    shape : int or (Mx, My), optional
+        The size of a uniform line or rectangle. Element (x, y) has index x·My + y.
+    spacing : float
+        The distance between its elements, in wavelengths.
+    positions : array, N×d, optional
+        The elements' coordinates in wavelengths, for d up to 3.
+    atoms : array, N×G, optional
+        Candidate responses, such as a measured pattern.
+
+    Returns
+    -------
+    Estimate
+        With `covariance`, `beam` and `noise`.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, a linear power is negative, or several geometries are given.
+
+    Examples
+    --------
+    >>> from mmcvx.systems import ml
+    >>> Q, U = ml.single_path(rng=0), ml.random_probes(60, rng=1)
+    >>> found = ml.estimate(U, ml.measure(Q, U, snr=10, rng=2), shape=(4, 4))
+    >>> ml.beamforming_loss(Q, found.beam) < 0.5  # decibels
+    True
     """
     U, y = unit_readings(probes, powers, db)
     if not (mean := float(y.mean())):

@@ -1,5 +1,7 @@
 """From two channels to the relay's three matrices."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -58,17 +60,57 @@ def design(
 ) -> Design:
     """Design a relay of least MSE for y = combinerᴴ(GᴴF₂WF₁ᴴ(H·precoder·s + n) + n′).
 
-    H (M×Ms) is the channel from the source to the relay, and G (M×Md) that from the destination.
-    `noise` is the power of n at each antenna and `power` the relay's limit, in one unit. They are
-    also the defaults of `destination_noise` and `source_power`.
+    The two ends are designed first, for a fully digital relay. The relay is then fitted to them.
 
-    `connection` is "sub" (the default) or "full". `method` is "lbfgs", the paper's "isa", or a
-    baseline: "cascade", "matching-pursuit" and "analog" (both always full-connected), "digital".
-    `bits` quantises the phases, and W is then solved again. `options` go to the solver.
+    Parameters
+    ----------
+    H : array, M×Ms
+        The channel from the source to the relay.
+    G : array, M×Md
+        The channel from the destination to the relay.
+    chains, streams : int
+        The relay's RF chains K, and the data streams Ls.
+    noise : float
+        The power of n at each of the relay's antennas, such as in watts.
+    power : float
+        The most that the relay may send, in the same unit.
+    connection : str, optional
+        "sub" gives each chain its own subarray, and "full" joins each to every antenna. The default
+        is "sub", but "matching-pursuit" and "analog" are always "full".
+    method : str
+        "lbfgs", the paper's "isa", or a baseline: "cascade", "matching-pursuit", "analog" or
+        "digital".
+    bits : int, optional
+        Quantise the phases to this many bits, and solve for W again.
+    source_power : float, optional
+        What the source sends. By default it is `power`.
+    destination_noise : float, optional
+        The power of n′ at each antenna. By default it is `noise`.
+    end_chains : int, optional
+        Make the two ends hybrid, with this many RF chains. By default they are digital.
+    rounds : int
+        How often the combiner is refitted to the relay, and then the relay to it. With none, the
+        combiner expects a gain that a sub-connected relay cannot reach.
+    **options
+        For `mmcvx.solve`, with "lbfgs" and "isa".
 
-    The two ends are designed first, for a fully digital relay. They are digital, or hybrid with
-    `end_chains` RF chains. Each of `rounds` refits the combiner to the relay, and then the relay.
-    With none, the combiner expects a gain that a sub-connected relay cannot reach.
+    Returns
+    -------
+    Design
+        The matrices, with their `mse` and `rate`.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, a channel is zero, or an option does not fit the method.
+
+    Examples
+    --------
+    >>> from mmcvx.systems import relay
+    >>> H, G = relay.channels(16, rng=0)
+    >>> found = relay.design(1e-5 * H, 1e-5 * G, chains=4, streams=2, noise=1e-12, power=0.1)
+    >>> print(found.status, found.F1.shape, f"{found.transmitted:.1f} W")
+    converged (16, 4) 0.1 W
     """
     H = validate.matrix("H", H)
     G = validate.matrix("G", G, len(H), why="a row for each antenna of the relay, like H")

@@ -1,5 +1,7 @@
 """The paper's channel model, and the wiring of the RF chains."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from mmcvx.problems import validate
@@ -29,10 +31,30 @@ def channels(
     rician_db: float = 13.2,
     rng: Seed = None,
 ) -> tuple[Array, Array]:
-    """Random H (antennas×source) and G (antennas×destination) between half-wavelength ULAs.
+    """Draw the two channels of a relay between half-wavelength linear arrays.
 
-    Each has `paths` paths at uniform angles with Rician gains, and entries of unit mean power.
-    The destination receives Gᴴ times what the relay sends.
+    Parameters
+    ----------
+    antennas, source, destination : int
+        The antennas at the relay, the source and the destination: M, Ms and Md.
+    paths : int
+        The paths of each channel, at uniform angles.
+    rician_db : float
+        The Rician factor of their gains, in decibels.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the source of the random draws.
+
+    Returns
+    -------
+    H : array, M×Ms
+        From the source to the relay, with entries of unit mean power.
+    G : array, M×Md
+        The destination receives Gᴴ times what the relay sends.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
     M, paths = validate.integer("antennas", antennas), validate.integer("paths", paths)
     ends = validate.integer("source", source), validate.integer("destination", destination)

@@ -1,5 +1,7 @@
 """A finished design, and what it achieves."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,6 +32,27 @@ def consumed_power(
     """The watts that the relay's hardware draws, from those of each kind of part.
 
     The defaults are the paper's. Reference: relay:33, relay:34.
+
+    Parameters
+    ----------
+    antennas, chains : int
+        M and K.
+    connection : str
+        "sub" or "full".
+    baseband : float
+        The watts of the baseband processor.
+    chain, low_noise_amplifier, power_amplifier, shifter : float
+        The watts of one such part.
+
+    Returns
+    -------
+    float
+        The total, in watts.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
     """
     M, K = validate.integer("antennas", antennas), validate.integer("chains", chains)
     parts = {
@@ -53,9 +76,26 @@ def quantise(F: Array, bits: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The relay sends F2·W·F1ᴴ times what it receives, between a precoder and a combiner.
+    """A relay that sends F2·W·F1ᴴ times what it receives, with the two ends of its link.
 
-    `problem` is the `relay` problem that the two ends define, and `x` the answer to it.
+    Attributes
+    ----------
+    F1, F2 : array, M×K
+        The phase shifters on the receiving and on the sending side.
+    W : array, K×K
+        The digital stage.
+    precoder : array, Ms×Ls
+        What the source applies to its symbols.
+    combiner : array, Md×Ls
+        The destination applies its adjoint to what it receives.
+    G : array, M×Md
+        The channel from the destination to the relay.
+    destination_noise : float
+        The noise power at each of the destination's antennas.
+    problem : Relay
+        The problem that the two ends define. `x` is the answer to it.
+    status : Status
+        Why the solver stopped.
     """
 
     F1: Array = field(repr=False)
@@ -70,6 +110,7 @@ class Design:
 
     @property
     def x(self) -> dict[str, Array]:
+        """The three matrices by name, as `mmcvx.check` takes them."""
         return {"F1": self.F1, "W": self.W, "F2": self.F2}
 
     @property
@@ -121,16 +162,38 @@ class Design:
         noise = self.problem.noise * leak + self.destination_noise * np.linalg.norm(self.combiner)
         return float(np.log2(1 + signal / noise) / 2)
 
-    def quantised(self, bits: int) -> "Design":
-        """With phase shifters of `bits` bits, and W solved again for them."""
+    def quantised(self, bits: int) -> Design:
+        """Round the phases, and solve for W again.
+
+        Parameters
+        ----------
+        bits : int
+            The resolution of the phase shifters.
+
+        Returns
+        -------
+        Design
+            A new design.
+        """
         bits = validate.integer("bits", bits)
         F1, F2 = quantise(self.F1, bits), quantise(self.F2, bits)
         W = closed_form(self.problem.digital_problem({"F1": F1, "F2": F2})).x
         status = Status.HEURISTIC if self.status is Status.CONVERGED else self.status
         return replace(self, F1=F1, W=W, F2=F2, status=status)
 
-    def refitted(self, end_chains: int | None = None) -> "Design":
-        """The same relay, with the combiner of least MSE for it. Reference: relay:39."""
+    def refitted(self, end_chains: int | None = None) -> Design:
+        """The same relay, with the combiner of least MSE for it. Reference: relay:39.
+
+        Parameters
+        ----------
+        end_chains : int, optional
+            Make the combiner hybrid, with this many RF chains. By default it is digital.
+
+        Returns
+        -------
+        Design
+            A new design.
+        """
         chains = None if end_chains is None else validate.integer("end_chains", end_chains)
         H, noise = self.problem.H, self.problem.noise
         leak = (adjoint(self.G) @ self.F2 @ self.W) @ adjoint(self.F1)
@@ -138,7 +201,20 @@ class Design:
         return replace(self, combiner=combiner, problem=self.problem.replace(G=self.G @ combiner))
 
     def efficiency(self, watts: float, *, printed: bool = False) -> float:
-        """The rate for each of the watts from `consumed_power`. Reference: relay:35."""
+        """The rate for each watt that the hardware draws. Reference: relay:35.
+
+        Parameters
+        ----------
+        watts : float
+            From `consumed_power`.
+        printed : bool
+            Whether to use `printed_rate` in place of `rate`.
+
+        Returns
+        -------
+        float
+            In bit/s/Hz/W.
+        """
         return (self.printed_rate if printed else self.rate) / validate.positive("watts", watts)
 
     def __repr__(self) -> str:
@@ -146,5 +222,16 @@ class Design:
         return shown("Design", self.status, antennas=M, chains=K, mse=self.mse, rate=self.rate)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw."""
+        """Draw the gains from each stream to each, and the phases of F1 and F2.
+
+        Parameters
+        ----------
+        ax : Axes, list of Axes or Figure, optional
+            Where to draw; a new figure by default. One Axes gets only the first panel.
+
+        Returns
+        -------
+        Axes or list of Axes
+            The panels that were drawn.
+        """
         return draw_relay(ax, self.paths[0], self.F1, self.F2)

@@ -1,5 +1,7 @@
 """`check`: the verdict on one answer, with hints if it fails."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
@@ -43,7 +45,9 @@ def check(
     hints: bool = True,
     auxiliary: Any = (),
 ) -> Report:
-    """Grade an answer, recomputing everything in NumPy.
+    """Grade one answer: is it feasible, and provably as good as the optimum?
+
+    Everything is computed again from the answer. No solver's status counts as evidence.
 
     Parameters
     ----------
@@ -74,6 +78,17 @@ def check(
         If the problem is not one that can be graded, such as one that is not convex.
     NoOptimumError
         If the problem is proved infeasible or unbounded.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, mmcvx
+    >>> p = cp.Variable(2, nonneg=True, name="p")  # share one watt between two channels
+    >>> rate = cp.sum(cp.log1p(cp.multiply([4.0, 2.0], p)))
+    >>> program = cp.Problem(cp.Maximize(rate), [cp.sum(p) <= 1])
+    >>> print(mmcvx.check(program, [0.625, 0.375]).verdict)
+    optimal
+    >>> print(mmcvx.check(program, [0.5, 0.5]).verdict)
+    suboptimal
     """
     posed, tol = problem, validate.positive("tol", tol)
     origins = (*origins_of(type(posed)), *(answer.origins if isinstance(answer, Result) else ()))

@@ -1,5 +1,7 @@
 """The best answer and the best bound known for a problem. CVXPY is graded like anyone else."""
 
+from __future__ import annotations
+
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -21,9 +23,19 @@ CERTIFIED = 1e-7  # a gap at which no further CVXPY solver is tried
 
 @dataclass(frozen=True)
 class Truth:
-    """A feasible answer, its objective, and a proven bound on the optimum.
+    """The best answer that CVXPY found, and a proven bound on the optimum.
 
-    For a non-convex problem, `x` is the best of several starts and the bound may be −∞.
+    Attributes
+    ----------
+    x : array or dict
+        A feasible answer. For a non-convex problem it is the best of several starts.
+    objective : float
+        The objective at `x`.
+    lower_bound : float
+        The bound, which is infinite where none was proved. For a maximisation it is the upper
+        bound.
+    solver : str
+        The name of the solver that found `x`.
     """
 
     x: Answer = field(default=None, repr=False)
@@ -31,8 +43,23 @@ class Truth:
     lower_bound: float = -np.inf
     solver: str = ""
 
-    def improved(self, problem: Problem, x: Answer, solver: str) -> "Truth":
-        """With what a candidate adds, once it has been made feasible and certified in NumPy."""
+    def improved(self, problem: Problem, x: Answer, solver: str) -> Truth:
+        """Add what a candidate shows, once it has been made feasible and certified in NumPy.
+
+        Parameters
+        ----------
+        problem : Problem
+            The problem of this truth.
+        x : array or dict
+            The candidate answer.
+        solver : str
+            The name of its source.
+
+        Returns
+        -------
+        Truth
+            With the better point and the better bound of the two.
+        """
         try:
             x = problem.repair(problem.as_answer(x))
         except InputError:
@@ -42,7 +69,7 @@ class Truth:
             return self
         return self.merged(Truth(x, problem.objective(x), problem.lower_bound(x), solver))
 
-    def merged(self, other: "Truth") -> "Truth":
+    def merged(self, other: Truth) -> Truth:
         best = other if other.objective < self.objective else self
         bound = float(np.fmax(self.lower_bound, other.lower_bound))
         return Truth(best.x, float(best.objective), bound, best.solver)
@@ -100,10 +127,41 @@ def from_default(problem: Problem, start: Answer = None, **options: Any) -> Trut
 
 
 def ground_truth(problem: Any) -> Truth:
-    """Solve an mmcvx problem or a DCP `cvxpy.Problem` with CVXPY, and certify the answer.
+    """Solve a problem with CVXPY's solvers, and certify the answer.
 
-    Raises `NoOptimumError` for an infeasible or unbounded problem, and `InputError` for one past
-    MMCVX_MAX_CVXPY_SIZE. Warns if the answer could not be certified to 1e-6.
+    It is the reference to compare with, and is usually far slower than `solve`.
+
+    Parameters
+    ----------
+    problem : Problem or cvxpy.Problem
+        An mmcvx problem, or any convex, geometric or quasiconvex CVXPY problem, in any units.
+
+    Returns
+    -------
+    Truth
+        The answer `x`, its `objective` and a `lower_bound`.
+
+    Raises
+    ------
+    InputError
+        If the problem is of none of those kinds, or is past MMCVX_MAX_CVXPY_SIZE.
+    NoOptimumError
+        If it is proved infeasible or unbounded.
+    RuntimeError
+        If no solver returned an answer.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the answer could not be certified to 1e-6.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, mmcvx
+    >>> p = cp.Variable(name="p")  # the least watts that give an SNR of 10 dB
+    >>> truth = mmcvx.ground_truth(cp.Problem(cp.Minimize(p), [2e-10 * p >= 10 * 4e-14]))
+    >>> print(f"{truth.objective:.6g}")
+    0.002
     """
     problem = gradable(problem, conic=True)
     if too_large(problem):

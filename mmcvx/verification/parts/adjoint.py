@@ -1,5 +1,7 @@
 """`check_adjoint`: ⟨forward(X), Y⟩ must equal ⟨X, backward(Y)⟩."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -154,11 +156,16 @@ def check_adjoint(
         A report for each kind of point, and a hint if a factor, a conjugate, an axis or the like
         explains every failure.
 
+    Raises
+    ------
+    InputError
+        If a map is not a function, or `forward` fails at that shape.
+
     Examples
     --------
     >>> import mmcvx, numpy as np
     >>> mmcvx.check_adjoint(np.fft.fft, np.fft.ifft, 10).hints
-    ('A factor is off: backward is 0.10 times the adjoint.',)
+    ('A factor is off: backward is 0.1 times the adjoint.',)
     """
     functions(forward=forward, backward=backward)
     trials = _trials(forward, Space(shape, real).unsigned(), tol := validate.positive("tol", tol))

@@ -1,5 +1,7 @@
 """`check_gradient`: slopes in real and imaginary directions, against differences."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial

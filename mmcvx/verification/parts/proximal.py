@@ -1,5 +1,7 @@
 """`check_prox`: a proximal map or a projection, against the problem that defines it."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress

@@ -1,5 +1,7 @@
 """`check_reweighted`: the verdict on every pass of a reweighted loop."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,9 +26,18 @@ from mmcvx.verification.report import Report, Verdict, one_line
 
 @dataclass(frozen=True)
 class PassReports:
-    """A report for each pass, the log-sum objective after it, and the last usable answer.
+    """What `check_reweighted` found. It is true only if it `passed`.
 
-    `monotone` says that the log-sum objective never rose by more than the tolerance.
+    Attributes
+    ----------
+    reports : tuple of Report
+        One for each pass.
+    log_sum : tuple of float
+        The log-sum objective after each pass.
+    monotone : bool
+        Whether that objective never rose by more than the tolerance.
+    x : array, n×T, or None
+        The last usable answer.
     """
 
     reports: tuple[Report, ...]
@@ -36,6 +47,7 @@ class PassReports:
 
     @property
     def passed(self) -> bool:
+        """Whether every pass is optimal, and the run is `monotone`."""
         return self.monotone and all(self.reports)
 
     def __bool__(self) -> bool:
@@ -82,11 +94,37 @@ def check_reweighted(
     tol: float = TOLERANCE,
     cvxpy: bool = True,
 ) -> PassReports:
-    """Run the reweighted loop with `solver(problem) -> answer` inside, and `check` every pass.
+    """Run the reweighted l2,1 loop around your solver, and grade every pass.
 
-    Each pass is compared with CVXPY at the weights that the solver's own last answer gave.
-    `problem`, `eps0`, `beta1` and `passes` are as in `reweighted`; `tol` and `cvxpy` as in `check`.
-    A solver that raises, or returns no usable answer, ends the loop with the verdict `error`.
+    Each pass is graded at the weights that the solver's own last answer gave. A solver that raises,
+    or returns no usable answer, ends the loop with the verdict `error`.
+
+    Parameters
+    ----------
+    problem : L21 or MapL21
+        The problem of the first pass.
+    solver : callable
+        `solver(problem)` returns that pass's X (n×T).
+    eps0 : float
+        ε₀ in the later passes' weights β₁/(ε₀ + ‖xᵢ‖), in the unit of X.
+    beta1 : float or array, n, optional
+        β₁. By default it is the problem's weights.
+    passes : int
+        The most passes to run.
+    tol : float
+        The relative tolerance of each pass.
+    cvxpy : bool
+        Whether to compare with CVXPY. If not, certificates alone decide.
+
+    Returns
+    -------
+    PassReports
+        True only if every pass is optimal and the log-sum objective never rises.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or an argument is out of range.
     """
     require(problem, L21, MapL21)
     if not callable(solver):

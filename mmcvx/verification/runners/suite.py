@@ -1,5 +1,7 @@
 """`verify`: one solver over many instances."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -122,11 +124,27 @@ def verify(
         What the solver may assume: "real", "one-weight", "one-snapshot", "unit-scale", and for an
         optional datum such as gamma, "no-gamma" or "gamma". The instances are made to fit, and a
         bank keeps at least ten.
+    progress : bool
+        Whether to show a bar on standard error.
 
     Returns
     -------
     Suite
         A report for each instance. One without an optimum is `inconclusive`.
+
+    Raises
+    ------
+    InputError
+        If `solver` is no function, or the problem, the tier or an assumption is unknown.
+
+    Examples
+    --------
+    >>> import mmcvx
+    >>> def my_solver(problem):  # it has a bug
+    ...     return mmcvx.solve(problem.replace(weights=problem.weights / 2)).x
+    >>> suite = mmcvx.verify(my_solver, "l21", tier="released")
+    >>> suite.passed, suite.hints
+    (False, ('A factor is off: the answer is optimal for weights 0.50 times yours.',))
     """
     if not callable(solver):
         raise InputError(f"solver: expected a function, got {type(solver).__name__}")

@@ -1,5 +1,7 @@
 """A solver as a pytest test."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -18,11 +20,38 @@ def solver_test(
     tier: str = "default",
     assume: Any = (),
 ) -> Callable[[Solver], Any]:
-    """Turn a solver into a pytest test for each instance. The arguments are as for `verify`.
+    """Turn a solver into a pytest test for each instance. Use it as a decorator.
 
-    @mmcvx.solver_test("l21")
-    def test_my_fista(problem):
-        return my_fista(problem.A, problem.Y, problem.weights)
+    Parameters
+    ----------
+    problem : str, class, list or mapping
+        A name such as "l21", a problem class, or your own instances.
+    tol : float
+        The tolerance, relative to each instance's scale.
+    auxiliary : list of str
+        Variables of each `cvxpy.Problem` that the answers may leave out.
+    tier : str
+        "default", "hard" or "released", as for `verify`.
+    assume : list of str
+        What the solver may assume, such as "real", as for `verify`.
+
+    Returns
+    -------
+    callable
+        A decorator for a function from an instance to its answer, whose name starts with `test_`.
+
+    Raises
+    ------
+    InputError
+        If the problem, the tier or an assumption is unknown.
+
+    Examples
+    --------
+    >>> import mmcvx
+    >>> @mmcvx.solver_test("l21")
+    ... def test_my_solver(problem):
+    ...     return mmcvx.solvers.fista(problem, restart=True).x
+    >>> test_my_solver("complex")  # pytest calls it with each instance's name
     """
     import pytest
 
