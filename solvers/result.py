@@ -122,7 +122,9 @@ class Result:
         return shown("Result", *words, iterations=self.iterations)
 
     def plot(self, ax: Where = None) -> Drawn:
-        """Draw the gap against the iterations, and then each part of the answer.
+        """Draw each part of the answer, and then the gap against the iterations.
+
+        That last panel needs several iterates in `history`, as `trace=True` records them.
 
         Parameters
         ----------

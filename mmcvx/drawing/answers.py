@@ -50,8 +50,10 @@ def _convergence(history: Sequence[Any], method: str, axes: Any) -> None:
 
 def draw_result(where: Where, x: Any, history: Sequence[Any], method: str) -> Drawn:
     parts = list(x.items() if isinstance(x, Mapping) else [("answer", x)])[:MOST_PARTS]
-    panels = (partial(_part, name, np.asarray(part)) for name, part in parts)
-    return draw_panels(where, partial(_convergence, history, method), *panels)
+    panels = [partial(_part, name, np.asarray(part)) for name, part in parts]
+    if len(history) > 1:
+        panels.append(partial(_convergence, history, method))
+    return draw_panels(where, *panels)
 
 
 def draw_path(where: Where, factors: Array, norms: Array) -> Drawn:
