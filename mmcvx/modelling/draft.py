@@ -16,6 +16,9 @@ from mmcvx.problems.base import Answer, Part, Problem, follows
 from mmcvx.problems.linalg import TINY, Array
 
 GAP, STEPS = 1e-8, 400  # for a fast route, before the conic solvers take over
+# A guess that leaves a route this far off has an absurd weight. Past this many numbers, the conic
+# solvers would spend the whole search's time on it.
+HOPELESS, SMALL = 0.1, 1000
 
 
 class Draft(Problem):
@@ -94,12 +97,15 @@ class Draft(Problem):
     @cached_property
     def optimum(self) -> tuple[Answer, float]:
         """An optimal answer and its objective, or None and NaN."""
-        router = Router(self.program)
+        router, gaps = Router(self.program), []
         for route in router.routes():
             found = router.certified(route, {"tol": GAP, "max_iter": STEPS}, warm=False)
             if found and found.gap <= 100 * GAP:
                 x = self.as_answer(self.variables.answer(found.measured.values))
                 return x, found.measured.objective
+            gaps += [found.gap] if found else []
+        if gaps and HOPELESS < min(gaps) < np.inf and self._graded.cvxpy_size() > SMALL:
+            return None, np.nan
         for x, _ in self._graded.cvxpy_answers():
             return self.as_answer(self._graded.named(x)), self._graded.objective(x)
         return None, np.nan

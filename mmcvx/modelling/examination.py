@@ -36,8 +36,9 @@ class CvxpyExamination(Examination):
         value, bound, best = self.measured.objective, self.solution.bound, self.solution.best
         least = min(value, best.measured.objective) if best else value
         allowed = self.tol * self.scale(least)
-        closed = value - bound <= allowed / 2 and self.is_near(value, bound)
-        return closed or value - least > allowed
+        # A bound that meets the best point cannot rise, however near the tolerance the answer is.
+        closed = value - bound <= allowed / 2 or least - bound <= allowed / 100
+        return (closed and self.is_near(value, bound)) or value - least > allowed
 
     def is_near(self, optimum: float, bound: float) -> bool:
         best = self.solution.best

@@ -1,10 +1,12 @@
 """`assume`, and a report that fits one screen."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from sklearn.linear_model import MultiTaskLasso
 
 import mmcvx
+from mmcvx.modelling.conic import search
 from mmcvx.problems import L21
 from mmcvx.problems.linalg import gaussian
 from mmcvx.solvers.table import PROBLEMS
@@ -87,6 +89,18 @@ def test_a_near_miss_names_a_tolerance_at_which_it_passes():
     assert mmcvx.check(problem, near, tol=report.passing_tolerance)
     assert not mmcvx.check(problem, near, tol=report.passing_tolerance / 3)
     assert np.isnan(mmcvx.check(problem, 3 * near).passing_tolerance)
+
+
+def test_a_near_miss_of_a_cvxpy_problem_costs_no_further_conic_solves(rng, monkeypatch):
+    A, Y, X = gaussian(rng, 16, 48), 1e-6 * gaussian(rng, 16, 6), cp.Variable((48, 6), complex=True)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(A @ X - Y) + 2e-5 * cp.mixed_norm(X, 2, 1)))
+    best, solves, propose = mmcvx.solve(program).x, [], search.propose
+    monkeypatch.setattr(search, "propose", lambda *given: solves.append(1) or propose(*given))
+    assert mmcvx.check(program, best)
+    for_a_pass = len(solves)
+    report = mmcvx.check(program, best + 1e-10 * gaussian(rng, 48, 6))
+    assert (report.verdict, report.passing_tolerance < 1e-2) == ("suboptimal", True)
+    assert len(solves) == 2 * for_a_pass
 
 
 def test_a_failure_without_a_hint_points_to_the_parts_and_says_if_time_ran_out(rng, monkeypatch):
