@@ -41,8 +41,8 @@ a claim that fails here may hold under another choice.
 Bands and brackets are 95% confidence intervals. The papers' methods are drawn solid, their baselines
 dashed and ours dash-dotted. A method keeps its colour, and its settings are shades of it.
 
-Each result gives its command, and [sweeps.md](sweeps.md) explains the options. To rebuild this page,
-run them with `--out FOLDER`, then `python benchmarks/results_page.py FOLDER`.
+Each result gives its command, and [Commands](commands.md#reproduce) explains the options. To rebuild
+this page, run them with `--out FOLDER`, then `python benchmarks/results_page.py FOLDER`.
 """  # noqa: E501
 #: What the results of each paper come to. Read them again when the results change.
 FINDINGS = {

@@ -97,10 +97,12 @@ def test_a_near_miss_of_a_cvxpy_problem_costs_no_further_conic_solves(rng, monke
     best, solves, propose = mmcvx.solve(program).x, [], search.propose
     monkeypatch.setattr(search, "propose", lambda *given: solves.append(1) or propose(*given))
     assert mmcvx.check(program, best)
-    for_a_pass = len(solves)
-    report = mmcvx.check(program, best + 1e-10 * gaussian(rng, 48, 6))
+    for_a_pass, near = len(solves), best + 1e-10 * gaussian(rng, 48, 6)
+    report = mmcvx.check(program, near, hints=False)
     assert (report.verdict, report.passing_tolerance < 1e-2) == ("suboptimal", True)
     assert len(solves) == 2 * for_a_pass
+    assert not mmcvx.check(program, near)
+    assert len(solves) <= 4 * for_a_pass  # the search for a cause may solve one altered problem
 
 
 def test_a_failure_without_a_hint_points_to_the_parts_and_says_if_time_ran_out(rng, monkeypatch):
