@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from docutils.nodes import SkipNode
 from math_core import LatexToMathML
 from sphinx.application import Sphinx
 
@@ -17,7 +18,6 @@ html_show_copyright = html_copy_source = False
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
-smartquotes = False  # they would turn --flags into dashes
 
 default_role = "py:obj"
 add_module_names = autodoc_inherit_docstrings = False
@@ -34,18 +34,15 @@ CONVERTER = LatexToMathML()
 
 
 def inline_formula(writer: Any, node: Any) -> None:
-    writer.body.append(CONVERTER.convert_with_local_counter(node.astext(), displaystyle=False))
-    node.clear()
+    writer.body.append(CONVERTER.convert_with_local_state(node.astext(), displaystyle=False))
+    raise SkipNode
 
 
 def displayed_formula(writer: Any, node: Any) -> None:
-    formula = CONVERTER.convert_with_local_counter(node.astext(), displaystyle=True)
+    formula = CONVERTER.convert_with_local_state(node.astext(), displaystyle=True)
     writer.body.append(f'<div class="formula">{formula}</div>')
-    node.clear()
+    raise SkipNode
 
 
 def setup(app: Sphinx) -> None:
-    def leave(writer: Any, node: Any) -> None:
-        pass
-
-    app.add_html_math_renderer("mathml", (inline_formula, leave), (displayed_formula, leave))
+    app.add_html_math_renderer("mathml", (inline_formula, None), (displayed_formula, None))

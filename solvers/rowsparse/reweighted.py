@@ -92,7 +92,7 @@ def reweighted(
     problem : L21 or MapL21
         The problem of the first pass.
     inner : callable, optional
-        `inner(problem)` returns a pass's answer, or anything with an `.x`. `mmcvx.ground_truth`
+        `inner(problem)` returns a pass's answer, or a result that holds it. `mmcvx.ground_truth`
         makes this a sequence of CVXPY problems, and `AdmmPasses` makes it juice:alg1 or juice:alg2.
         The default is a fast solver, warm-started.
     eps0 : float

@@ -110,7 +110,7 @@ def verify(
         `solver(instance)` returns an answer, as for `check`. Values that it leaves in a CVXPY
         variable are not read. One that raises or writes into its input spoils no other instance.
     problem : str, class, list or mapping
-        A name such as "l21", a problem class, or instances, which may be `cvxpy.Problem`s.
+        A name such as "l21", a problem class, or instances. Each may be a `cvxpy.Problem`.
     tol : float
         The tolerance, relative to each instance's scale.
     hints : bool
