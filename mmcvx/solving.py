@@ -23,7 +23,7 @@ def solve(problem: Any, method: str | None = None, **options: Any) -> Result:
     ----------
     problem : Problem or cvxpy.Problem
         An mmcvx problem, or any convex, geometric or quasiconvex CVXPY problem, in any units. Its
-        variables keep their values.
+        variables are not changed: the answer is in the result.
     method : str, optional
         One of the problem's methods, which `mmcvx list` prints. For a `cvxpy.Problem` it is a
         route: "l21", "simplex-qp", "sdr", "sparrow-gridless", "trace-sdp", "composite" or "conic".
@@ -45,7 +45,7 @@ def solve(problem: Any, method: str | None = None, **options: Any) -> Result:
     InputError
         If the problem is of none of those kinds, or the method does not fit it.
     NoOptimumError
-        If a `cvxpy.Problem` is proved infeasible or unbounded.
+        If the problem is proved infeasible or unbounded.
 
     Warns
     -----

@@ -281,7 +281,8 @@ class Problem(ABC):
         Returns
         -------
         float
-            A bound that holds whatever `x` is, and is tight if `x` is optimal. −∞ proves nothing.
+            A bound that holds whatever `x` is. For a convex problem it is tight if `x` is optimal.
+            −∞ proves nothing.
         """
         return -np.inf
 

@@ -32,7 +32,7 @@ class PowerGLM(PowerFit):
     y : array, L
         The power read through each probe, in linear units.
     snr : float
-        One over the noise power at an antenna, in the unit of y. It is not in decibels.
+        One over the noise power at an antenna, so in the inverse unit of y. It is not in decibels.
     mu : float
         μ ≥ 0, the weight of the trace, in the inverse unit of y.
     atoms : array, N×G, optional

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -117,8 +117,7 @@ def _driven(
     tol: float,
     keep_best: bool,
 ) -> Result:
-    if unknown := sorted(set(options) - set(Options.__annotations__)):
-        raise InputError(f"{unknown[0]}: not an option of this solver")
+    require_options(options)
     tol = validate.positive("tol", options.get("tol", tol), or_zero=True)
     max_iter = validate.integer("max_iter", options.get("max_iter", max_iter), least=0)
     callback, x0 = options.get("callback"), options.get("x0")
@@ -181,6 +180,13 @@ def _driven(
         message = f"{problem.name} solver ended at a gap of {gap:.1e}: {status.message}"
         warn(message)
     return Result(x, objective, gap, status, iteration, tuple(history))
+
+
+def require_options(options: Mapping[str, Any]) -> None:
+    if unknown := sorted(set(options) - set(Options.__annotations__)):
+        raise InputError(f"{unknown[0]}: not an option of this solver")
+    if (callback := options.get("callback")) is not None and not callable(callback):
+        raise InputError(f"callback: expected a function, got {type(callback).__name__}")
 
 
 def require(problem: object, *kinds: type[Problem]) -> None:

@@ -19,7 +19,7 @@ from mmcvx.problems.base import Answer
 from mmcvx.problems.display import progress_bar
 from mmcvx.problems.errors import InputError, NoOptimumError, warn
 from mmcvx.problems.threads import one_pool
-from mmcvx.solvers.driver import Options
+from mmcvx.solvers.driver import require_options
 from mmcvx.solvers.result import Record, Result, Status
 
 AIM, ENOUGH = 1e-7, 1e-6  # without a `tol`: the gap that is asked for, and the one that must do
@@ -31,8 +31,7 @@ class Run:
 
     def __init__(self, program: cp.Problem, method: str | None, options: dict[str, Any]) -> None:
         self.warm = options.pop("warm_start", True)
-        if unknown := sorted(set(options) - set(Options.__annotations__)):
-            raise InputError(f"{unknown[0]}: not an option of this solver")
+        require_options(options)
         if method not in (None, *NAMES):
             raise InputError(
                 f"method: expected one of {', '.join(NAMES)} for a cvxpy.Problem, got {method!r}"

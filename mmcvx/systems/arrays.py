@@ -34,7 +34,7 @@ def response(positions: ArrayLike, directions: ArrayLike) -> Array:
     Raises
     ------
     InputError
-        If the sizes disagree, or a value is out of range or not finite.
+        If the sizes disagree, or a value is not real and finite.
     """
     places = validate.matrix("positions", positions, real=True)
     why = "one column for each coordinate of the positions"
@@ -94,7 +94,7 @@ def ura(
     Raises
     ------
     InputError
-        If the sizes disagree, or a value is out of range or not finite.
+        If the sizes disagree, a value is not finite, or a size or the spacing is not positive.
     """
     sizes = [validate.integer("shape", n) for n in validate.vector("shape", shape, 2)]
     azimuth = validate.numbers("azimuths", azimuths, real=True, ranged=False)

@@ -91,7 +91,8 @@ def convex_concave(
     Raises
     ------
     InputError
-        If `program` is not convex, `start` does not fit it, or a parameter is left unset.
+        If `program` is not convex, `start` has an unknown name or a wrong shape, or a parameter is
+        left unset.
     NoOptimumError
         If the first subproblem is infeasible or unbounded.
 

@@ -39,6 +39,8 @@ def ball_gradient(problem: RelayDigital | TangentQCQP, **options: Unpack[Options
     ------
     InputError
         If the problem is of another kind, or an option is unknown or out of range.
+    NoOptimumError
+        If no point of a `TangentQCQP` meets its constraints.
     """
     require(problem, RelayDigital, TangentQCQP)
     A, b, power, expand, reduce = problem.ball

@@ -98,7 +98,8 @@ def reweighted(
     eps0 : float
         ε₀ > 0, in the unit of X.
     beta1 : float or array, n, optional
-        β₁. By default it is the problem's own weights.
+        β₁, in the unit of Y squared. By default it is the problem's weights, which suits rows of X
+        with a norm near one.
     passes : int
         The most passes to run.
     tol : float
@@ -176,7 +177,8 @@ class AdmmPasses:
         printed: bool = False,
         callback: Callable[[Array], object] | None = None,
     ) -> None:
-        self._rho, self._printed, self._callback = rho, printed, callback
+        self._rho = None if rho is None else validate.positive("rho", rho)
+        self._printed, self._callback = printed, callback
         self._limit = None if iterations is None else validate.integer("iterations", iterations)
         self._epsilon = validate.positive("epsilon", epsilon, or_zero=True)
         self._state: tuple[Pass, Splitting] | None = None

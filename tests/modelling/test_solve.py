@@ -87,6 +87,7 @@ def test_a_budget_a_callback_and_a_start(program):
         ({"method": "fista"}, "expected one of l21"),
         ({"method": "sdr"}, "does not fit"),
         ({"eps": 1e-3}, "eps: not an option"),
+        ({"callback": 3}, "callback: expected a function"),
         ({"tol": -1}, "tol"),
         ({"x0": np.ones(3)}, "X: expected"),
     ],

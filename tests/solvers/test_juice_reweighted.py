@@ -112,3 +112,8 @@ def test_bad_settings_are_refused_by_name(run):
     for name, value in ("eps0", 0), ("beta1", -1), ("passes", 0), ("problem", "l21"):
         with pytest.raises(mmcvx.InputError, match=f"^{name}"):
             run(**{"problem": PLAIN, "eps0": 1, name: value})
+
+
+def test_a_bad_penalty_is_refused_before_the_first_pass():
+    with pytest.raises(mmcvx.InputError, match="rho"):
+        AdmmPasses(-1.0)

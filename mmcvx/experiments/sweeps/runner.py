@@ -87,9 +87,10 @@ def sweep(
     Raises
     ------
     InputError
-        If the settings do not fit the trial's arguments, or a count is out of range.
+        If the settings do not fit the trial's arguments, a count is out of range, or the store
+        cannot be opened.
     SweepError
-        If every trial fails, a worker holds other code, or the store cannot be written.
+        If every trial fails, a worker holds other code, or a write to the store fails.
 
     Examples
     --------

@@ -38,7 +38,7 @@ def scattering_covariance(
     Raises
     ------
     InputError
-        If the sizes disagree, or a value is out of range or not finite.
+        If the sizes disagree, a value is not finite, or a power is negative.
     """
     theta = validate.vector("angles", angles)
     shares = np.full(len(theta), 1 / len(theta)) if powers is None else powers

@@ -34,7 +34,8 @@ class Estimate:
     grid : FourierGrid or other grid
         The G directions.
     powers : array, G
-        The power in each, in the unit of the noise. They are physical powers only after `refine`.
+        The power in each, in the unit of the squared sketches. They are physical powers only after
+        `refine`.
     result : Result or None
         The solver's, with its status and certified gap. A tracker's estimate has none.
     """

@@ -36,7 +36,7 @@ class Selection:
     Raises
     ------
     InputError
-        If an index is out of range, or comes twice in a row.
+        If an index is out of range, or comes twice in one slot.
     """
 
     def __init__(self, indices: ArrayLike, antennas: int) -> None:

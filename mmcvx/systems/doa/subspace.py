@@ -34,6 +34,8 @@ def decompose(
 ) -> tuple[Array, Array]:
     """Write a Toeplitz matrix as Σ sₖ a(θₖ)a(θₖ)ᴴ: the way from gridless SPARROW's S to angles.
 
+    It is exact only for a singular S. Too small a λ can give an S of full rank.
+
     Parameters
     ----------
     S : M×M

@@ -102,7 +102,7 @@ def learn(
         The number of elementary events.
     method : str
         "exact", the paper's "dmo" or "dual-gd", or its baselines "sdr" (through CVXPY) and "nnm".
-        All but the first start at random.
+        All start at random, and "exact" refines its start first.
     sweeps : int, optional
         How often both blocks are updated. By default "exact" runs until neither can improve, and
         the others run 10.

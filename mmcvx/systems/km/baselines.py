@@ -22,7 +22,7 @@ class Choice(NamedTuple):
     pair : (int, int)
         The transmit and the receive DFT beam, counted from 0.
     overhead : int
-        The channel uses that it took.
+        One channel use for each sounding, whatever its slots, and one for each feedback.
     """
 
     pair: tuple[int, int]

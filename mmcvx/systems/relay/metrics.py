@@ -81,7 +81,8 @@ class Design:
     Attributes
     ----------
     F1, F2 : array, M×K
-        The phase shifters on the receiving and on the sending side.
+        The phase shifters on the receiving and on the sending side. K is Ls for the method
+        "analog", and M for "digital".
     W : array, K×K
         The digital stage.
     precoder : array, Ms×Ls
@@ -93,7 +94,8 @@ class Design:
     destination_noise : float
         The noise power at each of the destination's antennas.
     problem : Relay
-        The problem that the two ends define. `x` is the answer to it.
+        The problem that the two ends define. `x` is the answer to it, unless the method is
+        "digital".
     status : Status
         Why the solver stopped.
     """

@@ -108,7 +108,8 @@ def check_reweighted(
     eps0 : float
         ε₀ in the later passes' weights β₁/(ε₀ + ‖xᵢ‖), in the unit of X.
     beta1 : float or array, n, optional
-        β₁. By default it is the problem's weights.
+        β₁, in the unit of Y squared. By default it is the problem's weights, which suits rows of X
+        with a norm near one.
     passes : int
         The most passes to run.
     tol : float
