@@ -75,6 +75,9 @@ class Run:
             if not tried:
                 raise
         else:
+            for variable in self.program.variables():  # a power of −1e-12 W has no decibels
+                if variable.size and variable.is_nonneg():
+                    values[variable.id] = np.maximum(values[variable.id], 0)
             status = Status.CONVERGED if record.gap <= self.enough else Status.STALLED
             reason = "it was asked for" if method else router.reason or "no faster route fits"
             result = Result(

@@ -119,10 +119,15 @@ class Formulation(Problem):
 
     @classmethod
     def _from_files(cls, data: dict[str, Any]) -> Self:
-        """Files hold doubles, and MATLAB has no flat vectors. So take the plainest reading that
-        builds, and flatten a column that would be broadcast against a vector.
+        """Files hold doubles, and MATLAB has no flat vectors. So a row or a column is flat if it is
+        in the example. Without one, take the plainest reading that builds.
         """
         readings = [data, _flattened(data)]
+        if example := cls._example():
+            shown = example.data
+            flat = _flattened({k: x for k, x in data.items() if _is_flat(shown.get(k))})
+            unknown = _flattened({k: x for k, x in data.items() if k not in shown})
+            readings = [data | flat, data | flat | unknown]
         binary = [name for name, x in data.items() if np.size(x) > 1 and np.isin(x, (0, 1)).all()]
         # Zeros and ones that index an array are a mask wherever they can be one.
         for count in range(len(binary), -1, -1):
@@ -133,18 +138,28 @@ class Formulation(Problem):
             for reading in pair:
                 with suppress(InputError):
                     built.append(cls(**reading))
+            if len({sum(v.size for v in problem._program.variables()) for problem in built}) > 1:
+                names = ", ".join(k for k, x in pair[0].items() if np.ndim(x) > np.ndim(pair[1][k]))
+                raise InputError(
+                    f"{names}: a row or a column can be a vector or a matrix, which here are two "
+                    f"problems. To show which, put `example = {cls.name}(...)` in its file"
+                )
             if built:
                 return min(built, key=lambda problem: extent(problem._program))
-        return cls(**data)
+        return cls(**readings[0])
+
+    @classmethod
+    def _example(cls) -> Self | None:
+        held = getattr(cls._build, "__globals__", {}).values()
+        return next((value for value in held if isinstance(value, cls)), None)
 
     @classmethod
     def bank(cls, rng: Seed = 0) -> Mapping[str, Problem]:
         """The `variants` of the first instance that the formulation's own module holds."""
         from mmcvx.modelling.banks.variants import variants
 
-        for value in getattr(cls._build, "__globals__", {}).values():
-            if isinstance(value, cls):
-                return variants(value, rng)
+        if example := cls._example():
+            return variants(example, rng)
         raise InputError(
             f"{cls.name} has no instance to make a bank from. Use mmcvx.variants(example), or "
             f"put `example = {cls.name}(...)` in its file"
@@ -152,8 +167,9 @@ class Formulation(Problem):
 
 
 def extent(program: cp.Problem) -> int:
-    """How many entries its expressions have between them."""
-    pending, total = [program.objective, *program.constraints], 0
+    """How many entries its expressions and constraints have between them."""
+    pending = [program.objective, *program.constraints]
+    total = sum(constraint.size for constraint in program.constraints)
     while pending:
         arguments = pending.pop().args
         total += sum(argument.size for argument in arguments)
@@ -178,6 +194,12 @@ def _datum(name: str, value: Any) -> Any:
 
 def _is_mask(array: Any) -> bool:
     return bool(np.ndim(array) and np.isin(array, (0, 1)).all() and not np.all(array))
+
+
+def _is_flat(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(isinstance(entry, Number) for entry in value)
+    return isinstance(value, np.ndarray) and value.ndim == 1
 
 
 def _flattened(data: dict[str, Any]) -> dict[str, Any]:

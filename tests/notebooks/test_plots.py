@@ -69,3 +69,14 @@ def test_what_cannot_be_drawn_is_refused(results):
         results["mean"].plot([0, 5])
     with pytest.raises(mmcvx.InputError, match="expected one curve"):
         results["mean"][0].plot()
+
+
+def test_a_sweep_draws_one_value_of_a_pinned_setting():
+    def trial(rng, gain, snr):
+        return {"power": gain * snr}
+
+    run = mmcvx.experiments.sweep(
+        trial, {"gain": [1, 3], "snr": [2, 4, 8]}, trials=2, jobs=1, store=None
+    )
+    (line,) = run.plot("power", gain=3).lines
+    assert line.get_xydata().tolist() == [[2, 6], [4, 12], [8, 24]]

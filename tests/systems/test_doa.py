@@ -198,3 +198,9 @@ def test_data_that_does_not_fit_the_array_is_pointed_out(rng):
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(mmcvx.InputError, match=message):
         doa.estimate(**{"snapshots": np.ones((4, 9))} | arguments)
+
+
+def test_transposed_snapshots_are_pointed_out(rng):
+    Y = received(ula(4, [0.9]), POWERS[:1], 1e-3 * WATTS, 24, rng)
+    with pytest.warns(UserWarning, match="Are the antennas the rows"):
+        doa.estimate(Y.T, sources=6)

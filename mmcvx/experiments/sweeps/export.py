@@ -73,24 +73,30 @@ def save(run: Sweep, path: PathLike) -> None:
         writer.writerows(table)
 
 
-def plot(run: Sweep, names: Sequence[str], x: str | None, db: bool, ax: Axes | None) -> Axes:
-    if x is not None and x not in run.over:
-        raise InputError(f"x: expected a swept setting, one of {list(run.over)}, got {x!r}")
+def plot(
+    run: Sweep,
+    names: Sequence[str],
+    x: str | None,
+    db: bool,
+    ax: Axes | None,
+    where: dict[str, Any],
+) -> Axes:
+    over = {name: values for name, values in run.over.items() if name not in where}
+    if x is not None and x not in over:
+        raise InputError(f"x: expected a swept setting, one of {list(over)}, got {x!r}")
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.gca()
-    across = x or next(iter(run.over), "")
+    across = x or next(iter(over), "")
     for name in names:
-        whole = run.mean(name).db() if db else run.mean(name)
-        own = np.shape(whole.value)[len(run.over) :]
+        whole = run.mean(name, **where).db() if db else run.mean(name, **where)
+        own = np.shape(whole.value)[len(over) :]
         # A trial that returns a curve is drawn along that curve, unless a setting is asked for.
-        along = (
-            list(run.over).index(across) if across and (x or not own) else np.ndim(whole.value) - 1
-        )
+        along = list(over).index(across) if across and (x or not own) else np.ndim(whole.value) - 1
         if along < 0:
             raise InputError(f"{name}: expected a swept setting or a curve to draw it along")
-        axes = [*run.over.items(), *(("index", list(range(size))) for size in own)]
+        axes = [*over.items(), *(("index", list(range(size))) for size in own)]
         label, places = axes.pop(along)
         if not all(isinstance(place, int | float) for place in places):
             places = list(map(str, places))

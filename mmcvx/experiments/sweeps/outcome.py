@@ -238,7 +238,12 @@ class Sweep:
         export.save(self, path)
 
     def plot(
-        self, *names: str, x: str | None = None, db: bool = False, ax: Axes | None = None
+        self,
+        *names: str,
+        x: str | None = None,
+        db: bool = False,
+        ax: Axes | None = None,
+        **where: Any,
     ) -> Axes:
         """Draw the means with their 95% intervals, a curve for each name and other setting.
 
@@ -253,13 +258,15 @@ class Sweep:
             Show 10 log₁₀ of the means.
         ax : matplotlib Axes, optional
             Where to draw. The default is the current axes.
+        **where
+            Swept settings to pin at one of their values, as in `snr=0`.
 
         Returns
         -------
         Axes
             The axes that were drawn on.
         """
-        return export.plot(self, names or self.names, x, db, ax)
+        return export.plot(self, names or self.names, x, db, ax, where)
 
     def _select(self, names: list[str], where: dict[str, Any]) -> Array:
         for name in names:

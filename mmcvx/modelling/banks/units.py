@@ -14,6 +14,7 @@ from mmcvx.problems.base import Answer, Problem
 from mmcvx.problems.linalg import Array, adjoint, gaussian
 
 TRIED = 250  # sets of exponents
+WAYS = 3  # such as the units of gain, of power and of frequency
 USUAL = 1e3  # data are at unit scale if each one's largest entry is within this factor of one
 
 #: The power of a unit in each datum.
@@ -42,12 +43,12 @@ def rescaled(problem: Problem, exponents: dict[str, Any], unit: float) -> Proble
 
 
 def dimensions(problem: Problem, x: Answer) -> list[Exponents]:
-    """Up to two independent ways to change units, tested at points around the solution x."""
+    """A few independent ways to change units, tested at points around the solution x."""
     names, found = list(peaks(problem)), list[tuple[int, ...]]()
     points = list(_around(problem.named(x)))
     expected = [_readings(_evaluable(problem), point, 1.0) for point in points]
     for powers in islice(sorted(product(range(3), repeat=min(len(names), 8)), key=sum), 1, TRIED):
-        if len(found) == 2 or np.linalg.matrix_rank([*found, powers]) == len(found):
+        if len(found) == WAYS or np.linalg.matrix_rank([*found, powers]) == len(found):
             continue
         other = rescaled(problem, dict(zip(names, powers, strict=False)), 2.0)
         draft = other and _evaluable(other)

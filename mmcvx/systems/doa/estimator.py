@@ -21,6 +21,8 @@ from mmcvx.systems.doa.geometry import Geometry, to_angles, to_cosines
 from mmcvx.systems.doa.likelihood import Fit, Likelihood
 from mmcvx.systems.doa.search import Search
 
+SEVERAL = 4  # snapshots; with fewer, more sources than snapshots are nothing unusual
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -101,12 +103,17 @@ def _observed(
     return compress(Y) / np.sqrt(Y.shape[1]), Y.shape[1]
 
 
-def _doubt(array: Geometry, fit: Fit, real: bool) -> str:
+def _doubt(array: Geometry, fit: Fit, real: bool, samples: int) -> str:
     """A sign that the data does not fit the array as it was described."""
     if real:
         return "the snapshots are real, so each source has a mirror image at minus its angle"
     if array.beam.min() > 10:
         return "the array is under a tenth of a wavelength wide. Is spacing in wavelengths?"
+    if SEVERAL <= samples < len(fit.cosines) and samples < array.size:
+        return (
+            f"it found {len(fit.cosines)} sources in {samples} snapshots of {array.size} antennas. "
+            "Are the antennas the rows?"
+        )
     beyond = np.linalg.norm(array.aliased(fit.cosines), axis=1) > 1 + array.beam.min() / 4
     if beyond.any():
         return "a source fits best beyond any real direction. Check spacing, elements and shape"
@@ -185,7 +192,7 @@ def estimate(
     if not fit.converged:
         message = "doa.estimate was still climbing at its limit on steps; try fewer sources"
         warn(message)
-    if doubt := _doubt(array, fit, snapshots is not None and np.isrealobj(factor)):
+    if doubt := _doubt(array, fit, snapshots is not None and np.isrealobj(factor), count):
         warn(f"doa.estimate: {doubt}", UserWarning)
     angles = to_angles(array.folded(fit.cosines))
     order = np.argsort(angles if array.axes == 1 else angles[:, 0])

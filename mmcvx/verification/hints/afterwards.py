@@ -58,6 +58,9 @@ def _edits(best: Array, X: Array) -> Iterator[tuple[str, str, Edit]]:
     yield "A phase or a sign is lost", "with the modulus of each entry", np.abs
     yield "A sign is imposed", "with its negative entries set to zero", lambda A: A * (A.real > 0)
     yield "The answer is rounded", "rounded to whole numbers", np.round
+    if best.ndim == 1:
+        ranks = np.abs(X).argsort().argsort()
+        yield "An order is lost", "in another order", lambda A: A[np.abs(A).argsort()][ranks]
     if best.ndim != 2 or min(best.shape) < 2:
         return
     truncated = "The rank is truncated"

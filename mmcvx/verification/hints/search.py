@@ -101,6 +101,9 @@ def _pairs(case: Case) -> Iterator[Mixup]:
             change = partial(_both, first.change, second.change)
             if not case.holds(change) or case.fits(change, shrunk):  # it would fit anything
                 continue
+            other, x = change(case.problem, case.x)
+            if other.objective(x) == other.objective(change(case.problem, shrunk)[1]):
+                continue  # its objective is constant, so any feasible point would fit
             if not (case.holds(first.change) or case.holds(second.change)):
                 words = (str(each.finding).replace("the answer", "it") for each in (first, second))
                 yield Mixup(Finding("Two causes hold together", ". ".join(words)), change)
