@@ -55,8 +55,8 @@ FINDINGS = {
     "short pilots the methods fall a little short of its figures, and our T-SBL is ahead of "
     "MAP-ADMM at a low SNR.",
     "km": "Most claims hang on the codebook and α, which the paper leaves open. With ours, the "
-    "model beats random beams while tracking but not at the first alignment, and learns up to 9 "
-    "times faster than SDRwR where the paper has 1,744.",
+    "model beats random beams while tracking but not at the first alignment, and learns under 10 "
+    "times faster than SDRwR where the paper has up to 1,744.",
     "relay": "From the printed all-ones start, sub-connected ISA ends far from the digital relay, "
     "which causes most of the failures. That start has rank one for a full-connected relay, whose "
     "claims mostly hold when it starts from the channels' phases.",
