@@ -13,7 +13,12 @@ def code_of(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
 
 
-@pytest.mark.parametrize("page", [*filter(code_of, PAGES)], ids=lambda page: page.name)
+def with_code(page):
+    first = page.name in ("README.md", "tutorial.md")
+    return pytest.param(page, id=page.name, marks=() if first else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("page", [with_code(page) for page in PAGES if code_of(page)])
 def test_python_blocks_run(page, python, tmp_path):
     (tmp_path / "page.py").write_text(code_of(page), "utf-8")
     assert "Warning" not in python("page.py").stderr

@@ -24,6 +24,7 @@ def test_radar_finds_the_measured_reflectors(python, root, data, seed):
     assert reflectors(done.stdout) == pytest.approx([0, 7], abs=1)
 
 
+@pytest.mark.slow
 def test_the_tutorial_is_short_and_works_with_every_command(python, root, tmp_path):
     source = (root / "examples/new_formulation.py").read_text()
     assert len(source.splitlines()) < 60

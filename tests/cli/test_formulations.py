@@ -26,6 +26,7 @@ def cli(python, root, tmp_path):
     return lambda *words, **options: python("-m", "mmcvx", *words, **options).stdout
 
 
+@pytest.mark.slow
 def test_verify_takes_the_formulation_and_a_scope(cli, tmp_path):
     words = "--solver", "mine.py:solver", "--assume", "real,unit-scale", "--plot", "gap.png"
     assert "assuming real, unit-scale" in cli("verify", "mine.py:completion", *words)

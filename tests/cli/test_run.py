@@ -19,6 +19,7 @@ from mmcvx.systems import aml, arrays, doa, juice, km, ml
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+@pytest.mark.slow
 def test_octave_drives_every_system(root, tmp_path):
     command = shlex.join([sys.executable, "-m", "mmcvx"])
     done = subprocess.run(

@@ -87,6 +87,7 @@ def test_the_decorator_makes_a_test_of_each_instance(pytester):
     pytester.runpytest_inprocess("-p", "no:xdist").assert_outcomes(passed=2, failed=18)
 
 
+@pytest.mark.slow
 def test_built_in_methods_are_tabulated(run):
     done = run("verify", "sparrow")
     assert done.returncode == 0
@@ -103,6 +104,7 @@ def test_a_right_function_passes_with_clean_json_and_a_plot(run, folder):
     assert not (folder / "mmcvx-failures").exists()
 
 
+@pytest.mark.slow
 def test_a_failure_is_saved_and_its_command_repeats_it(run, folder):
     done = run("verify", "l21", "--solver", "solvers.py:halved")
     assert done.returncode == 1
@@ -114,6 +116,7 @@ def test_a_failure_is_saved_and_its_command_repeats_it(run, folder):
     assert "0 of 1 instances" in again.stdout
 
 
+@pytest.mark.slow
 def test_a_hang_and_a_crash_are_reported_and_the_rest_runs(run):
     done = run("verify", "l21", "--solver", "solvers.py:unruly", "--timeout", 3, "--json")
     failed = {
@@ -172,6 +175,7 @@ def test_a_programs_error_output_is_shown_as_plain_text(run, folder):
     assert "\x1b" not in done.stdout
 
 
+@pytest.mark.slow
 def test_the_time_limit_ends_the_whole_process_group(run, folder):
     ticking = "import time\nwhile True: open('ticks', 'a').write('.'); time.sleep(0.02)"
     body = f"subprocess.Popen([sys.executable, '-c', {ticking!r}]); time.sleep(600)"
@@ -183,6 +187,7 @@ def test_the_time_limit_ends_the_whole_process_group(run, folder):
 
 
 @needs_octave
+@pytest.mark.slow
 def test_the_octave_example_passes_and_a_broken_copy_fails(run, folder, root):
     source = (root / "examples/octave/fista_l21.m").read_text()
     (folder / "right.m").write_text(source)
@@ -196,6 +201,7 @@ def test_the_octave_example_passes_and_a_broken_copy_fails(run, folder, root):
 
 
 @needs_octave
+@pytest.mark.slow
 def test_exported_instances_come_back_through_the_template(run, folder):
     assert run("export", "l21", "away").returncode == 0
     (folder / "my_solver.m").write_text(

@@ -96,6 +96,7 @@ def trial(rng, gain, victim):
     return {"values": gain * np.linalg.svdvals(A), "pid": os.getpid()}
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_serial_numbers(tmp_path):
     victim = tmp_path / "victim"
     options = {"over": {"gain": [1, 2]}, "fixed": {"victim": victim}, "trials": 100}

@@ -158,6 +158,7 @@ def stored(folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a process group")
+@pytest.mark.slow
 def test_a_killed_script_resumes(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     (tmp_path / "helper.py").write_text("def twice(x):\n    return 2 * x\n")

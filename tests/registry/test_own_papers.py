@@ -88,6 +88,7 @@ def test_the_commands_take_a_paper(folder, python):
     assert "Writer" in python("-m", "mmcvx", "cite", "mine", "--paper", "mine.toml").stdout
 
 
+@pytest.mark.slow
 def test_one_pytest_call_checks_the_links(folder, python):
     (inner := folder / "inner").mkdir()
     for name in "mine.toml", "my_shrinkage.py", "test_mine.py":
