@@ -41,6 +41,7 @@ def test_another_program_is_verified_and_its_fault_is_named(cli, tmp_path):
     assert "lam 0.50 times" in cli(*words, status=1)
 
 
+@pytest.mark.slow
 def test_export_solve_and_check(cli, gallery, tmp_path):
     cli("export", "mine.py:completion", "away")
     cli("solve", "mine.py:completion", "away/example.mat", "-o", "answer.npz")

@@ -16,7 +16,7 @@ from mmcvx import files
 from mmcvx.problems import L21, AmlSdp
 from mmcvx.problems.forms.conic import attempts
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="uses signals")]
 SLEEPER = """
 import os, time
 def solve(problem=None):

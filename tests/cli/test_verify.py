@@ -96,6 +96,7 @@ def test_built_in_methods_are_tabulated(run):
     assert run("verify", "sparrow", "--tol", "1e-17").returncode in (1, 3)
 
 
+@pytest.mark.slow
 def test_a_right_function_passes_with_clean_json_and_a_plot(run, folder):
     done = run("verify", "l21", "--solver", "solvers.py:right", "--json", "--plot", "gap.png")
     assert done.returncode == 0
@@ -139,6 +140,7 @@ def test_a_hang_and_a_crash_are_reported_and_the_rest_runs(run):
         (["--solver", "solvers.py:right"], "PROBLEM"),
     ],
 )
+@pytest.mark.slow
 def test_bad_usage_exits_2(run, words, said):
     done = run("verify", *words)
     assert done.returncode == 2

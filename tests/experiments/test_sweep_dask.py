@@ -14,7 +14,10 @@ from mmcvx.experiments import SweepError, sweep
 from mmcvx.experiments.sweeps import cluster as engine
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="shares a port as Linux does")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="shares a port as Linux does"),
+]
 
 # The scheduler has no dashboard, but always serves a status page, which must stay on loopback too.
 SCHEDULER = """
@@ -96,7 +99,6 @@ def trial(rng, gain, victim):
     return {"values": gain * np.linalg.svdvals(A), "pid": os.getpid()}
 
 
-@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_serial_numbers(tmp_path):
     victim = tmp_path / "victim"
     options = {"over": {"gain": [1, 2]}, "fixed": {"victim": victim}, "trials": 100}

@@ -153,9 +153,10 @@ print(*(Fingerprint().of(f) for f in (by_name, by_attribute, by_late_import)))
 
 def test_the_key_follows_mmcvx_modules_through_their_imports(tmp_path):
     package = tmp_path / "mmcvx"
+    links = shutil.ignore_patterns("problems", "solvers")
     for name in "", "problems", "solvers":  # an install keeps the last two apart
         folder = Path(importlib.import_module(f"mmcvx.{name}".strip(".")).__file__).parent
-        shutil.copytree(folder, package / name, dirs_exist_ok=True)
+        shutil.copytree(folder, package / name, ignore=None if name else links)
 
     def keys_after(hash_seed, additions):
         for file, text in additions.items():

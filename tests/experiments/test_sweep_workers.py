@@ -124,6 +124,7 @@ def test_a_panic_is_one_failed_trial():
         assert sweep(trial, {"bad": [0, 1]}, trials=1, jobs=1, store=None).failed == 1
 
 
+@pytest.mark.slow
 def test_only_the_trial_that_kills_its_worker_is_blamed():
     def trial(rng, k):
         return os._exit(1) if k == 57 else {"x": k}

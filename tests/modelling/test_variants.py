@@ -14,6 +14,7 @@ GALLERY = sorted((Path(__file__).parents[2] / "examples/gallery").glob("*.py"))
 
 
 @pytest.mark.parametrize("path", GALLERY, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_the_gallery_is_short_and_its_solvers_pass(path, gallery):
     assert len(GALLERY) == 6
     assert len([line for line in path.read_text().splitlines() if line.strip()]) < 25

@@ -132,6 +132,7 @@ def test_one_answer_has_its_cause_named(answer, words):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.slow
 def test_noise_gets_no_cause(name, rng):
     problem = next(iter(bank(name).values()))
     parts = problem.named(mmcvx.ground_truth(problem).x)

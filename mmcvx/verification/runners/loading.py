@@ -1,6 +1,7 @@
 """A user's function or class, named as file.py:name."""
 
 import importlib.util
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -9,15 +10,21 @@ from typing import Any
 
 from mmcvx.problems.errors import InputError
 
+# An editable install from a clone without symbolic links keeps these three apart.
+OWN_FOLDERS = tuple(
+    folder + os.sep
+    for package in ("mmcvx", "mmcvx.problems", "mmcvx.solvers")
+    for folder in importlib.import_module(package).__path__
+)
+
 
 def describe(error: BaseException) -> str:
     """An exception, with the last line of the user's own code that it passed through."""
-    package = Path(__file__).parents[2]
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
         if "site-packages" not in frame.filename
-        and not frame.filename.startswith(("<frozen", str(package)))
+        and not frame.filename.startswith(("<frozen", *OWN_FOLDERS))
     ]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"

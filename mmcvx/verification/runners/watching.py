@@ -9,7 +9,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-LIBRARIES = str(Path(__file__).parents[2]), str(Path(linecache.__file__).parent), "<frozen"
+from mmcvx.verification.runners.loading import OWN_FOLDERS
+
+LIBRARIES = *OWN_FOLDERS, str(Path(linecache.__file__).parent), "<frozen"
 LINES = 50_000  # a run that is longer did not stop at once
 PASSES = 2
 STOPPING_TEST = re.compile(r"\s*(while |if .*(tol|eps|converge|settled|allclose|\de-\d))")
