@@ -148,10 +148,9 @@ class CvxpyProblem(Problem):
     def objective(self, x: Any, /) -> float:
         return self.measured(self.as_answer(x)).objective
 
-    def misshapen(self, x: Answer) -> dict[str, float]:
+    def _misshapen(self, x: Answer, measured: PlainMeasurement) -> dict[str, float]:
         """How far each part is from its variable's structure, such as symmetry."""
-        given, measured, variables = self.named(x), self.measured(x), self.model.variables
-        found = {}
+        given, variables, found = self.named(x), self.model.variables, {}
         for name, nearest in variables.answer(measured.values).items():
             if (excess := np.abs(given[name] - nearest)).any():
                 size = measured.sizes[variables.copies[name].id]
@@ -163,11 +162,14 @@ class CvxpyProblem(Problem):
         return found
 
     def violations(self, x: Answer, /) -> dict[str, float]:
-        breaches = self.measured(x).breaches
+        return self.violations_by(x, self.measured(x))
+
+    def violations_by(self, x: Answer, measured: PlainMeasurement) -> dict[str, float]:
+        breaches = measured.breaches
         found = {c.name: breach.amount for c, breach in breaches if breach.amount > FEASIBLE}
         if slight := [breach.amount for _, breach in breaches if breach.amount <= FEASIBLE]:
             found["a constraint"] = max(slight)  # names take longer to make than the test
-        return self.misshapen(x) | found
+        return self._misshapen(x, measured) | found
 
     def repair(self, x: Answer, /) -> Answer:
         variables = self.model.variables

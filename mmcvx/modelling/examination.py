@@ -9,7 +9,7 @@ import numpy as np
 from mmcvx.modelling import moving
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
-from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
+from mmcvx.modelling.measurement import DOUBTFUL, DUST, FEASIBLE
 from mmcvx.modelling.model import Measurement
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
@@ -44,15 +44,19 @@ class CvxpyExamination(Examination):
         best = self.solution.best
         return self.measured.is_near(optimum, bound, self.tol, best and best.measured.objective)
 
-    def violations(self) -> dict[str, float]:
-        if self.measured.violation > self.tol and self.solution.best is None:
-            # Constants that are the rounding of some earlier sum can make some entries too
-            # small to solve for. Then the answer can be neither passed nor refuted.
-            model, values = self.problem.model, self.measured.values
-            lenient = Measurement(model, values, dust=DOUBTFUL).violation
-            if lenient <= self.tol:
-                return self.problem.misshapen(self.x) | {"a constraint": lenient}
-        return super().violations()
+    def excuse(self) -> str:
+        """Sizes are estimates, so it takes a far larger breach to refute than to withhold a pass."""
+
+        def holds(dust: float) -> bool:
+            lenient = self.measured.forgiving(dust, DOUBTFUL)
+            return max(self.problem.violations_by(self.x, lenient).values(), default=0) <= self.tol
+
+        if holds(DUST):
+            return "only through entries that may be rounded zeros; if they are, set them to zero"
+        # Constants that are the rounding of some earlier sum can be too small to solve for.
+        if self.solution.best is None and holds(DOUBTFUL):
+            return "only through constants that may be rounded zeros, and that no solver meets"
+        return ""
 
     def sides(self, constraint: str) -> str:
         return self.measured.sides(constraint)

@@ -5,9 +5,9 @@ elsewhere hides nothing. Only a row in which everything stands for zero takes th
 zeros have from the rest of the problem.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -18,6 +18,9 @@ from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.constants import dense
 from mmcvx.modelling.evaluation import Function, LeastTerm, Point, Reach
 from mmcvx.problems.linalg import EPS, Array, hermitian_part
+
+if TYPE_CHECKING:
+    from mmcvx.modelling.measurement import PlainMeasurement
 
 #: A violation up to this is the rounding of the point and of the test.
 EXACT = 2e-13
@@ -54,22 +57,32 @@ class Comparison(NamedTuple):
 
 
 class Test:
-    """The constraints at one point. `sizes` is called only if one of them is not met exactly.
+    """The constraints at one point. Its sizes are asked for only if one is not met exactly.
 
     A constant below the share `dust` of its row's size is taken for a rounded zero.
     """
 
-    def __init__(self, point: Point, sizes: Callable[[], Mapping[int, Array]], dust: float) -> None:
-        self.point, self._sizes, self.dust = point, sizes, dust
+    def __init__(self, measured: "PlainMeasurement") -> None:
+        self.measured, self.point, self.dust = measured, measured.point, measured.dust
 
     @cached_property
     def _coarse(self) -> Reach:
-        return Reach(self.point, self._sizes(), _STEP, helpful=True)
+        return Reach(self.point, self.measured.sizes, _STEP, helpful=True)
+
+    @cached_property
+    def _live(self) -> dict[int, Array]:
+        """The entries that do not stand for zero."""
+        values = self.point.values
+        return {key: np.abs(values[key]) > NOISE * size for key, size in self._coarse.sizes.items()}
+
+    @cached_property
+    def _usual(self) -> Reach:
+        sizes = {key: self.measured.usual_sizes[key] * live for key, live in self._live.items()}
+        return Reach(self._fine.point, sizes, _STEP, True, fixed=0)
 
     @cached_property
     def _fine(self) -> Reach:
-        sizes, values = self._coarse.sizes, self.point.values
-        live = {key: np.abs(values[key]) > NOISE * size for key, size in sizes.items()}
+        sizes, values, live = self._coarse.sizes, self.point.values, self._live
         point = self.point
         if not all(mask.all() for mask in live.values()):
             point = Point({key: values[key] * mask for key, mask in live.items()})
@@ -119,19 +132,20 @@ class Test:
         if not (excess <= EXACT * size).all():
             coarse = reach(self._coarse)
             size = np.where(size > self.dust * coarse, size, coarse)
-            size = np.clip(CANCELLED * self._left_over(comparison, size), 1e-7 * size, size)
+            rounding = np.maximum(EXACT * size, self.dust * reach(self._usual))
+            size = np.clip(CANCELLED * self._left_over(comparison, rounding), 1e-7 * size, size)
         amounts = excess / np.maximum(size, _LEAST)
         faint = self._faint(net, whole, lambda: reach(self._variables))
         amounts = np.fmax(amounts, (excess - ROUNDING * whole) / faint)
         return np.where(excess > 0, np.nan_to_num(amounts, nan=np.inf, posinf=np.inf), 0)
 
-    def _left_over(self, comparison: Comparison, size: Array) -> Array:
+    def _left_over(self, comparison: Comparison, rounding: Array) -> Array:
         """What counts when the large terms cancel: the lesser side, and the row's constants or
-        else its smallest term.
+        else its smallest term. None of them counts unless it is above `rounding`.
         """
 
         def told(part: Array) -> Array:
-            return np.where(part > EXACT * size, part, np.inf)
+            return np.where(part > rounding, part, np.inf)
 
         least = told(comparison.reach(self._constants))
         if not (least < np.inf).all():

@@ -14,7 +14,7 @@ from mmcvx.problems.linalg import EPS, TINY
 
 FEASIBLE = 1e-9  # the violation of a point that counts as feasible; conic solvers get no closer
 DUST = 8 * EPS  # of its row: a constant this small is a rounded zero
-DOUBTFUL = 1e-10  # and one this small may be, if no solver can meet it
+DOUBTFUL = 1e-10  # a constant or an entry this small may be one too, so it refutes nothing
 ZERO = 1e-10  # of its terms: how closely an optimum of zero can be told, and must be met
 BOUND_ROUNDING = 5 * ROUNDED  # a bound pays for the rounding of every row and every column
 USUAL_TOLERANCE = 1e-6  # the tolerance at which the floors of the scale are what they say
@@ -52,6 +52,11 @@ class PlainMeasurement:
     @cached_property
     def sizes(self) -> Values:
         return self.plain_sizes
+
+    @cached_property
+    def usual_sizes(self) -> Values:
+        """How large each entry could have been, which says what constants are rounding."""
+        return self.sizes
 
     @cached_property
     def objective(self) -> float:
@@ -148,7 +153,7 @@ class PlainMeasurement:
     @cached_property
     def breaches(self) -> list[tuple[Condition, Breach]]:
         """The conditions that are not met exactly."""
-        test = Test(self.point, lambda: self.sizes, self.dust)
+        test = Test(self)
         with np.errstate(all="ignore"):
             found = [(each, test.breach(each.constraint)) for each in self.statement.conditions]
         return [(condition, breach) for condition, breach in found if breach.amount > 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.conic.form import Form
-from mmcvx.modelling.conic.sizes import Sizes
+from mmcvx.modelling.conic.sizes import ROUNDED, Sizes
 from mmcvx.modelling.measurement import DUST, ZERO, PlainMeasurement, Statement
 from mmcvx.modelling.snapshot import Snapshot
 from mmcvx.modelling.variables import Columns, Values, Variables
@@ -57,6 +57,9 @@ class Measurement(PlainMeasurement):
 
     An answer cannot widen its own tolerances by being huge along a flat direction: no size exceeds
     that at the `reference`, a solver's point, by more than the answer's rounding needs.
+
+    A constant below the share `dust` of its row is a rounded zero, and so is an entry below the
+    share `rounded` of its size.
     """
 
     def __init__(
@@ -65,9 +68,15 @@ class Measurement(PlainMeasurement):
         values: Values,
         reference: "Measurement | None" = None,
         dust: float = DUST,
+        rounded: float = ROUNDED,
     ) -> None:
         super().__init__(model.statement, values, dust)
-        self.model, self.reference = model, reference
+        self.model, self.reference, self.rounded = model, reference, rounded
+
+    def forgiving(self, dust: float, rounded: float) -> "Measurement":
+        """The same point, with other shares taken for rounding."""
+        reference = self.reference and self.reference.forgiving(dust, rounded)
+        return Measurement(self.model, self.values, reference, dust, rounded)
 
     def _natural(self, objective: float) -> Sizes:
         form, columns = self.model.form, self.model.columns
@@ -92,9 +101,25 @@ class Measurement(PlainMeasurement):
         return self._deflated(sizes, self.reference.plain_sizes) if self.reference else sizes
 
     @cached_property
-    def sizes(self) -> Values:
+    def _with_objective(self) -> Sizes:
         size = self.size_of(self.objective)
         telling = SMALL * self.noise / ZERO < size < np.inf
-        natural = self._natural(size) if telling else self._without_objective
-        sizes = self.model.columns.gathered(natural.for_constraints(), self.values)
-        return self._deflated(sizes, self.reference.sizes) if self.reference else sizes
+        return self._natural(size) if telling else self._without_objective
+
+    @cached_property
+    def usual_sizes(self) -> Values:
+        sizes = self.model.columns.gathered(self._with_objective.usual, self.values)
+        return self._deflated(sizes, self.reference.usual_sizes) if self.reference else sizes
+
+    @cached_property
+    def sizes(self) -> Values:
+        found = self._with_objective.for_constraints(self.rounded)
+        sizes, reference = self.model.columns.gathered(found, self.values), self.reference
+        if reference is None:
+            return sizes
+        # A solver's noise on a zero can pass for a small entry. It must not limit a smaller one.
+        limits = {
+            key: np.maximum(size, reference.usual_sizes[key] * (np.abs(self.values[key]) <= size))
+            for key, size in reference.sizes.items()
+        }
+        return self._deflated(sizes, limits)

@@ -105,6 +105,10 @@ class _Examination(Examination):
     def sides(self, constraint: str) -> str:
         return self.conic.sides(constraint)
 
+    def excuse(self) -> str:
+        own = self.problem.problem.violations(self.x)
+        return "" if max(own.values(), default=0) > self.tol else self.conic.excuse()
+
     def witness(self) -> Answer | None:
         repairs = type(self.problem.problem).repair is not Problem.repair
         return self.x if repairs or self.problem.auxiliary else self.conic.witness()

@@ -32,6 +32,10 @@ class Examination:
         """The values that a broken constraint compares, in words."""
         return ""
 
+    def excuse(self) -> str:
+        """Why a broken constraint may be rounding alone, in words; empty if it cannot be."""
+        return ""
+
     def witness(self) -> Answer | None:
         """The point whose repair stands for the answer, or None if none is near enough."""
         return self.x

@@ -134,6 +134,8 @@ class Sizes:
             limits = np.ones(len(x))
         self.limits = np.where(~self.anchored & (limits < LIMITLESS), limits, 0)
         self.largest = self._by_variable(rows.x)
+        #: How large each entry could have been, before its rows at this point hold it down.
+        self.usual = np.minimum(self.sizes, self.largest)
 
     def _by_variable(self, values: Array) -> Array:
         largest = np.zeros(self.group.max() + 2)
@@ -141,17 +143,20 @@ class Sizes:
         return largest[self.group] * self.own
 
     def _capped(self, sizes: Array) -> Array:
-        rows, dust = self.rows, self.dust * np.minimum(self.sizes, self.largest)
+        rows, dust = self.rows, self.dust * self.usual
         return np.maximum(rows.capped(np.maximum(sizes * self.own, rows.x), dust), rows.x)
 
-    def for_constraints(self) -> Array:
+    def for_constraints(self, rounded: float) -> Array:
         """A slack row or a loose limit may be far larger than any solution, so it excuses only
         rounding. So does any size above that of a variable's largest entry, unless all are noise.
+
+        An entry below the share `rounded` of a firm size is always taken for a rounded zero.
         """
         noise = self._by_variable(1.0 * (self.rows.x > NOISE * self.sizes)) == 0
         held = np.minimum(self.sizes, np.where(self.firm & noise, np.inf, self.largest))
         held = np.where(self.anchored, held, UNTIED * self.largest)
-        return self._capped(np.maximum(held, ROUNDED / NOISE * (self.sizes + self.limits)))
+        dust = np.where(self.firm, rounded, ROUNDED) * (self.sizes + self.limits)
+        return self._capped(np.maximum(held, dust / NOISE))
 
     def for_objective(self, step: float) -> Array:
         """For moves of `step` times each size. Without a size of its own, an entry moves by its

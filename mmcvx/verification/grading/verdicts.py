@@ -138,6 +138,8 @@ class _Grading:
 
         tol, known, behind = self.tol, self.known, report.suboptimality
         if self.violation > tol:
+            if not behind > tol and (excuse := self.exam.excuse()):
+                return conclude(Verdict.INCONCLUSIVE, f"it breaks {self._breach()}, but {excuse}")
             return conclude(Verdict.INFEASIBLE, f"it breaks {self._breach()}", True)
         if (known.lower_bound - known.objective) / self.scale > tol:
             message = "a feasible point lies below the bound: rounding, or a faulty certificate"
