@@ -35,6 +35,13 @@ def unpacked(rows: Array, order: int) -> Array:
     return matrix
 
 
+def congruence(L: Array) -> Array:
+    """U ↦ LULᵀ, as a matrix that acts on the rows of a PSD block."""
+    i, j, factor = triangle(len(L))
+    Li, Lj = L[i] * factor[:, None], L[j]
+    return (Li[:, i] * Lj[:, j] + Li[:, j] * Lj[:, i]) * (factor / 2)
+
+
 def assembled(pieces: list[Entries], shape: tuple[int, int]) -> Any:
     rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape)
@@ -259,11 +266,10 @@ def _root(Y: Array, margin: float = 0.0) -> Array | None:
 
 def _psd_frame(Y: Array) -> Entries:
     """U ↦ LULᵀ. A large block gets only its diagonal, and so must lie well inside."""
-    i, j, factor = triangle(len(Y))
+    i, j, _ = triangle(len(Y))
     if len(Y) > LARGEST_FRAMED or (L := _root(Y)) is None:
         rows = np.arange(len(i))
         return rows, rows, np.sqrt(np.abs(Y[i, i] * Y[j, j]))
-    Li, Lj = L[i] * factor[:, None], L[j]
-    S = (Li[:, i] * Lj[:, j] + Li[:, j] * Lj[:, i]) * (factor / 2)
+    S = congruence(L)
     rows, columns = np.nonzero(S)
     return rows, columns, S[rows, columns]

@@ -106,8 +106,11 @@ def polished(form: Form, proposal: Proposal) -> Array:
 
 def proves_infeasible(form: Form, proposal: Proposal) -> bool:
     """Without its objective a feasible problem has the optimum zero, so no bound can be above."""
-    bound = lower_bound(form.without_objective(), proposal)
-    return bound > RAY_MARGIN * float(np.abs(form.b) @ np.abs(proposal.y))
+    y, empty = proposal.y, form.without_objective()
+    sizes, margin = np.abs(y / proposal.scaling.rows), RAY_MARGIN * np.abs(form.b) @ np.abs(y)
+    # The only rays may have exact zeros, where a solver leaves noise.
+    rays = y, y * (sizes > NEGLIGIBLE * sizes.max())
+    return any(lower_bound(empty, proposal._replace(y=ray)) > margin for ray in rays)
 
 
 def proves_endless(form: Form, proposal: Proposal) -> bool:

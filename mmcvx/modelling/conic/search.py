@@ -10,6 +10,7 @@ from scipy.linalg import qr, solve_triangular
 
 from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proposals import Proposal, Request, propose
+from mmcvx.modelling.conic.recentring import recentred
 from mmcvx.modelling.conic.scaling import Scaling, as_posed, fitted, is_usual
 from mmcvx.problems.forms.conic import CLARABEL_LARGEST_CONE
 from mmcvx.problems.limits import limit
@@ -42,13 +43,16 @@ def proposals(form: Form) -> Iterator[Proposal]:
     if order > CLARABEL_LARGEST_CONE:
         return
     clarabel = partial(Request, "CLARABEL", seconds=seconds)
-    scalings = []
+    scalings, solved = [], []
     for start in starts:
         scalings.append(start())
-        yield from _refined(
-            form, scalings[-1], clarabel(TIGHT), [*map(clarabel, (TIGHTEST, LOOSE))]
-        )
+        later = [*map(clarabel, (TIGHTEST, LOOSE))]
+        for found in _refined(form, scalings[-1], clarabel(TIGHT), later):
+            solved += [found] * (found.claim == "solved")
+            yield found
     yield from _orthogonal(form, scalings[0], clarabel(TIGHT))
+    for found in solved[:1] + solved[1:][-1:]:
+        yield from recentred(form, found, seconds)
     if (
         order < SCS_FIRST
         and len(form.b)

@@ -1,0 +1,48 @@
+"""Problems on which conic solvers stall: exact nulls, strong jammers, and rays on an edge."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+
+import mmcvx
+from mmcvx.problems.linalg import gaussian
+
+
+def outer(v):
+    return np.outer(v, v.conj())
+
+
+def test_a_relaxation_with_exact_nulls(rng):
+    h, G = 1e-5 * gaussian(rng, 4), 1e-4 * gaussian(rng, 1, 4)
+    Q, free = cp.Variable((4, 4), hermitian=True), null_space(G)
+    limits = [Q >> 0, cp.real(cp.trace(Q)) <= 0.2, cp.real(cp.trace(G @ Q @ G.conj().T)) <= 0]
+    program = cp.Problem(cp.Maximize(cp.real(h.conj() @ Q @ h)), limits)
+    beam = free @ free.conj().T @ h
+    best = 0.2 * outer(beam / np.linalg.norm(beam))
+    report = mmcvx.check(program, best, hints=False)
+    assert (report.verdict, report.proven) == ("optimal", True)
+    assert report.lower_bound >= 0.2 * np.vdot(beam, beam).real
+    assert not mmcvx.check(program, 0.9999 * best, hints=False)
+
+
+@pytest.mark.parametrize("jammer", [1e5, 1e6])
+def test_a_relaxation_with_a_strong_jammer(jammer):
+    a, j = np.exp(1j * np.pi * np.outer([0.1, 0.6], np.arange(6)))
+    R, W = 1e-13 * (np.eye(6) + jammer * outer(j)), cp.Variable((6, 6), hermitian=True)
+    heard = cp.real(a.conj() @ W @ a)
+    program = cp.Problem(cp.Minimize(cp.real(cp.trace(R @ W))), [W >> 0, heard >= 1])
+    beam = a - j * np.vdot(j, a) * jammer / (1 + 6 * jammer)
+    best = outer(beam / np.vdot(a, beam))
+    report = mmcvx.check(program, best, hints=False)
+    assert (report.verdict, report.proven) == ("optimal", True)
+    assert not mmcvx.check(program, 1.00001 * best, hints=False)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_ray_whose_other_multipliers_must_be_zero(unit):
+    """Flow is conserved round a cycle, which any amount may join, yet one node demands more."""
+    x = cp.Variable(6)
+    cycle = [cp.diff(x[:3]) == 0, x[3] + x[4] == x[5], x >= 0, x[3] >= unit, x[5] <= unit / 2]
+    with pytest.raises(mmcvx.NoOptimumError, match="infeasible"):
+        mmcvx.ground_truth(cp.Problem(cp.Minimize(cp.sum(x)), cycle))
