@@ -145,3 +145,12 @@ def test_what_is_kept_goes_with_the_problem(rng):
     del program
     gc.collect()
     assert alive() is None
+
+
+@pytest.mark.parametrize("kind", [{}, {"complex": True}, {"hermitian": True}], ids=str)
+def test_a_matrix_inequality_leaves_the_skew_part_free(rng, kind):
+    X, (Y, C) = cp.Variable((3, 3), **kind), 1e-6 * rng.standard_normal((2, 3, 3))
+    Y = Y + Y.T if "hermitian" in kind else Y
+    result = mmcvx.solve(cp.Problem(cp.Minimize(cp.sum_squares(X - Y)), [X >> C]))
+    shortfall = np.minimum(np.linalg.eigvalsh(Y + Y.T - C - C.T) / 2, 0)
+    assert result.objective == pytest.approx(shortfall @ shortfall, rel=1e-7, abs=0)

@@ -3,11 +3,15 @@
 from math import prod
 from typing import Any
 
+import numpy as np
+
+from mmcvx.modelling.constants import cleaned
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reading
 from mmcvx.modelling.routes.route import MATRIX_INEQUALITY, PairedRoute, continued
 from mmcvx.problems.composite import Composite
-from mmcvx.problems.linalg import Array
+from mmcvx.problems.linalg import Array, adjoint
+from mmcvx.problems.terms.affine import Affine, Space
 from mmcvx.problems.terms.function import Set
 from mmcvx.problems.terms.losses import Squares
 from mmcvx.problems.terms.sets import Box, Semidefinite
@@ -21,6 +25,13 @@ SMALL = 2000  # with fewer numbers than this, a conic solver beats as many itera
 GOOD = 1e-6  # a gradient method that stalls closer than this has met the rounding of the data
 
 
+def _is_hermitian(x: Affine, space: Space) -> bool:
+    """For a multiple of one unknown plus a constant. `>>` leaves any skew part free."""
+    (piece,), offset = x.pieces, cleaned(np.broadcast_to(x.offset, x.shape))
+    mirrored = space.blocks[piece.source].hermitian and not piece.factor.imag
+    return bool(mirrored and np.array_equal(offset, adjoint(offset)))
+
+
 class CompositeRoute(PairedRoute):
     name = "composite"
     problem: Composite
@@ -30,13 +41,12 @@ class CompositeRoute(PairedRoute):
         self.problem = problem = Composite(
             reading.space, terms, reading.c, reading.constant, earlier and earlier.problem
         )
+        for k, term in enumerate(terms):
+            cone = isinstance(term.function, Semidefinite)
+            if cone and (k in problem.mapped or not _is_hermitian(term.argument, reading.space)):
+                raise Unfit(MATRIX_INEQUALITY, reading.origin(term))
         mapped, rows = [terms[k] for k in problem.mapped], 0
         for term in mapped:
-            if isinstance(term.function, Semidefinite):
-                raise Unfit(
-                    MATRIX_INEQUALITY,
-                    reading.origin(term),
-                )
             rows += isinstance(term.function, Box) * prod(term.argument.shape)
             if rows > MOST_INEQUALITIES:
                 raise Unfit("{} makes too many linear inequalities", reading.origin(term))
