@@ -1,17 +1,19 @@
 """Any DCP `cvxpy.Problem`, presented as an mmcvx problem."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling import moving, wording
+from mmcvx.modelling import moving
 from mmcvx.modelling.examination import CvxpyExamination
-from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
+from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE, PlainMeasurement
 from mmcvx.modelling.model import Measurement, Model
 from mmcvx.modelling.routing import Router
+from mmcvx.modelling.slips import slips
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
 from mmcvx.problems import validate
@@ -38,8 +40,9 @@ class CvxpyProblem(Problem):
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
         self.model = Model(program)
         self._remarks = tuple(self.model.snapshot.remarks)
+        self._altered = bool(self._remarks)
         self.sign = self.model.snapshot.sign
-        self.slips = wording.slips(self.model.snapshot.program, len(program.constraints))
+        self.slips = slips(self.model.snapshot.program, len(program.constraints))
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
         self.auxiliary = set(map(self.model.variables.name, listed))
         if unknown := self.auxiliary - set(self.parts):
@@ -153,12 +156,14 @@ class CvxpyProblem(Problem):
         given, variables, found = self.named(x), self.model.variables, {}
         for name, nearest in variables.answer(measured.values).items():
             if (excess := np.abs(given[name] - nearest)).any():
-                size = measured.sizes[variables.copies[name].id]
+                key = variables.copies[name].id
+                size = np.maximum(measured.sizes[key], np.abs(measured.values[key]))
                 if name in variables.structures:
                     size = size.max()
                 elif size.ndim == 2 and size.shape[0] == size.shape[1]:
                     size = np.maximum(size, np.sqrt(np.outer(size.diagonal(), size.diagonal())))
-                found[f"{name} is of its declared kind"] = (excess / np.maximum(size, TINY)).max()
+                amount = (excess / np.maximum(size, TINY)).max()
+                found[f"{name} is of its declared kind, {variables.kind(name)}"] = amount
         return found
 
     def violations(self, x: Answer, /) -> dict[str, float]:
@@ -189,6 +194,11 @@ class CvxpyProblem(Problem):
     def _examine(self, answer: Any, tol: float) -> Examination:
         return CvxpyExamination(self, answer, tol)
 
+    def _second_opinion(self) -> Problem | None:
+        rough = self.solution.reference
+        stuck = self.solution.best is None and rough is not None and rough.measured.has_residues
+        return _WithoutResidues(self) if stuck else None
+
     # CVXPY
 
     def to_cvxpy(self) -> cp.Problem:
@@ -206,6 +216,17 @@ class CvxpyProblem(Problem):
         if (rough := self.solution.reference) is None:
             return None
         return self.model.variables.answer(rough.measured.values), rough.proposal.solver
+
+
+class _WithoutResidues(CvxpyProblem):
+    """With what is left of cancelled constants taken for zero, since no solver can meet it."""
+
+    def __init__(self, problem: CvxpyProblem) -> None:
+        model = copy(problem.model)
+        model.dust = DOUBTFUL
+        remarks = (*problem._remarks, "constants that are only rounding were taken for zeros")
+        vars(self).update(vars(problem), model=model, _remarks=remarks, _measured={}, _completed={})
+        del vars(self)["solution"]
 
 
 def _key(arrays: Mapping[Any, Array]) -> bytes:

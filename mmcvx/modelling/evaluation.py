@@ -34,6 +34,10 @@ class Point:
             self._known[id(node)] = node, evaluate(node, [self(part) for part in node.args])
         return self._known[id(node)][1]
 
+    def assume(self, node: Any, value: Array) -> None:
+        """Give an atom this value in place of its own."""
+        self._known[id(node)] = node, value
+
     @cached_property
     def origin(self) -> "Point":
         return Point({key: 0 * value for key, value in self.values.items()})

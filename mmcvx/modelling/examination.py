@@ -9,7 +9,7 @@ import numpy as np
 from mmcvx.modelling import moving
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
-from mmcvx.modelling.measurement import DOUBTFUL, DUST, FEASIBLE
+from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
@@ -45,17 +45,22 @@ class CvxpyExamination(Examination):
         return self.measured.is_near(optimum, bound, self.tol, best and best.measured.objective)
 
     def excuse(self) -> str:
-        """Sizes are estimates, so it takes a far larger breach to refute than to withhold a pass."""
+        """Sizes are estimates, so refuting takes a far larger breach than withholding a pass."""
 
         def holds(dust: float) -> bool:
-            lenient = self.measured.forgiving(dust, DOUBTFUL)
+            # Without the reference, which may be a failed solver's point.
+            lenient = Measurement(self.problem.model, self.measured.values, None, dust, DOUBTFUL)
             return max(self.problem.violations_by(self.x, lenient).values(), default=0) <= self.tol
 
-        if holds(DUST):
+        worst = max(self.violations().values(), default=0.0)
+        if self.measured.blur > max(worst, self.tol):
+            return "that may be the rounding of an ill-conditioned quad_form"
+        if worst > self.tol and holds(self.measured.dust):
             return "only through entries that may be rounded zeros; if they are, set them to zero"
-        # Constants that are the rounding of some earlier sum can be too small to solve for.
-        if self.solution.best is None and holds(DOUBTFUL):
-            return "only through constants that may be rounded zeros, and that no solver meets"
+        # The rounding of some earlier sum shows by its few digits, or is too small to solve for.
+        suspect = self.solution.best is None or self.measured.has_residues
+        if worst > self.tol and suspect and holds(DOUBTFUL):
+            return "only through constants that may be rounded zeros; if they are, set them to zero"
         return ""
 
     def sides(self, constraint: str) -> str:
@@ -68,7 +73,12 @@ class CvxpyExamination(Examination):
         if self.measured.violation > self.tol:
             return None
         moved = moving.repaired(self.solution, self.measured, self.tol)
-        if moved is None or not self.solution.is_sound(moved):
+        if moved is None:
+            return None
+        if not self.solution.is_sound(moved):
+            self.stranded = (
+                "no point was found strictly inside the cones, so a breach may be hidden"
+            )
             return None
         return self.problem.model.variables.answer(moved.values)
 
@@ -102,7 +112,7 @@ class CvxpyExamination(Examination):
             for k, x in measured.values.items()
         )
         step = FEASIBLE if all(near.all() for near in same) else ANSWER_ROUNDING
-        depths = (zero - objective for zero in (0.0, self.problem.model.form.offset))
+        depths = (zero - objective for zero in measured.zeros)
         below_zero = max((d for d in depths if 0 < d <= self._doubt(objective)), default=0.0)
         # Nine digits of a carrier frequency leave hertz, so the objective must also read as zero.
         small = min(measured.removable(step), self.tol)
@@ -113,7 +123,9 @@ class CvxpyExamination(Examination):
         nine digits. Otherwise those digits may buy its lead, as with M(1 − b) at b = 1 − 1e-14.
         """
         ours, theirs = self.measured, self.problem.measured(best)
-        bought = 2 * ours.rounding + (theirs.violation and theirs.removable(theirs.violation))
+        bought = max(2 * ours.rounding, ours.last_digits) + ours.form_rounding
+        bought += theirs.violation and theirs.removable(theirs.violation)
+        bought += ours.blur * theirs.size_of(theirs.objective)
         if ours.objective - theirs.objective <= bought or not self.solution.is_sound(theirs):
             return False
         values = {

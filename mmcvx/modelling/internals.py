@@ -4,7 +4,8 @@
 """
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -73,6 +74,8 @@ REARRANGEMENTS = (
     cp.upper_tri,
 )
 STACKS = Hstack, Vstack, Concatenate
+#: Atoms that change no value, and that a reader need not see.
+UNWRITTEN = Promote, broadcast_to, Wrap
 
 
 def rebuilt(node: Any, arguments: list[Any]) -> Any:
@@ -112,6 +115,14 @@ def own_domain(atom: Any) -> list[Any]:
     return atom._domain()
 
 
+def subscript(node: Any) -> tuple[Any, ...] | None:
+    """What stood between the brackets of x[...], or None for any other node."""
+    if not isinstance(node, index | special_index):
+        return None
+    key = node._orig_key if isinstance(node, index) else node.key
+    return key if isinstance(key, tuple) else (key,)
+
+
 def assign(leaf: Any, value: Any) -> None:
     """Set a variable's or a parameter's value as it is, without CVXPY's checks."""
     leaf.save_value(value)
@@ -131,22 +142,53 @@ def without_parameters(program: cp.Problem) -> cp.Problem:
 
 
 class _Logarithms(cp.reductions.Dgp2Dcp):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__()
+        self.steps: list[tuple[Any, list[Any], Any]] = []
+
     def canonicalize_expr(self, expr: Any, args: list[Any], *more: Any, **named: Any) -> Any:
-        # CVXPY gives the logarithm of a maximum the sign of the maximum, which floors that at one.
+        found: tuple[Any, list[Any]]
         if isinstance(expr, cp.max | cp.min | cp.maximum | cp.minimum):
-            return expr.copy(args), []
-        return super().canonicalize_expr(expr, args, *more, **named)
+            # CVXPY gives the logarithm of a maximum its sign, which floors that at one.
+            found = expr.copy(args), []
+        elif isinstance(expr, cp.quad_over_lin):  # it would sum over every axis
+            found = cp.log_sum_exp(2 * args[0], expr.axis, expr.keepdims) - args[1], []
+        else:
+            found = super().canonicalize_expr(expr, args, *more, **named)
+        if isinstance(expr, Atom) and not found[1]:
+            self.steps.append((expr, args, found[0]))
+        return found
 
 
-def in_logarithms(program: cp.Problem) -> tuple[cp.Problem, dict[int, cp.Variable]]:
-    """A geometric program as a convex one, and the logarithm of each of its variables, by id."""
+class InLogarithms(NamedTuple):
+    """A geometric program as a convex one, and the logarithm of each of its variables, by id.
+
+    `steps` has each atom that needed no new variable, its arguments' logarithms, and its own.
+    """
+
+    program: cp.Problem
+    variables: dict[int, cp.Variable]
+    steps: list[tuple[Any, list[Any], Any]]
+
+
+def in_logarithms(program: cp.Problem) -> InLogarithms:
     reduction = _Logarithms()
-    convex = reduction.apply(program)[0]
-    return convex, {old.id: new for old, new in reduction.canon_methods._variables.items()}
+    with _compiling():
+        convex = reduction.apply(program)[0]
+    variables = {old.id: new for old, new in reduction.canon_methods._variables.items()}
+    return InLogarithms(convex, variables, reduction.steps)
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, IndexError, AssertionError) as error:
+        raise InputError(f"problem: CVXPY cannot compile it: {error!r}") from error
 
 
 def level_set(atom: Any, level: Array, side: int) -> list[Any]:
-    """Convex constraints for a ratio, a product or the like being at most (1) or at least (−1)."""
+    """Convex constraints for a scalar atom being at most (1) or at least (−1) a level."""
     try:
         found = (sets.sublevel if side > 0 else sets.superlevel)(atom, cp.Constant(level))
     except (RuntimeError, ValueError) as error:
@@ -201,7 +243,8 @@ def compiled(program: cp.Problem) -> Compiled:
             kind: _isolating(methods[kind]) for kind in (PowerApprox, GeoMeanApprox, PnormApprox)
         }
         to_cones.cone_canon_methods = methods | means
-        data, inverses = chain.apply(program)
+        with _compiling():
+            data, inverses = chain.apply(program)
         form = _form(data, float(inverses[-1]["offset"]))
         numbers = {inverses[-1][chain.solver.VAR_ID]: np.arange(1.0, len(form.c) + 1)}
         steps = list(zip(chain.reductions, inverses, strict=True))[-2::-1]

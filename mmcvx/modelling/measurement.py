@@ -1,8 +1,10 @@
 """What can be measured at a point on the user's own expressions, without solving."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.conic.sizes import ROUNDED, UNTIED
@@ -28,6 +30,13 @@ class Statement(NamedTuple):
     objective: Any
     offset: float
     conditions: list[Condition]
+
+
+def _logarithms(node: Any) -> Iterator[Any]:
+    if isinstance(node, cp.log | cp.log_det):
+        yield node
+    for part in node.args:
+        yield from _logarithms(part)
 
 
 class PlainMeasurement:
@@ -94,9 +103,27 @@ class PlainMeasurement:
         terms = self._objective_terms(entries, 1e-12, True, 1e-12)
         return 4 * EPS * (terms + abs(self.statement.offset))
 
+    @property
+    def last_digits(self) -> float:
+        """What the last digits of the entries may cost, as past the kink of a heavy penalty."""
+        entries = {key: np.abs(x) for key, x in self.values.items()}
+        return DUST * self._objective_terms(entries, DUST, True, DUST)
+
+    @cached_property
+    def zeros(self) -> set[float]:
+        """The values that the objective may be counted from.
+
+        log(noise + gp) is the rate plus a constant that depends on the unit of power, so such an
+        objective also counts from its value where every variable is zero.
+        """
+        zeros = {0.0, self.statement.offset}
+        with np.errstate(all="ignore"):
+            hides = any(map(np.any, map(self.point.origin, _logarithms(self.statement.objective))))
+        return zeros | {self._at_zero} if hides and np.isfinite(self._at_zero) else zeros
+
     def size_of(self, value: float) -> float:
-        """An added constant does not widen a tolerance."""
-        return min(abs(value), abs(value - self.statement.offset))
+        """A constant does not widen a tolerance."""
+        return min(abs(value - zero) for zero in self.zeros)
 
     def scale(self, optimum: float, bound: float, doubt: float | None = None) -> float:
         """The optimum's size, floored at the objective's rounding. It is wider only for an optimum
@@ -107,7 +134,7 @@ class PlainMeasurement:
         """
         size, rounding = self.size_of(optimum), self.rounding
         floor = min(rounding, COARSEST * size)
-        for zero in {0.0, self.statement.offset}:
+        for zero in self.zeros:
             height = optimum - zero
             if abs(optimum - bound) < TOLD_APART * abs(height) or bound > zero + rounding:
                 continue

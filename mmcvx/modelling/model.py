@@ -1,6 +1,7 @@
 """A user's problem with its conic form, and the sizes that the form gives to a point."""
 
 from functools import cached_property
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from mmcvx.modelling import internals
 from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.sizes import ROUNDED, Sizes
-from mmcvx.modelling.measurement import DUST, ZERO, PlainMeasurement, Statement
+from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.measurement import DOUBTFUL, DUST, ZERO, PlainMeasurement, Statement
 from mmcvx.modelling.snapshot import Snapshot
 from mmcvx.modelling.variables import Columns, Values, Variables
 from mmcvx.problems.errors import InputError
@@ -16,10 +18,13 @@ from mmcvx.problems.limits import limit
 
 SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
 INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
+RESIDUE_BITS = 12  # binary digits that survive when two equal numbers cancel; a datum has 53
 
 
 class Model:
     def __init__(self, program: cp.Problem) -> None:
+        #: The share of its row below which a constant is a rounded zero.
+        self.dust = DUST
         self.snapshot = Snapshot(program)
         self.variables = Variables(self.snapshot.variables, self.snapshot.originals)
 
@@ -58,8 +63,7 @@ class Measurement(PlainMeasurement):
     An answer cannot widen its own tolerances by being huge along a flat direction: no size exceeds
     that at the `reference`, a solver's point, by more than the answer's rounding needs.
 
-    A constant below the share `dust` of its row is a rounded zero, and so is an entry below the
-    share `rounded` of its size.
+    An entry below the share `rounded` of its size is a rounded zero. `dust` overrules the model's.
     """
 
     def __init__(
@@ -67,16 +71,41 @@ class Measurement(PlainMeasurement):
         model: Model,
         values: Values,
         reference: "Measurement | None" = None,
-        dust: float = DUST,
+        dust: float | None = None,
         rounded: float = ROUNDED,
     ) -> None:
-        super().__init__(model.statement, values, dust)
+        super().__init__(model.statement, values, dust or model.dust)
         self.model, self.reference, self.rounded = model, reference, rounded
 
-    def forgiving(self, dust: float, rounded: float) -> "Measurement":
-        """The same point, with other shares taken for rounding."""
-        reference = self.reference and self.reference.forgiving(dust, rounded)
-        return Measurement(self.model, self.values, reference, dust, rounded)
+    @cached_property
+    def _forms(self) -> list[tuple[Any, float, float]]:
+        """Each `quad_form` as a sum of squares, with its value and the rounding of its matrix."""
+        found = []
+        for x, sizes, squares in self.model.snapshot.forms:
+            entries = np.abs(self.point(x)).ravel()
+            found.append((squares, self.point(squares).item(), DUST * entries @ (sizes @ entries)))
+        return found
+
+    @property
+    def blur(self) -> float:
+        """The largest share of a `quad_form` that may be rounding, among those above it."""
+        shares = (rounding / value for _, value, rounding in self._forms if rounding < value)
+        return float(max(shares, default=0.0))
+
+    @cached_property
+    def form_rounding(self) -> float:
+        """What that rounding may add to the objective. The forms' factors do not show it."""
+        if not self._forms:
+            return 0.0
+        lowered = Point(self.values)
+        for squares, value, rounding in self._forms:
+            lowered.assume(squares, np.full(squares.shape, max(value - rounding, 0.0)))
+        with np.errstate(all="ignore"):
+            fall = self.objective - np.real(lowered(self.statement.objective)).item()
+        return float(fall) if 0 < fall < np.inf else 0.0
+
+    def removable(self, step: float) -> float:
+        return super().removable(step) + self.form_rounding
 
     def _natural(self, objective: float) -> Sizes:
         form, columns = self.model.form, self.model.columns
@@ -105,6 +134,12 @@ class Measurement(PlainMeasurement):
         size = self.size_of(self.objective)
         telling = SMALL * self.noise / ZERO < size < np.inf
         return self._natural(size) if telling else self._without_objective
+
+    @property
+    def has_residues(self) -> bool:
+        """Whether there are doubtful constants, and each has as few digits as 0.1 + 0.2 − 0.3."""
+        mantissas = np.frexp(self._with_objective.constants_below(DOUBTFUL))[0]
+        return bool(len(mantissas) and not (np.ldexp(mantissas, RESIDUE_BITS) % 1).any())
 
     @cached_property
     def usual_sizes(self) -> Values:

@@ -10,6 +10,8 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.constants import safe_constant, square_root
+from mmcvx.modelling.mending import mended
+from mmcvx.modelling.variables import lost_structure
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
 
@@ -43,8 +45,10 @@ class Snapshot:
             raise InputError("problem: expected at least one variable, got none")
         if program.is_mixed_integer():
             raise InputError("problem: expected a convex problem, got integer or boolean variables")
-        #: What was done to the data, for reports.
+        #: What was done to the data beyond its rounding, so that no proof holds for it as given.
         self.remarks: list[str] = []
+        #: For each `quad_form`: its vector, the sizes of its matrix, and its sum of squares.
+        self.forms: list[tuple[Any, Any, Any]] = []
         self._copies: dict[int, Any] = {}
         self._fixed: dict[int, bool] = {}
         self._implied: list[Condition] = []
@@ -57,6 +61,7 @@ class Snapshot:
             for k, constraint in enumerate(program.constraints)
         ]
         binding = [condition.constraint for condition in stated + self._implied]
+        binding += [each for variable in originals for each in lost_structure(self._copy(variable))]
         self.program = cp.Problem(cp.Minimize(self.objective), binding)
         _require_dcp(self.program)
         #: The user's variables and our copies, by the names that answers use.
@@ -106,13 +111,9 @@ class Snapshot:
         if isinstance(node, cp.real | cp.imag | cp.conj) and not arguments[0].is_complex():
             # CVXPY refuses these in a problem that has nothing complex.
             return 0 * arguments[0] if isinstance(node, cp.imag) else arguments[0]
-        if isinstance(node, cp.tr_inv) and arguments[0].is_complex():  # CVXPY cannot compile it
-            return self._with_domain(
-                cp.matrix_frac(np.eye(node.args[0].shape[0]), *arguments), node
-            )
         if isinstance(node, internals.Power) and node.p.value is None:
             _value(node.p)
-        return self._with_domain(internals.rebuilt(node, arguments), node)
+        return self._with_domain(mended(node, arguments), node)
 
     def _inside(self, function: Any) -> Any:
         """A function that a perspective evaluates at x/s, so that its domain is not that of x."""
@@ -123,8 +124,9 @@ class Snapshot:
         return copy
 
     def _with_domain(self, copy: Any, node: Any) -> Any:
-        if isinstance(copy, internals.Atom) and not isinstance(copy, internals.AffAtom):
-            needs = internals.own_domain(copy)
+        atom = copy.args[0] if isinstance(copy, cp.reshape) else copy  # as it may be mended
+        if isinstance(atom, internals.Atom) and not isinstance(node, internals.AffAtom):
+            needs = internals.own_domain(atom)
             self._domains += [Condition(need, "the domain of {}", node) for need in needs]
         return copy
 
@@ -141,6 +143,8 @@ class Snapshot:
                 if not F.shape[0]:
                     return 0 * cp.sum_squares(x)
                 squares = cp.sum_squares(safe_constant(F) @ cp.vec(x, order="F"))
+                squares = mended(squares, squares.args)
+                self.forms.append((x, abs(P), squares))
                 return cp.reshape(squares if sign > 0 else -squares, form.shape, order="F")
         raise NotConvex(
             f"problem: expected a DCP problem, but the matrix in {brief(form)} is indefinite"

@@ -12,6 +12,8 @@ from mmcvx.problems.linalg import Array, hermitian_part
 
 #: Arrays by the id of a variable.
 Values = dict[int, Array]
+_KINDS = {"hermitian": "Hermitian", "diag": "diagonal", "sparsity": "sparse", "imag": "imaginary"}
+_KINDS |= dict.fromkeys(["symmetric", "PSD", "NSD"], "symmetric")
 
 
 def of_its_kind(variable: cp.Variable, value: Array) -> Array:
@@ -27,8 +29,24 @@ def of_its_kind(variable: cp.Variable, value: Array) -> Array:
         mask = np.zeros(variable.shape, bool)
         mask[variable.sparse_idx] = True
         value = value * mask
-    mirrored = any(kind[word] for word in ("symmetric", "hermitian", "PSD", "NSD"))
-    return hermitian_part(value) if mirrored else value
+    if kind["symmetric"]:  # a complex one is not Hermitian
+        return (value + value.mT) / 2
+    return hermitian_part(value) if any(map(kind.get, ("hermitian", "PSD", "NSD"))) else value
+
+
+def lost_structure(variable: cp.Variable) -> list[Any]:
+    """The constraints behind a complex variable's attributes, which CVXPY leaves out."""
+    kind = variable.attributes
+    if not variable.is_complex():
+        return []
+    if kind["symmetric"]:
+        mirrored = np.arange(variable.size).reshape(variable.shape).mT.ravel()
+        entries = cp.vec(variable, order="C")
+        return [entries == entries[mirrored]]
+    if kind["diag"] or kind["sparsity"]:
+        zeros = of_its_kind(variable, np.full(variable.shape, 1j)) == 0
+        return [variable[zeros] == 0] if zeros.any() else []
+    return variable.domain + [cp.real(variable) == 0] * (kind["imag"] and variable.is_hermitian())
 
 
 class Variables:
@@ -47,6 +65,11 @@ class Variables:
         if len(variables) == 1 and (key is variables[0] or hasattr(variables[0], "toeplitz")):
             return self._names.get(variables[0].id, f"another problem's {variables[0].name()}")
         return str(key)
+
+    def kind(self, name: str) -> str:
+        """A variable's structure, in a word."""
+        declared = (word for key, word in _KINDS.items() if self.copies[name].attributes[key])
+        return "Toeplitz" if name in self.structures else next(declared, "real")
 
     def values(self, answer: Mapping[str, Array]) -> Values:
         """The nearest values of each variable's kind."""

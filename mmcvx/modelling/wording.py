@@ -1,27 +1,33 @@
-"""A user's expressions in words: short forms of them, and warnings about their usual slips."""
+"""A user's expression on one line, much as they typed it.
 
-import re
+CVXPY's own text has every entry of the data and every default argument, and fails on `x[None]`.
+"""
+
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.evaluation import Point
-from mmcvx.modelling.variables import of_its_kind
+from mmcvx.modelling import internals
+from mmcvx.modelling.constants import dense
 
 LONGEST = 100
-
-
-def _shown(node: Any) -> str:
-    """CVXPY's own text, with the shape of each array in place of its entries."""
-    with np.printoptions(threshold=4, edgeitems=1, precision=3):
-        text = str(node)
-        for constant in sorted(node.constants(), key=lambda c: -c.size):
-            if constant.size > 3:
-                text = text.replace(str(constant), f"[{'×'.join(map(str, constant.shape))}]")
-    text = re.sub(r"Promote\(([^,()]+), \([\d, ]*\)\)", r"\1", " ".join(text.split()))
-    text = re.sub(r"PnormApprox|Pnorm", "norm", text).replace("PowerApprox", "power")
-    return re.sub(r" \+ -\(?0\.0\)?( >>)", r"\1", text).replace("+ -", "- ")
+_RELATIONS = {
+    cp.constraints.Inequality: "{} <= {}",
+    cp.constraints.Equality: "{} == {}",
+    cp.constraints.NonNeg: "{} >= 0",
+    cp.constraints.Zero: "{} == 0",
+    cp.constraints.PSD: "{} >> 0",
+}
+_PRODUCTS = {cp.multiply: "*", internals.MulExpression: "@", internals.DivExpression: "/"}
+_NAMES = {
+    "Pnorm": "norm",
+    "QuadForm": "quad_form",
+    "MatrixFrac": "matrix_frac",
+    "GeoMean": "geo_mean",
+    "diag_mat": "diag",
+    "diag_vec": "diag",
+}
 
 
 def brief(node: Any) -> str:
@@ -30,46 +36,61 @@ def brief(node: Any) -> str:
     return text if len(text) <= LONGEST else f"{text[:55]} ... {text[-40:]}"
 
 
-def _unstructured(expression: Any) -> list[cp.Variable]:
-    """An expression's square variables that are not declared Hermitian."""
-    if isinstance(expression, cp.Variable):
-        square = expression.ndim == 2 and expression.shape[0] == expression.shape[1] > 1
-        return [expression] if square and not expression.is_hermitian() else []
-    return [variable for part in expression.args for variable in _unstructured(part)]
+def _shown(node: Any) -> str:
+    if isinstance(node, cp.Constant):
+        return _constant(node)
+    if isinstance(node, cp.Variable | cp.Parameter):
+        return node.name()
+    if isinstance(node, internals.UNWRITTEN):
+        return _shown(node.args[0])
+    if isinstance(node, internals.AddExpression):
+        terms = [text for text in map(_shown, node.args) if text not in ("0", "-0")]
+        return " + ".join(terms).replace("+ -", "- ") or "0"
+    if isinstance(node, internals.NegExpression):
+        return f"-{_factor(node.args[0])}"
+    if isinstance(node, internals.transpose):
+        return f"{_factor(node.args[0], alone=True)}.T"
+    if (key := internals.subscript(node)) is not None:
+        return f"{_factor(node.args[0], alone=True)}[{', '.join(map(_index, key))}]"
+    if sign := _PRODUCTS.get(type(node)):
+        return f"{_factor(node.args[0])} {sign} {_factor(node.args[1], alone=sign == '/')}"
+    if relation := _RELATIONS.get(type(node)):
+        return relation.format(*map(_shown, node.args))
+    return _call(node)
 
 
-def slips(program: cp.Problem, stated: int) -> list[str]:
-    """Ways of writing that CVXPY reads otherwise than most people mean them."""
-    found = []
-    for k, constraint in enumerate(program.constraints[:stated]):
-        if isinstance(constraint, cp.constraints.PSD):
-            loose = _unstructured(constraint.args[0])
-            if loose and not _is_hermitian(constraint.args[0]):
-                kind = "hermitian" if loose[0].is_complex() else "symmetric"
-                found.append(
-                    f"constraint {k} applies >> to {loose[0].name()}, which is not declared "
-                    f"{kind}=True, so only its {kind} part is constrained"
-                )
-    real = [v for v in program.variables() if v.attributes["PSD"] and not v.is_complex()]
-    for part in (program.objective, *program.constraints) if real else ():
-        if any(leaf.is_complex() for leaf in (*part.constants(), *part.parameters())):
-            met = {variable.id for variable in part.variables()}
-            found += [
-                f"{variable.name()} has PSD=True, which makes it real, but it meets complex data; "
-                "for a complex matrix use hermitian=True and >> 0"
-                for variable in real
-                if variable.id in met
-            ]
-    return list(dict.fromkeys(found))
+def _constant(node: cp.Constant) -> str:
+    if not 0 < node.size <= 3:
+        return f"[{'×'.join(map(str, node.shape))}]"
+    values = dense(node.value).ravel() + 0.0
+    entries = ", ".join(f"({value:g})" if value.imag else f"{value.real:g}" for value in values)
+    return f"[{entries}]" if node.ndim else entries
 
 
-def _is_hermitian(expression: Any) -> bool:
-    """Whether it is Hermitian at a random value of each variable."""
-    rng = np.random.default_rng(0)
-    values = {
-        v.id: of_its_kind(v, rng.random(v.shape) + 1j * rng.random(v.shape))
-        for v in expression.variables()
-    }
-    zero = Point({key: 0 * value for key, value in values.items()})
-    M = Point(values)(expression) - zero(expression)
-    return bool((np.abs(M - M.conj().swapaxes(-1, -2)) <= 1e-9 * np.abs(M).max()).all())
+def _factor(node: Any, alone: bool = False) -> str:
+    """In brackets if it is a sum. One that must stand `alone` gets them for a product too."""
+    while isinstance(node, internals.UNWRITTEN):
+        node = node.args[0]
+    loose = isinstance(node, internals.AddExpression) or (alone and type(node) in _PRODUCTS)
+    return f"({_shown(node)})" if loose else _shown(node)
+
+
+def _index(part: Any) -> str:
+    if isinstance(part, slice):
+        limits = part.start, part.stop, *[part.step] * (part.step is not None)
+        return ":".join("" if limit is None else str(limit) for limit in limits)
+    return "..." if part is Ellipsis or np.size(part) > 3 else str(np.asarray(part).tolist())
+
+
+def _call(node: Any) -> str:
+    name, arguments = type(node).__name__.removesuffix("Approx"), [*map(_shown, node.args)]
+    if isinstance(node, cp.quad_over_lin) and arguments[1] == "1":
+        name, arguments = "sum_squares", arguments[:1]
+    if isinstance(node, internals.Power):
+        arguments.append(_shown(node.p))
+    if isinstance(node, internals.Pnorm) and node.p != 2:
+        arguments.append(f"{float(node.p):g}")
+    if isinstance(node, internals.Atom) and getattr(node, "axis", None) is not None:
+        arguments.append(f"axis={node.axis}")
+    name = _NAMES.get(name, name.lower()) if isinstance(node, cp.Expression) else name
+    return f"{name}({', '.join(arguments)})"

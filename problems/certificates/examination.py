@@ -24,6 +24,8 @@ class Examination:
         self.problem, self.x, self.tol = problem, problem.as_answer(answer), tol
         #: What was done to the answer or the problem, for the report.
         self.remarks = list(problem._remarks)
+        #: Why there is no `witness`, if there is none.
+        self.stranded = "no exactly feasible point was found near it"
 
     def violations(self) -> dict[str, float]:
         return self.problem.violations(self.x)

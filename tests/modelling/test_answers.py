@@ -110,7 +110,10 @@ def test_declared_structure_is_a_constraint(kind):
     X, C = cp.Variable((2, 2), **kind), np.array([[1, 2.0], [-2, 3]])
     program = cp.Problem(cp.Minimize(cp.sum_squares(X - C)))
     assert mmcvx.check(program, np.diag([1, 3]))
-    assert "declared kind" in mmcvx.check(program, C, hints=False).message
+    assert (
+        f"declared kind, {next(iter(kind))[:4]}"
+        in mmcvx.check(program, C, hints=False).message.lower()
+    )
 
 
 def test_bounds_given_by_a_parameter():

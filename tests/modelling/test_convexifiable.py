@@ -109,3 +109,80 @@ def test_what_is_none_of_these_is_refused():
     ratio = cp.quad_form(y, 1e-13 * np.diag([1, -1.0])) / (1 + cp.sum(y))
     with pytest.raises(mmcvx.InputError, match="indefinite"):
         check(cp.Problem(cp.Minimize(ratio), [y <= 1]), [0, 0])
+
+
+@pytest.mark.parametrize("spelling", ["ratio", "least", "product"])
+def test_a_vector_of_targets_holds_entry_by_entry(links, spelling):
+    p, targets = cp.Variable(4, nonneg=True), np.array([0.5, 2, 1, 1.5])
+    signal, rest = cp.multiply(links[0], p), NOISE + links[1] @ p
+    best = np.linalg.solve(np.diag(links[0] / targets) - links[1], np.full(4, NOISE))
+    served = signal / rest >= targets
+    if spelling == "least":  # of two bands, the second twice as good
+        bands = cp.vstack([signal, 2 * signal]).T / cp.vstack([rest, rest]).T
+        served = cp.min(bands, axis=1) >= targets
+    if spelling == "product":
+        served = cp.multiply(p, p[::-1] + 1) >= best * (best[::-1] + 1)
+    program = cp.Problem(cp.Minimize(cp.sum(p)), [served])
+    verdicts = [check(program, k * best).verdict for k in (0.999, 1, 1.001)]
+    assert verdicts == ["infeasible", "optimal", "suboptimal"]
+
+
+def test_a_denominator_must_keep_its_sign():
+    x = cp.Variable()
+    assert check(cp.Problem(cp.Minimize(1 / x), [x >= 1, x <= 3]), 3)
+    with pytest.raises(mmcvx.InputError, match="denominator of one sign"):
+        check(cp.Problem(cp.Minimize(1 / x), [x >= -1, x <= 3]), 3)
+
+
+@pytest.mark.parametrize("kind", ["pos", "nonneg"])
+def test_a_constant_in_the_objective_widens_no_tolerance(kind):
+    x, y = (cp.Variable(**{kind: True}) for _ in range(2))
+    program = cp.Problem(cp.Minimize(1e6 + x / y), [x >= 1, y <= 2, y >= 1])
+    assert check(program, {x: 1, y: 2})
+    assert check(program, {x: 1, y: 1.999}).verdict == "suboptimal"
+
+
+def test_underflow_and_zero_over_zero_refute_nothing():
+    p = cp.Variable(2, nonneg=True)
+    errors = cp.Problem(cp.Minimize(cp.exp(-(2e-10 * p[0] / (4e-15 + 1e-14 * p[1])))), [p <= MOST])
+    assert check(errors, np.array([MOST, 0])).verdict in ("optimal", "inconclusive")
+    x, y = cp.Variable(), cp.Variable(nonneg=True)
+    ratio = cp.Problem(cp.Maximize(x / y), [x <= y, y <= 1])
+    assert check(ratio, {x: 1, y: 1}).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_squares_along_an_axis_in_a_geometric_program(axis):
+    X = cp.Variable((2, 3), pos=True)
+    program = cp.Problem(cp.Maximize(cp.prod(X)), [cp.sum_squares(X, axis=axis) <= MOST])
+    best = np.full(X.shape, (MOST / X.shape[axis]) ** 0.5)
+    assert [check(program, k * best).verdict for k in (1, 0.8)] == ["optimal", "suboptimal"]
+
+
+def test_an_atom_that_is_wrong_in_logarithms_is_refused(links):
+    p = cp.Variable(4, pos=True, name="p")
+    program = cp.Problem(cp.Maximize(cp.prod(p)), [cp.trace(links[1] @ cp.diag(p)) <= NOISE])
+    with pytest.raises(mmcvx.InputError, match=r"rewrites diag\(.*p.*\) wrongly"):
+        check(program, np.ones(4))
+
+
+def test_generalised_eigenvalues_of_complex_matrices():
+    S, X = NOISE * np.array([[2, 1j], [-1j, 2]]), cp.Variable((2, 2), hermitian=True)
+    budget = cp.real(cp.trace(X)) == 4 * NOISE
+    whitened = cp.Problem(cp.Minimize(cp.gen_lambda_max(X, S)), [budget])
+    assert check(whitened, S)
+    assert check(whitened, S.real).verdict == "suboptimal"
+    d = cp.Variable(2, nonneg=True)  # loading on the diagonal: the eigenvalues are 2 + d ± 1
+    loaded = cp.Problem(cp.Minimize(cp.condition_number(S / NOISE + cp.diag(d))), [d <= 1])
+    report = check(loaded, np.ones(2))
+    assert (report.verdict, report.objective) == ("optimal", pytest.approx(2))
+
+
+def test_the_domain_of_a_function_of_a_ratio():
+    x = cp.Variable(2, nonneg=True)
+    root = cp.sqrt((x[0] + 1) / (x[1] + 0.5) - 1)
+    program = cp.Problem(cp.Maximize(x[1] - x[0]), [root <= 1, x <= 4])
+    assert check(program, np.array([0, 0.5]))
+    assert check(program, np.array([0, 4.0])).verdict == "infeasible"
+    curved = cp.sqrt(cp.sum_squares(x) / (1 + x[1]) - 1)  # its domain is not convex
+    assert check(cp.Problem(cp.Minimize(curved), [x <= 4]), np.zeros(2)).verdict == "infeasible"

@@ -132,3 +132,16 @@ def test_a_deep_null_is_measured_against_its_own_limit():
     null = [X >> 0, X[0, 0] == 1, g @ X @ g <= 1e-10]
     assert verdict(0, null, np.ones((2, 2))) == "optimal"
     assert verdict(0, null, np.ones((2, 2)) + np.diag([0, 1e-9])) == "infeasible"
+
+
+def test_a_violation_is_the_same_in_any_units():
+    def violations(unit, row):
+        X, s = cp.Variable((2, 2), symmetric=True), cp.Variable()
+        constraints = [row * X >> 0, row * X[0, 0] >= row * unit, s >= X[1, 1], s <= 5 * unit]
+        program = cp.Problem(cp.Minimize(cp.trace(X)), constraints)
+        points = ([[1, 1e-8], [1e-8, -1e-8]], 0), ([[1, 0], [0, 0]], -1e-8)
+        answers = ({X: unit * np.array(M), s: unit * slack} for M, slack in points)
+        return [mmcvx.check(program, answer, hints=False).violation for answer in answers]
+
+    for unit, row in (1e-9, 1), (1, 1e-9), (1e12, 1e12), (1e-4, 1e4):
+        assert violations(unit, row) == pytest.approx(violations(1, 1), rel=1e-3)

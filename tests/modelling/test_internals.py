@@ -68,6 +68,12 @@ def test_atoms_give_their_values_and_their_own_domains():
     assert need.args[1] is atom.args[0], f"{CHANGED} Atom._domain"
 
 
+def test_an_index_keeps_its_key():
+    X = cp.Variable((3, 3))
+    keys = [internals.subscript(node) for node in (X[1, :2], X[[0, 2]], X)]
+    assert keys == [(1, slice(2)), ([0, 2],), None], f"{CHANGED} where it keeps an index"
+
+
 def test_no_other_module_reaches_into_cvxpy(root):
     private = r"from cvxpy\.|import cvxpy\.|get_problem_data|save_value|\._domain\b|\.violation\("
     folders = [root / "mmcvx/modelling", root / "mmcvx/verification", root / "problems"]

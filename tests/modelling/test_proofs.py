@@ -274,7 +274,10 @@ def test_an_objective_lost_in_its_rounding_is_not_passed():
 def test_a_quadratic_form_that_was_made_semidefinite_is_said_to_be():
     x, P = cp.Variable(2), np.array([[1, 1 + 5e-6], [1 + 5e-6, 1]])
     program = cp.Problem(cp.Minimize(cp.quad_form(x, cp.psd_wrap(P)) + 1), [cp.abs(x) <= 1])
-    assert "made semidefinite" in check(program, [0, 0]).evidence
+    report = check(program, [0, 0])
+    assert (report.verdict, report.proven) == ("optimal", False)
+    assert "made semidefinite" in report.message
+    assert "made semidefinite" in report.evidence
 
 
 @pytest.mark.parametrize("power", [1e-6, 1e-13, 1e9])

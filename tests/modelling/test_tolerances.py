@@ -152,3 +152,22 @@ def test_the_tiny_rate_of_a_blocked_user_is_not_zero(weak):
     p = cp.Variable(2, nonneg=True)
     rate = cp.Maximize(cp.min(cp.log(1 + cp.multiply([1, weak], p))))
     assert not check(rate, [cp.sum(p) <= 1], np.array([0.0, 1.0]))
+
+
+@pytest.mark.parametrize("snr", [1, 1e-2, 1e-6, 1e-11])
+@pytest.mark.parametrize("noise", [4e-15, 1e5])
+@pytest.mark.parametrize("kind", ["sum", "least", "determinant"])
+def test_the_unit_of_power_inside_a_logarithm_widens_no_tolerance(rng, kind, noise, snr):
+    p, gains = cp.Variable(2, nonneg=True), noise * snr * np.array([1, 0.2])
+    rates, budget = cp.log(noise + cp.multiply(gains, p)), cp.sum(p) <= 1
+    if kind == "determinant":
+        H = np.linalg.qr(rng.standard_normal((3, 2, 2)) @ [1, 1j])[0] * gains**0.5
+        rate, best = cp.log_det(noise * np.eye(3) + H @ cp.diag(p) @ H.conj().T), [1, 0]
+    else:
+        rate, best = (cp.sum(rates), [1, 0]) if kind == "sum" else (cp.min(rates), [1 / 6, 5 / 6])
+    right, near, silent = (
+        check(cp.Maximize(1e6 * rate), [budget], k * np.array(best)) for k in (1, 1 - 1e-5, 0)
+    )
+    assert right.passed or (snr < 1e-3 and right.verdict == "inconclusive")
+    assert not near
+    assert not silent

@@ -33,7 +33,7 @@ class _Rows:
         self.binding = (index < 0) | tight
 
     def over_rows(self, reduce: np.ufunc, sizes: Array, empty: float) -> Array:
-        found = np.full(len(self.b), empty)
+        found = np.full(len(self.b), empty, float)
         reduce.at(found, self.row, self.a * sizes[self.column])
         return found
 
@@ -88,16 +88,24 @@ class _Rows:
             sizes = np.where(new, offers, sizes)
         return sizes
 
-    def capped(self, sizes: Array, dust: Array) -> Array:
+    def told(self, dust: Array) -> Array:
+        """The rows whose constant changes an entry by more than its `dust`."""
+        return self.b > self.over_rows(np.minimum, np.where(self.own, dust, np.inf), np.inf)
+
+    def capped(self, sizes: Array, dust: Array, pinned: bool) -> Array:
         """No entry is larger than a row allows that has a non-zero entry, or a constant that
         changes an entry by more than its `dust`.
+
+        With `pinned`, only the entries that such constants hold down count, since others may be
+        a solver's noise.
         """
-        whole = self.terms + self.b
-        constant = self.b > self.over_rows(np.minimum, np.where(self.own, dust, np.inf), np.inf)
+        first = sizes
+        whole, constant = self.terms + self.b, self.told(dust)
         counts = ~(self.added | self.form.tails)[self.row]
         counts |= self.a * self.x[self.column] >= SHARE * whole[self.row]
         for _ in range(SWEEPS):
-            live = np.where(self.x > NOISE * sizes, sizes, np.inf)
+            live = (self.x > NOISE * sizes) & ((sizes < first) | (not pinned))
+            live = np.where(live, sizes, np.inf)
             reach = np.maximum(
                 np.where(constant, 0, self.over_rows(np.minimum, live, np.inf)), whole
             )
@@ -130,8 +138,8 @@ class Sizes:
         self.anchored = sizes < np.inf
         self.sizes = np.where(self.anchored, sizes, 0)
         limits = rows.filled(sizes, rows.b)
-        if not (limits[self.own] < np.inf).any():  # no constant anywhere: only the unit is left
-            limits = np.ones(len(x))
+        if not ((limits[self.own] < np.inf).any() or form.b[form.tails].any()):
+            limits = np.ones(len(x))  # no constant anywhere: only the unit is left
         self.limits = np.where(~self.anchored & (limits < LIMITLESS), limits, 0)
         self.largest = self._by_variable(rows.x)
         #: How large each entry could have been, before its rows at this point hold it down.
@@ -142,9 +150,14 @@ class Sizes:
         np.maximum.at(largest, self.group, values)
         return largest[self.group] * self.own
 
-    def _capped(self, sizes: Array) -> Array:
+    def _capped(self, sizes: Array, pinned: bool = False) -> Array:
         rows, dust = self.rows, self.dust * self.usual
-        return np.maximum(rows.capped(np.maximum(sizes * self.own, rows.x), dust), rows.x)
+        return np.maximum(rows.capped(np.maximum(sizes * self.own, rows.x), dust, pinned), rows.x)
+
+    def constants_below(self, share: float) -> Array:
+        """The constants that are not taken for zeros, yet change no entry by this share."""
+        rows = self.rows
+        return rows.b[rows.told(self.dust * self.usual) & ~rows.told(share * self.usual)]
 
     def for_constraints(self, rounded: float) -> Array:
         """A slack row or a loose limit may be far larger than any solution, so it excuses only
@@ -155,8 +168,12 @@ class Sizes:
         noise = self._by_variable(1.0 * (self.rows.x > NOISE * self.sizes)) == 0
         held = np.minimum(self.sizes, np.where(self.firm & noise, np.inf, self.largest))
         held = np.where(self.anchored, held, UNTIED * self.largest)
-        dust = np.where(self.firm, rounded, ROUNDED) * (self.sizes + self.limits)
-        return self._capped(np.maximum(held, dust / NOISE))
+        dust = ROUNDED * (self.sizes + self.limits)
+        if rounded > ROUNDED:  # an entry between two firm ones on a diagonal is firm too
+            firm = np.where(self.firm, self.sizes, np.inf)
+            firm = self.rows.filled(firm, 0.0, self.rows.form.tails) < np.inf
+            dust = np.where(firm, rounded * self.sizes, dust)
+        return self._capped(np.maximum(held, dust / NOISE), rounded > ROUNDED)
 
     def for_objective(self, step: float) -> Array:
         """For moves of `step` times each size. Without a size of its own, an entry moves by its

@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -23,8 +24,27 @@ class Found(NamedTuple):
     bound: float
 
 
+def atoms(roots: list[Any]) -> Iterator[Any]:
+    """Every atom below the roots that has a variable in it."""
+    for root in roots:
+        for node in root.args:
+            if node.args and not node.is_constant():
+                yield from atoms([node])
+                yield node
+
+
+def split(goal: Any) -> tuple[float, Any]:
+    """An objective's constant term, and the rest."""
+    terms = goal.args if isinstance(goal, internals.AddExpression) else [goal]
+    varying = [term for term in terms if not term.is_constant()]
+    if not 0 < len(varying) < len(terms):
+        return 0.0, goal
+    constant = sum(np.real(term.value).item() for term in terms if term.is_constant())
+    return float(constant), reduce(add, varying)
+
+
 class Convexifiable(Problem):
-    """The objective is the user's own expression, and tolerances are relative to its value."""
+    """The objective is the user's own expression. A constant in it widens no tolerance."""
 
     name = "cvxpy"
     repairable = False
@@ -37,6 +57,8 @@ class Convexifiable(Problem):
         require_values(program)
         self.program = internals.without_parameters(program)
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
+        #: The objective's constant term, as it is minimised.
+        self.offset = self.sign * split(self.program.objective.expr)[0]
         self.originals = named(program.variables())
         self.variables = Variables(self.originals, self.originals)
 
@@ -70,6 +92,9 @@ class Convexifiable(Problem):
 
     def lower_bound(self, x: Answer, /) -> float:
         return self.found.bound
+
+    def scale(self, optimum: float, /) -> float:
+        return super().scale(min(abs(optimum), abs(optimum - self.offset)))
 
     def _prepare(self) -> None:
         _ = self.found

@@ -1,17 +1,19 @@
 """A geometric program, which is convex in the logarithms of its variables."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.convexifiable.base import Convexifiable, Found
+from mmcvx.modelling.constants import dense
+from mmcvx.modelling.convexifiable.base import Convexifiable, Found, atoms, split
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+from mmcvx.modelling.evaluation import Point, evaluate
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
-from mmcvx.problems.errors import NoOptimumError
+from mmcvx.problems.errors import InputError, NoOptimumError
 from mmcvx.problems.linalg import TINY
 
 AGREEMENT = 1e-5
@@ -25,7 +27,10 @@ class Geometric(Convexifiable):
 
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
         super().__init__(program)
-        logarithmic, logarithms = internals.in_logarithms(self.program)
+        goal = type(self.program.objective)(split(self.program.objective.expr)[1])
+        posed = cp.Problem(goal, self.program.constraints)
+        _confirm(convex := internals.in_logarithms(posed))
+        logarithmic, logarithms, _ = convex
         for name, variable in self.originals.items():
             internals.rename(logarithms[variable.id], name)
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
@@ -58,8 +63,8 @@ class Geometric(Convexifiable):
             found[f"{name} is of its declared kind"] = float(np.abs(part / nearest - 1).max())
             if not (part > 0).all():
                 return {f"{name} is positive": 1.0}
-        for node in _nodes([self.program.objective, *self.program.constraints]):
-            if not np.all(point(node) > 0):
+        for node in atoms([self.program.objective, *self.program.constraints]):
+            if not np.all(point(node) > 0):  # it has left its domain
                 return {f"{brief(node)} is positive": 1.0}
         for k, constraint in enumerate(self.program.constraints):
             left, right = map(point, constraint.args)
@@ -87,23 +92,31 @@ class Geometric(Convexifiable):
             )
 
         solution.pursue(closed)
-        bound = self.sign * float(np.exp(self.sign * solution.bound))
+        bound = self.sign * float(np.exp(self.sign * solution.bound)) + self.offset
         if (best := solution.reference) is None:
             return Found(None, bound)
         logarithms = self.convex.model.variables.answer(best.measured.values)
         x = self.as_answer(self._from_logarithms(logarithms))
         # The two objectives must agree, or the convex problem is not this one.
-        ratio = abs(self.objective(x)) / np.exp(self.sign * best.measured.objective)
+        ratio = abs(self.objective(x) - self.offset) / np.exp(self.sign * best.measured.objective)
         return Found(x, bound if abs(ratio - 1) <= AGREEMENT else -np.inf)
 
 
-def _nodes(roots: list[Any]) -> Iterator[Any]:
-    """Every atom with a variable in it. One that is not positive has left its domain."""
-    for root in roots:
-        for node in root.args:
-            if node.args and not node.is_constant():
-                yield from _nodes([node])
-                yield node
+def _confirm(convex: internals.InLogarithms) -> None:
+    """Hold each atom in logarithms to its value at a random point, since CVXPY's can differ."""
+    rng = np.random.default_rng(0)
+    point = Point({v.id: rng.uniform(-2, -1, v.shape) for v in convex.program.variables()})
+    for atom, arguments, logarithm in convex.steps:
+        with np.errstate(all="ignore"):
+            *given, found = (np.exp(dense(point(each))) for each in (*arguments, logarithm))
+            if not all(((each > TINY) & (each < np.inf)).all() for each in (*given, found)):
+                continue  # the point is outside a domain
+            expected = evaluate(atom, given).ravel()
+        if found.size != expected.size or not np.allclose(found.ravel(), expected, AGREEMENT, 0):
+            raise InputError(
+                f"problem: CVXPY rewrites {brief(atom)} wrongly in a geometric program, in which "
+                "no entry may be zero; write it entry by entry, as with cp.multiply"
+            )
 
 
 def _worst(excess: Any) -> float:

@@ -1,20 +1,23 @@
 """A quasiconvex problem. A level that no feasible point reaches is a bound on its optimum."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.convexifiable.base import Convexifiable, Found
+from mmcvx.modelling import internals
+from mmcvx.modelling.convexifiable.base import Convexifiable, Found, atoms
 from mmcvx.modelling.convexifiable.levels import beyond, convexified
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
-from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
+from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
+from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
 from mmcvx.problems.errors import InputError, NoOptimumError
+from mmcvx.problems.linalg import TINY, Array
 
 CLOSED = 1e-7  # the relative distance between the best point and an empty level
 STEADY = 1e-3  # of the objective: what a move as small as a forgiven violation may change
@@ -29,13 +32,18 @@ class Quasiconvex(Convexifiable):
         if isinstance(auxiliary, str | cp.Expression) or list(auxiliary):
             raise InputError("auxiliary: an answer to a quasiconvex problem must give every part")
         self.goal = self.program.objective.expr
-        _require_definite([self.program.objective, *self.program.constraints])
+        for node in atoms([self.program.objective, *self.program.constraints]):
+            _require_definite(node)
+            _require_one_branch(node, self.program)
         beyond(self.goal, self.sign, self.sign)  # it refuses what has no level sets
         stated = [convexified(one) or [cp.Constant(0.0) <= 1] for one in self.program.constraints]
         # The first of each stays in its place, so that reports number them as the user does.
         firsts, rest = [one[0] for one in stated], [each for one in stated for each in one[1:]]
         domains = [each for one in (self.goal, *_sides(self.program)) for each in one.domain]
-        self.constraints = firsts + rest + [each for each in domains if each.is_dcp()]
+        # A domain that is not convex only narrows the problem, so a bound holds without it.
+        self.domains = [Condition(c, "the domain {}", c) for c in domains if not c.is_dcp()]
+        rest += [each for domain in domains if domain.is_dqcp() for each in convexified(domain)]
+        self.constraints = firsts + rest
         # Every variable must be in it, in the same order, though only the objective may use one.
         self.nothing = sum(0 * cp.real(cp.sum(variable)) for variable in program.variables())
         self.convex = CvxpyProblem(cp.Problem(cp.Minimize(self.nothing), self.constraints))
@@ -52,23 +60,28 @@ class Quasiconvex(Convexifiable):
             for k, constraint in enumerate(self.program.constraints):
                 if not constraint.is_dcp() and (amount := _excess(constraint, point)) > 0:
                     found[f"constraint {k}: {brief(constraint)}"] = amount
-            if self._is_fragile(x):
-                measured = self.convex.measured(x)
-                floors = dict.fromkeys(measured.values, np.zeros(()))
-                strict = PlainMeasurement(measured.statement, measured.values, 0.0, floors)
-                found |= {condition.name: breach.amount for condition, breach in strict.breaches}
-        return found
+            inside = PlainMeasurement(Statement(self.goal, 0.0, self.domains), dict(point.values))
+            found |= {condition.name: breach.amount for condition, breach in inside.breaches}
+            return found | self._unforgiven(x, STEADY)
 
-    def _is_fragile(self, x: Answer) -> bool:
-        """Whether entries that pass for rounding decide the objective, as they do beside 0/0."""
+    def _unforgiven(self, x: Answer, steady: float) -> dict[str, float]:
+        """The violations with no entry taken for rounding, if entries that would pass for it
+        change the objective by more than the share `steady`, as they do beside 0/0.
+        """
         measured, variables = self.convex.measured(x), self.convex.model.variables
 
-        def moved(share: float) -> float:
-            values = {k: v + share * measured.sizes[k] for k, v in measured.values.items()}
+        def moved(shares: Callable[[Array], Any]) -> float:
+            values = {k: v + shares(v) * measured.sizes[k] for k, v in measured.values.items()}
             return self.objective(variables.answer(values))
 
-        value = self.objective(x)
-        return not abs(moved(FEASIBLE) - value) <= STEADY * max(abs(value), abs(moved(1.0)))
+        # Unequal moves, since equal ones may leave a ratio as it is.
+        value, rng = self.objective(x), np.random.default_rng(0)
+        change = abs(moved(lambda v: FEASIBLE * rng.uniform(0.5, 1.5, v.shape)) - value)
+        if change <= steady * max(abs(value), abs(moved(np.ones_like))):
+            return {}
+        floors = dict.fromkeys(measured.values, np.zeros(()))
+        strict = PlainMeasurement(measured.statement, measured.values, 0.0, floors)
+        return {condition.name: breach.amount for condition, breach in strict.breaches}
 
     def repair(self, x: Answer, /) -> Answer:
         return self.convex.repair(x)
@@ -85,7 +98,7 @@ class Quasiconvex(Convexifiable):
         signed = self.goal.is_nonneg() if self.sign > 0 else self.goal.is_nonpos()
         low, high, stuck = 0.0 if signed else -np.inf, self._value(best), 0
         for turn in range(LEVELS):
-            size = abs(high) if 0 < abs(high) < np.inf else 1.0
+            size = self.scale(high) if TINY < self.scale(high) < np.inf else 1.0
             if high - low <= CLOSED * size or stuck > 3:
                 break
             if high == np.inf:
@@ -102,7 +115,9 @@ class Quasiconvex(Convexifiable):
         return Found(best, low if self._holds_its_level(best, high) else -np.inf)
 
     def _value(self, x: Answer) -> float:
-        feasible = max(self.violations(x).values(), default=0.0) <= 10 * FEASIBLE
+        """A point that others are graded by may owe far less to its violations than an answer."""
+        amounts = *self.violations(x).values(), *self._unforgiven(x, CLOSED).values()
+        feasible = max(amounts, default=0.0) <= 10 * FEASIBLE
         return self.objective(x) if feasible else np.inf
 
     def _reach(self, level: float, near: Answer) -> tuple[Answer, bool]:
@@ -139,15 +154,33 @@ class Quasiconvex(Convexifiable):
         own = {variable.id for variable in self.originals.values()}
         level = [c for c in level if all(variable.id in own for variable in c.variables())]
         problem = CvxpyProblem(cp.Problem(cp.Minimize(self.nothing), level))
-        return max(problem.violations(x).values(), default=0.0) <= 100 * FEASIBLE
+        with suppress(NoOptimumError):  # as when exp(−SNR) underflows to a level of zero
+            return max(problem.violations(x).values(), default=0.0) <= 100 * FEASIBLE
+        return False
 
 
-def _require_definite(nodes: list[Any]) -> None:
+def _require_definite(node: Any) -> None:
     """CVXPY takes any tiny matrix for semidefinite, and its signs and level sets rest on that."""
-    for node in nodes:
-        _require_definite(node.args)
-        if isinstance(node, cp.QuadForm) and not node.is_constant() and node.args[0].is_affine():
-            CvxpyProblem(cp.Problem(cp.Minimize(node) if node.is_convex() else cp.Maximize(node)))
+    if isinstance(node, cp.QuadForm) and node.args[0].is_affine():
+        CvxpyProblem(cp.Problem(cp.Minimize(node) if node.is_convex() else cp.Maximize(node)))
+
+
+def _require_one_branch(node: Any, program: cp.Problem) -> None:
+    """CVXPY takes 1/x for a falling function even where x can change its sign."""
+    y = node.args[-1]
+    if not isinstance(node, internals.DivExpression) or y.is_constant():
+        return
+    if y.is_nonneg() or y.is_nonpos():
+        return
+    limits = [constraint for constraint in program.constraints if constraint.is_dcp()]
+    with suppress(InputError, NoOptimumError):
+        entries = (cp.Problem(cp.Minimize(entry), limits) for entry in cp.vec(y, order="F"))
+        if all(CvxpyProblem(least).solution.bound >= 0 for least in entries):
+            return
+    raise InputError(
+        f"problem: expected a denominator of one sign in {brief(node)}; "
+        "declare its variables nonneg=True"
+    )
 
 
 def _sides(program: cp.Problem) -> list[Any]:

@@ -145,7 +145,8 @@ class Reader:
 
 def _block(variable: cp.Variable) -> Block:
     kind = variable.attributes
-    if any(kind[word] for word in ("imag", "diag", "sparsity", "boolean", "integer")):
+    unknown = any(kind[word] for word in ("imag", "diag", "sparsity", "boolean", "integer"))
+    if unknown or (kind["symmetric"] and variable.is_complex()):
         raise Unfit("{} is of a kind that only CVXPY knows", variable)
     mirrored = any(kind[word] for word in ("symmetric", "hermitian", "PSD", "NSD"))
     if not variable.size or (mirrored and variable.ndim != 2):

@@ -136,11 +136,15 @@ class _Grading:
         def conclude(verdict: Verdict, message: str, proven: bool = False, **more: Any) -> Report:
             return replace(report, verdict=verdict, message=message, proven=proven, **more)
 
+        def broken(message: str) -> Report:
+            loses = behind > tol and self.exam.is_beaten_by(known.x)
+            if not loses and (excuse := self.exam.excuse()):
+                return conclude(Verdict.INCONCLUSIVE, f"{message}, but {excuse}")
+            return conclude(Verdict.INFEASIBLE, message, True)
+
         tol, known, behind = self.tol, self.known, report.suboptimality
         if self.violation > tol:
-            if not behind > tol and (excuse := self.exam.excuse()):
-                return conclude(Verdict.INCONCLUSIVE, f"it breaks {self._breach()}, but {excuse}")
-            return conclude(Verdict.INFEASIBLE, f"it breaks {self._breach()}", True)
+            return broken(f"it breaks {self._breach()}")
         if (known.lower_bound - known.objective) / self.scale > tol:
             message = "a feasible point lies below the bound: rounding, or a faulty certificate"
             return conclude(Verdict.INCONCLUSIVE, message, lower_bound=-np.inf, gap=np.inf)
@@ -148,12 +152,14 @@ class _Grading:
         if self.own.x is not None and (self.problem.local or not np.isfinite(floor)):
             floor = self.own.objective
         if (bought := (floor - self.value) / self.scale) > tol:
-            message = f"breaking {self._breach()}, lowers the objective by {bought:.1e}"
-            return conclude(Verdict.INFEASIBLE, message, True)
+            return broken(f"breaking {self._breach()}, improves the objective by {bought:.1e}")
         if self.stranded and np.isfinite(self.value):
-            return conclude(Verdict.INCONCLUSIVE, "no exactly feasible point was found near it")
+            return conclude(Verdict.INCONCLUSIVE, self.exam.stranded)
         if report.gap <= tol and self.exam.is_near(self.worst, known.lower_bound):
-            return conclude(Verdict.OPTIMAL, f"within {report.gap:.1e} of the lower bound", True)
+            message = f"within {report.gap:.1e} of the lower bound"
+            if self.problem._altered:
+                message += " of the problem with its quad_form made semidefinite"
+            return conclude(Verdict.OPTIMAL, message, not self.problem._altered)
         nearby = min(self.stepped.objective, self.own.objective)
         if self.residual <= tol and not self.above(nearby) > tol:
             message = (

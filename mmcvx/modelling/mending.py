@@ -1,0 +1,51 @@
+"""Atoms that CVXPY compiles wrongly or not at all, written in ways that it compiles faithfully.
+
+`tests/modelling/test_atoms.py` holds the conic form of each atom to its value.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling import internals
+
+
+def mended(node: Any, arguments: list[Any]) -> Any:
+    """The atom or constraint on these arguments, or an equal expression."""
+    x = arguments[0]
+    if isinstance(node, cp.tr_inv) and x.is_complex():
+        return cp.matrix_frac(np.eye(x.shape[0]), x)
+    if isinstance(node, cp.quad_over_lin) and x.is_complex() and not _is_plain(node, x):
+        # CVXPY stacks the real and imaginary parts without regard to the axis.
+        X = _by_column(x, node.axis)
+        squares = cp.quad_over_lin(cp.vstack([cp.real(X), cp.imag(X)]), arguments[1], axis=0)
+        return cp.reshape(squares, node.shape, order="C")
+    if isinstance(node, internals.Pnorm) and (node.keepdims or x.ndim > 2) and node.p == 2:
+        return cp.reshape(cp.pnorm(_by_column(x, node.axis), 2, axis=0), node.shape, order="C")
+    if isinstance(node, cp.sum_largest) and node.k * node.size > x.size:  # it would be unbounded
+        return cp.sum(x, axis=node.axis, keepdims=node.keepdims)
+    if isinstance(node, cp.lambda_sum_largest) and node.k > x.shape[-1]:
+        return cp.lambda_sum_largest(x, x.shape[-1])
+    if isinstance(node, cp.kl_div | cp.rel_entr):
+        arguments = [
+            each if each.shape == node.shape else cp.broadcast_to(each, node.shape)
+            for each in arguments
+        ]
+    copy = internals.rebuilt(node, arguments)
+    if isinstance(node, cp.Expression) and copy.shape != node.shape:  # norm1 forgets `keepdims`
+        return cp.reshape(copy, node.shape, order="C")
+    return copy
+
+
+def _is_plain(node: Any, x: Any) -> bool:
+    return node.axis is None and x.ndim > 0 and not x.is_imag()
+
+
+def _by_column(x: Any, axis: Any) -> Any:
+    """A matrix with one column for each result of a reduction along `axis`."""
+    reduced = np.arange(x.ndim) if axis is None else np.atleast_1d(axis) % x.ndim
+    order = [*reduced.tolist(), *(k for k in range(x.ndim) if k not in reduced)]
+    length = int(np.prod([x.shape[k] for k in reduced]))
+    moved = x if order == sorted(order) else cp.transpose(x, order)
+    return cp.reshape(moved, (length, x.size // length), order="C")

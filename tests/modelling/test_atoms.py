@@ -1,0 +1,107 @@
+"""The conic form of an atom is held to NumPy's value, since CVXPY compiles some wrongly."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.special import kl_div, logsumexp, rel_entr
+
+import mmcvx
+from mmcvx.problems.linalg import gaussian, project_psd
+
+
+def assert_faithful(rng, atom, expected, point):
+    """With the variables pinned, the bound on a weighted sum must be that sum."""
+    weights = rng.uniform(0.2, 2, atom.shape)
+    pins = [variable == value for variable, value in point.items()]
+    program = cp.Problem(cp.Minimize(cp.sum(cp.multiply(weights, atom))), pins)
+    report = mmcvx.check(program, point, hints=False)
+    assert report.proven, report
+    assert report.lower_bound == pytest.approx(np.sum(weights * expected), rel=1e-6)
+
+
+def squares(x, **how):
+    return np.sum(abs(x) ** 2, **how)
+
+
+REDUCTIONS = {
+    "sum_squares": (cp.sum_squares, squares),
+    "norm": (lambda x, **how: cp.pnorm(x, 2, **how), lambda x, **how: squares(x, **how) ** 0.5),
+    "norm1": (cp.norm1, lambda x, **how: np.sum(abs(x), **how)),
+    "norm_inf": (cp.norm_inf, lambda x, **how: np.max(abs(x), **how)),
+    "log_sum_exp": (
+        lambda x, **how: cp.log_sum_exp(cp.abs(x), **how),
+        lambda x, **how: logsumexp(abs(x), **how),
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The problem")
+@pytest.mark.parametrize("kind", ["complex", "imag", "nonneg"])
+@pytest.mark.parametrize(
+    ("shape", "axis", "keepdims"),
+    [((2, 3), None, True), ((2, 3), 0, False), ((2, 3), 1, True), ((2, 3, 4), 1, False)],
+)
+@pytest.mark.parametrize("name", REDUCTIONS)
+def test_a_reduction_along_an_axis(rng, name, shape, axis, keepdims, kind):
+    X, value = cp.Variable(shape, **{kind: True}), gaussian(rng, *shape)
+    value = {"complex": value, "imag": 1j * value.imag, "nonneg": abs(value)}[kind]
+    atom, expected = (
+        function(x, axis=axis, keepdims=keepdims)
+        for function, x in zip(REDUCTIONS[name], (X, value), strict=True)
+    )
+    assert_faithful(rng, atom, expected, {X: value})
+
+
+@pytest.mark.filterwarnings("ignore:The problem")
+@pytest.mark.parametrize("shapes", [((3, 3), (3,)), ((3, 1), (1, 2)), ((), (2, 3))])
+@pytest.mark.parametrize(("atom", "function"), [(cp.kl_div, kl_div), (cp.rel_entr, rel_entr)])
+def test_arguments_that_broadcast(rng, atom, function, shapes):
+    point = {cp.Variable(shape): rng.uniform(0.5, 2, shape) for shape in shapes}
+    assert_faithful(rng, atom(*point), function(*point.values()), point)
+
+
+def test_more_of_the_largest_than_there_are(rng):
+    X, value = cp.Variable((2, 2), symmetric=True), np.array([[1.0, 2], [2, -4]])
+    assert_faithful(rng, cp.sum_largest(X, 3, axis=0), value.sum(axis=0), {X: value})
+    assert_faithful(rng, cp.lambda_sum_largest(X, 3), -3, {X: value})
+
+
+def test_the_square_of_one_complex_number(rng):
+    z = cp.Variable(complex=True)
+    assert_faithful(rng, cp.sum_squares(z), 25, {z: 3 - 4j})
+
+
+def test_a_power_limit_for_each_antenna(rng):
+    H, limits = 1e-5 * gaussian(rng, 5, 3), rng.uniform(0.1, 0.2, 5)
+    W = cp.Variable((5, 3), complex=True)
+    gain = cp.Maximize(cp.real(cp.sum(cp.multiply(H.conj(), W))))
+    program = cp.Problem(gain, [cp.sum_squares(W, axis=1) <= limits])
+    best = H * (limits**0.5 / np.linalg.norm(H, axis=1))[:, None]
+    assert mmcvx.check(program, best).proven
+    assert mmcvx.check(program, best / 5**0.5, hints=False).verdict == "suboptimal"
+    assert mmcvx.solve(program).objective == pytest.approx(np.vdot(H, best).real, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("kind", "nearest"),
+    [
+        ({"diag": True}, lambda Y: Y * np.eye(3)),
+        ({"sparsity": np.triu_indices(3)}, np.triu),
+        ({"symmetric": True}, lambda Y: (Y + Y.T) / 2),
+        ({"PSD": True}, project_psd),
+    ],
+    ids=["diag", "sparsity", "symmetric", "PSD"],
+)
+@pytest.mark.filterwarnings("ignore:Reading from a sparse")
+def test_a_complex_variable_keeps_its_structure(rng, kind, nearest):
+    X, Y = cp.Variable((3, 3), complex=True, **kind), 1e-6 * gaussian(rng, 3, 3)
+    program, best = cp.Problem(cp.Minimize(cp.sum_squares(X - Y))), nearest(Y)
+    assert mmcvx.check(program, best).proven
+    assert mmcvx.check(program, best.real, hints=False).verdict == "suboptimal"
+    assert mmcvx.solve(program).objective == pytest.approx(squares(best - Y), rel=1e-7, abs=0)
+
+
+def test_what_cvxpy_cannot_compile_is_refused_by_name():
+    x = cp.Variable(3)
+    with pytest.raises(mmcvx.InputError, match="CVXPY cannot compile"):
+        mmcvx.check(cp.Problem(cp.Minimize(cp.normNuc(x))), np.zeros(3))
