@@ -57,6 +57,7 @@ __all__ = [
     "SuppFuncAtom",
     "Trace",
     "Wrap",
+    "diag_mat",
     "transpose",
 ]
 

@@ -27,6 +27,10 @@ def mended(node: Any, arguments: list[Any]) -> Any:
         return cp.sum(x, axis=node.axis, keepdims=node.keepdims)
     if isinstance(node, cp.lambda_sum_largest) and node.k > x.shape[-1]:
         return cp.lambda_sum_largest(x, x.shape[-1])
+    if isinstance(node, internals.Trace | internals.diag_mat) and _passes_for_definite(x):
+        rows, columns = np.nonzero(np.eye(*x.shape, getattr(node, "k", 0)))
+        entries = cp.sum(x[rows, columns]) if node.ndim == 0 else x[rows, columns]
+        return cp.real(entries) if entries.is_complex() and node.is_real() else entries
     if isinstance(node, cp.kl_div | cp.rel_entr):
         arguments = [
             each if each.shape == node.shape else cp.broadcast_to(each, node.shape)
@@ -40,6 +44,15 @@ def mended(node: Any, arguments: list[Any]) -> Any:
 
 def _is_plain(node: Any, x: Any) -> bool:
     return node.axis is None and x.ndim > 0 and not x.is_imag()
+
+
+def _passes_for_definite(x: Any) -> bool:
+    """CVXPY takes a tiny constant for semidefinite, and any block of a semidefinite matrix. It
+    then gives the diagonal a sign that it need not have.
+    """
+    terms = x.args if isinstance(x, internals.AddExpression) else [x]
+    declared = all(isinstance(term, cp.Variable) for term in terms)
+    return x.ndim == 2 and not declared and (x.is_psd() or x.is_nsd())
 
 
 def _by_column(x: Any, axis: Any) -> Any:

@@ -84,7 +84,7 @@ class Report:
     proven : bool
         Whether a proof stands behind the verdict: a bound for every feasible point, a better
         feasible point, or a broken constraint. It is false for a `stationary` pass, and for an
-        `optimal` one that was shown only inside a box.
+        `optimal` one that was shown only inside a box, or once a `quad_form` was made semidefinite.
     passing_tolerance : float
         For a near miss, a `tol` at which the answer passes.
     notes : tuple of str

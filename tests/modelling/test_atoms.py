@@ -101,6 +101,15 @@ def test_a_complex_variable_keeps_its_structure(rng, kind, nearest):
     assert mmcvx.solve(program).objective == pytest.approx(squares(best - Y), rel=1e-7, abs=0)
 
 
+def test_a_trace_that_cvxpy_takes_for_non_negative():
+    X, R = cp.Variable((4, 4), PSD=True), 1e-13 * np.diag([1.0, 2, 3, 4])
+    block = cp.Problem(cp.Minimize(cp.trace(X[:2, 2:])), [cp.diag(X) == 1])
+    assert mmcvx.ground_truth(block).lower_bound == pytest.approx(-2)
+    excess = cp.Problem(cp.Minimize(cp.maximum(cp.trace(X - R), -1e-11)), [X[0, 0] >= 1e-13])
+    assert mmcvx.check(excess, np.diag([1e-13, 0, 0, 0]))
+    assert mmcvx.check(excess, R, hints=False).verdict == "suboptimal"
+
+
 def test_what_cvxpy_cannot_compile_is_refused_by_name():
     x = cp.Variable(3)
     with pytest.raises(mmcvx.InputError, match="CVXPY cannot compile"):
