@@ -5,18 +5,20 @@ elsewhere hides nothing. Only a row in which everything stands for zero takes th
 zeros have from the rest of the problem.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy.linalg import get_lapack_funcs
-from scipy.special import rel_entr
 
+from mmcvx.modelling import internals
+from mmcvx.modelling.comparisons import Comparison, comparisons
 from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.constants import dense
-from mmcvx.modelling.evaluation import Function, LeastTerm, Point, Reach
+from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.reach import Eased, LeastTerm, Reach
 from mmcvx.problems.linalg import EPS, Array, hermitian_part
 
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ _STEP = EXACT / 2
 CANCELLED = 1e4  # a row's terms count for at most this many times what is left when they cancel
 ROUNDING = 8 * EPS  # of constants that cancel: what their difference may be off by
 SPREAD = 100  # a non-zero entry is known no better than this many times below its size
+MOVES = 2 * np.logspace(-9, -1, 9)  # of the sizes: the moves that test a steep function
+GROSS = 1e-3  # of an entry itself: more than the noise of any that is not zero
 _LEAST = 1e-150  # where a row has no size at all; its square is still a number
 
 
@@ -36,24 +40,6 @@ class Breach(NamedTuple):
 
     amount: float = 0.0
     sides: str = ""
-
-
-class Comparison(NamedTuple):
-    """left ≤ right, or left = right, entry by entry, and the reach of each side."""
-
-    left: Array
-    right: Array
-    reaches: Callable[[Reach], list[Array]]
-    equal: bool = False
-
-    @property
-    def excess(self) -> Array:
-        left, right = self.left, self.right
-        excess = np.abs(left - right) if self.equal else np.maximum((left - right).real, 0)
-        return np.where(left == right, 0, np.where(np.isnan(excess), np.inf, excess))
-
-    def reach(self, reach: Reach) -> Array:
-        return reach.joined(self.reaches(reach))
 
 
 class Test:
@@ -111,17 +97,43 @@ class Test:
         if isinstance(constraint, cp.constraints.PSD):
             return self._semidefinite(constraint.args[0])
         found = [Breach()]
-        groups = _comparisons(constraint, self.point)
+        groups = comparisons(constraint, self.point)
         if not any(options[0].excess.any() for options in groups):
             return found[0]
-        for options, at_origin in zip(
-            groups, _comparisons(constraint, self.point.origin), strict=True
-        ):
+        origin = comparisons(constraint, self.point.origin)
+        for k, (options, at_origin) in enumerate(zip(groups, origin, strict=True)):
             nets = (np.abs(each.left - each.right) for each in at_origin)
             amounts = np.array(list(map(self._amounts, options, nets)))
             if (least := amounts.min(axis=0)).any():
+                if _has_an_edge(constraint) and any(each.misses_by(MOVES[0]) for each in options):
+                    least = self._beyond_its_slope(constraint, k, least)
                 found.append(_described(options[0], least))
         return max(found)
+
+    def _beyond_its_slope(self, constraint: Any, group: int, amounts: Array) -> Array:
+        """The amounts, raised to the largest move that still leaves each row broken.
+
+        Beside a pole, a tiny move removes nearly all of an excess of 1e12, and mends nothing.
+        """
+
+        def is_broken(values: Mapping[int, Array], sizes: Mapping[int, Array], step: float) -> Any:
+            eased = Eased(values, sizes, step)
+            forms = comparisons(constraint, eased)[group]
+            return np.all([each.excess > step * each.reach(eased.terms) for each in forms], axis=0)
+
+        values, sizes = self.point.values, self._coarse.sizes
+        raised, by_size, by_value = amounts, amounts > 0, amounts > 0
+        for step in MOVES:
+            if by_size.any():
+                by_size = by_size & is_broken(values, sizes, step)
+            if step >= GROSS and by_value.any():
+                # An entry far below its size may be just what the row needs, and so no noise.
+                own = {k: np.abs(values[k]) + self.dust / step * size for k, size in sizes.items()}
+                for point in self.point, self._fine.point:
+                    by_value = by_value & is_broken(point.values, own, step)
+            broken = by_size | (by_value & (step >= GROSS))
+            raised = np.where(broken & (step > 10 * amounts), step, raised)
+        return raised
 
     def _amounts(self, comparison: Comparison, net: Array) -> Array:
         """`net` is the difference of the sides where every variable is zero."""
@@ -189,6 +201,15 @@ class Test:
         return Breach(amount, f"its eigenvalues run from {values.min():.3g} to {values.max():.3g}")
 
 
+def _has_an_edge(node: Any) -> bool:
+    """Whether it has a function with a domain, at whose edge the slope may be infinite."""
+    if isinstance(node, cp.ExpCone | cp.perspective):
+        return True
+    curved = isinstance(node, internals.Atom) and not isinstance(node, internals.AffAtom)
+    own = curved and any(need.variables() for need in internals.own_domain(node))
+    return own or any(map(_has_an_edge, node.args))
+
+
 def _is_definite(M: Array) -> bool:
     """To the rounding of its diagonal, which no scaling of a row and column changes."""
     ridged = M + np.diag(ROUNDING * M.diagonal().real)
@@ -210,74 +231,3 @@ def _described(comparison: Comparison, amounts: Array) -> Breach:
         f"{entry}it needs {left:.{digits}g} {'=' if comparison.equal else '≤'} {right:.{digits}g}"
     )
     return Breach(float(amounts[place]), sides)
-
-
-def _comparisons(constraint: Any, point: Point) -> list[list[Comparison]]:
-    """A constraint in closed form: groups that must all hold, each by any one of its forms."""
-    arguments, kinds = constraint.args, cp.constraints
-
-    def side(expression: Any) -> tuple[Array, Callable[[Reach], Array]]:
-        return dense(point(expression)), lambda reach: reach.of_term(expression)
-
-    def applied(function: Function, parts: list[Any], sense: int) -> Any:
-        value = function([dense(point(part)) for part in parts])
-
-        def reach_of(reach: Reach) -> Array:
-            there = function([dense(reach.point(part)) for part in parts])
-            return reach.of(function, parts, there, sense)
-
-        return value, reach_of
-
-    def compared(left: Any, right: Any, equal: bool = False) -> Comparison:
-        low, high = np.broadcast_arrays(left[0], right[0])
-        return Comparison(low, high, lambda reach: [left[1](reach), right[1](reach)], equal)
-
-    zero = np.zeros(()), lambda reach: 0.0
-    if isinstance(constraint, kinds.Inequality | kinds.Equality):
-        return [
-            [
-                compared(
-                    side(arguments[0]), side(arguments[1]), isinstance(constraint, kinds.Equality)
-                )
-            ]
-        ]
-    if isinstance(constraint, kinds.NonPos | kinds.Zero):
-        return [[compared(side(arguments[0]), zero, isinstance(constraint, kinds.Zero))]]
-    if isinstance(constraint, kinds.NonNeg):
-        return [[compared(zero, side(arguments[0]))]]
-    if isinstance(constraint, kinds.SOC):
-        t, z = arguments
-
-        def norms(values: list[Array]) -> Array:
-            axis = constraint.axis if z.ndim == 2 else None
-            return np.linalg.norm(values[0], axis=axis).reshape(t.shape)
-
-        return [[compared(applied(norms, [z], 1), side(t))]]
-    if isinstance(constraint, kinds.ExpCone):
-        x, y, z = arguments
-        # The first form has no value at y = 0, and the second none at z = 0.
-        options = [
-            compared(applied(_exponential, [x, y], 1), side(z)),
-            compared(side(x), applied(_logarithm, [y, z], -1)),
-        ]
-        return [options, *([compared(zero, side(head))] for head in (y, z))]
-    *heads, z = arguments  # a power cone
-    alpha = dense(constraint.alpha.value)
-
-    def mean(values: list[Array]) -> Array:
-        parts = [np.maximum(value, 0) for value in values]
-        if isinstance(constraint, kinds.PowConeND):
-            return np.prod(parts[0] ** alpha, axis=constraint.axis).reshape(z.shape)
-        return (parts[0] ** alpha * parts[1] ** (1 - alpha)).reshape(z.shape)
-
-    main = compared(applied(lambda values: np.abs(values[0]), [z], 1), applied(mean, heads, -1))
-    return [[main], *([compared(zero, side(head))] for head in heads)]
-
-
-def _exponential(values: list[Array]) -> Array:
-    x, y = values
-    return np.where(y > 0, y * np.exp(x / y), np.where(x <= 0, 0, np.inf))
-
-
-def _logarithm(values: list[Array]) -> Array:
-    return -rel_entr(np.maximum(values[0], 0), np.maximum(values[1], 0))

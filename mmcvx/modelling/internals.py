@@ -184,7 +184,7 @@ def in_logarithms(program: cp.Problem) -> InLogarithms:
 def _compiling() -> Iterator[None]:
     try:
         yield
-    except (ValueError, TypeError, IndexError, AssertionError) as error:
+    except (ValueError, TypeError, IndexError, AssertionError, NotImplementedError) as error:
         raise InputError(f"problem: CVXPY cannot compile it: {error!r}") from error
 
 
@@ -231,6 +231,34 @@ def _isolating(canonicalise: Callable[..., Any]) -> Callable[..., Any]:
     return isolated
 
 
+def _perspective(atom: Any, arguments: list[Any], **_: Any) -> tuple[Any, list[Any]]:
+    """s·f(x/s) is f's own conic form with each constant multiplied by s.
+
+    CVXPY's merges a vector of cones into one, and holds x/s to the bounds of x.
+    """
+    f, s = atom.f, cp.reshape(arguments[0], (), order="F")
+    sign = 1 if f.is_convex() else -1
+    inner = cp.Problem(cp.Minimize(sign * f))
+    if any(constant.is_complex() for constant in f.constants()):
+        inner = cp.reductions.Complex2Real().apply(inner)[0]
+    inner = _mended_cones(Dcp2Cone()).apply(inner)[0]
+
+    def scaled(affine: Any) -> Any:
+        zeros = {id(v): cp.Constant(np.zeros(v.shape)) for v in affine.variables()}
+        constant = np.reshape(affine.tree_copy(zeros).value, affine.shape)
+        return affine - constant + s * constant
+
+    cones = [cone.copy([*map(scaled, cone.args)]) for cone in inner.constraints]
+    return sign * scaled(inner.objective.expr), cones
+
+
+def _mended_cones(to_cones: Any) -> Any:
+    methods = to_cones.cone_canon_methods
+    means = {kind: _isolating(methods[kind]) for kind in (PowerApprox, GeoMeanApprox, PnormApprox)}
+    to_cones.cone_canon_methods = methods | means | {cp.perspective: _perspective}
+    return to_cones
+
+
 def compiled(program: cp.Problem) -> Compiled:
     """The conic form of a minimisation without parameters, whose variables are ours to change."""
     if not program.constraints:  # the chain for SCS needs one
@@ -239,11 +267,7 @@ def compiled(program: cp.Problem) -> Compiled:
         warnings.simplefilter("ignore")
         chain = program._construct_chain("SCS")
         (to_cones,) = (step for step in chain.reductions if isinstance(step, Dcp2Cone))
-        methods = to_cones.cone_canon_methods
-        means = {
-            kind: _isolating(methods[kind]) for kind in (PowerApprox, GeoMeanApprox, PnormApprox)
-        }
-        to_cones.cone_canon_methods = methods | means
+        _mended_cones(to_cones)
         with _compiling():
             data, inverses = chain.apply(program)
         form = _form(data, float(inverses[-1]["offset"]))

@@ -8,8 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.conic.sizes import ROUNDED, UNTIED
-from mmcvx.modelling.evaluation import Point, Reach
+from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import Breach, Test
+from mmcvx.modelling.reach import Reach
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import EPS, TINY

@@ -28,7 +28,7 @@ def mended(node: Any, arguments: list[Any]) -> Any:
     if isinstance(node, cp.lambda_sum_largest) and node.k > x.shape[-1]:
         return cp.lambda_sum_largest(x, x.shape[-1])
     if isinstance(node, internals.Trace | internals.diag_mat) and _passes_for_definite(x):
-        rows, columns = np.nonzero(np.eye(*x.shape, getattr(node, "k", 0)))
+        rows, columns = np.nonzero(np.eye(x.shape[0], x.shape[1], getattr(node, "k", 0)))
         entries = cp.sum(x[rows, columns]) if node.ndim == 0 else x[rows, columns]
         return cp.real(entries) if entries.is_complex() and node.is_real() else entries
     if isinstance(node, cp.kl_div | cp.rel_entr):

@@ -1,12 +1,15 @@
 """Warnings about the usual slips in a user's problem."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from mmcvx.modelling import internals
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.variables import of_its_kind
+from mmcvx.modelling.wording import brief
 
 
 def _unstructured(expression: Any) -> list[cp.Variable]:
@@ -39,7 +42,20 @@ def slips(program: cp.Problem, stated: int) -> list[str]:
                 for variable in real
                 if variable.id in met
             ]
+    found += [
+        f"CVXPY defines {brief(power)} only where its argument is not negative; use cp.abs inside"
+        for part in (program.objective, *program.constraints)
+        for power in _one_sided(part)
+    ]
     return list(dict.fromkeys(found))
+
+
+def _one_sided(node: Any) -> Iterator[Any]:
+    """Even powers such as x⁶, to which CVXPY gives the domain x ≥ 0."""
+    if isinstance(node, internals.Power) and (p := node.p.value) > 0 == p % 2:
+        yield from [node] if internals.own_domain(node) and not node.args[0].is_nonneg() else []
+    for part in node.args:
+        yield from _one_sided(part)
 
 
 def _is_hermitian(expression: Any) -> bool:

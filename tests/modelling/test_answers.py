@@ -93,6 +93,14 @@ def test_warnings_on_two_usual_slips_point_at_the_caller():
 
 
 @pytest.mark.filterwarnings("error")
+def test_an_even_power_with_a_domain_is_a_slip():
+    t = cp.Variable(name="t")
+    with pytest.warns(UserWarning, match=r"defines power\(t - 1, 6\) only where"):
+        mmcvx.check(cp.Problem(cp.Minimize((t - 1) ** 6 - t)), 2, hints=False)
+    assert mmcvx.check(cp.Problem(cp.Minimize(cp.abs(t) ** 6 + t**4 + 1)), 0)
+
+
+@pytest.mark.filterwarnings("error")
 def test_an_unstructured_block_off_the_diagonal_is_no_slip():
     B = cp.Variable((2, 2))
     program = cp.Problem(

@@ -110,6 +110,23 @@ def test_a_trace_that_cvxpy_takes_for_non_negative():
     assert mmcvx.check(excess, R, hints=False).verdict == "suboptimal"
 
 
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda x: cp.max(cp.square(x - 1)), lambda x: np.max((x - 1) ** 2)),
+        (lambda x: cp.sum(x**3) + 2, lambda x: np.sum(x**3) + 2),
+        (lambda x: -cp.sum(cp.log(1 + x)), lambda x: -np.sum(np.log(1 + x))),
+        (lambda x: cp.sum(cp.abs(x + 2j)), lambda x: np.sum(abs(x + 2j))),
+        (lambda x: x[0] + 1, lambda x: x[0] + 1),
+    ],
+    ids=["peak", "cubes", "rate", "complex", "affine"],
+)
+def test_a_perspective_holds_only_its_variable_to_the_bounds(rng, function, expected):
+    x, s, value = cp.Variable(2, bounds=[0, 1]), cp.Variable(nonneg=True), np.array([0.9, 0.4])
+    atom = cp.perspective(function(x), s)
+    assert_faithful(rng, atom, 0.3 * expected(value / 0.3), {x: value, s: 0.3})
+
+
 def test_what_cvxpy_cannot_compile_is_refused_by_name():
     x = cp.Variable(3)
     with pytest.raises(mmcvx.InputError, match="CVXPY cannot compile"):

@@ -145,3 +145,38 @@ def test_a_violation_is_the_same_in_any_units():
 
     for unit, row in (1e-9, 1), (1, 1e-9), (1e12, 1e12), (1e-4, 1e4):
         assert violations(unit, row) == pytest.approx(violations(1, 1), rel=1e-3)
+
+
+POLES = {
+    "delay": lambda p: cp.sum(cp.inv_pos(p)) <= 4,
+    "rate": lambda p: cp.sum(cp.log(2 * p)) >= 0,
+    "volume": lambda p: cp.log_det(cp.diag(p)) >= -2,
+    "variance": lambda p: cp.tr_inv(cp.diag(p)) <= 4,
+    "ratio": lambda p: cp.quad_over_lin(p[0], p[1]) <= 1,
+    "nested": lambda p: cp.norm(cp.inv_pos(p)) <= 3,
+    "exponential": lambda p: cp.ExpCone(-p[0], p[0], p[1]),
+    "Schur": lambda p: cp.bmat([[p[1], 1], [1, 2]]) >> 0,
+}
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("need", POLES.values(), ids=POLES)
+def test_a_starved_entry_beside_a_pole_is_a_breach(need, unit):
+    p = cp.Variable(2, nonneg=True)
+    constraints = [need(p / unit), cp.sum(p) <= unit]
+    verdicts = [verdict(0, constraints, [(1 - e) * unit, e * unit]) for e in (0.5, 1e-7, 1e-16)]
+    assert verdicts == ["optimal", "infeasible", "infeasible"]
+
+
+def test_a_pole_demands_an_entry_far_below_its_size():
+    X = cp.Variable((2, 2), symmetric=True)
+    limits = [cp.tr_inv(X) <= 1e7, cp.trace(X) <= 1]
+    assert verdict(-X[0, 0], limits, np.diag([1 - 1e-8, 1e-8])) == "infeasible"
+    assert verdict(-X[0, 0], limits, np.diag([1 - 2e-7, 2e-7])) == "optimal"
+
+
+def test_noise_on_a_silent_user_breaks_no_rate():
+    p, r = cp.Variable(2, nonneg=True), cp.Variable(2)
+    limits = [r <= cp.log1p(cp.multiply([9, 0.1], p)), cp.sum(p) <= 1]
+    answer = {p: [1, -1e-12], r: [np.log(10), 1e-11]}
+    assert verdict(-cp.sum(r), limits, answer) == "optimal"
