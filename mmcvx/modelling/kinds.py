@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from mmcvx.modelling.convexifiable.geometric import Geometric
+from mmcvx.modelling.convexifiable.geometric import Geometric, has_logarithm
 from mmcvx.modelling.convexifiable.quasiconvex import Quasiconvex
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.routed import routed_if_large
@@ -14,12 +14,13 @@ from mmcvx.modelling.snapshot import NotConvex
 
 def for_grading(program: cp.Problem, auxiliary: Iterable[Any] = (), *, conic: bool = False) -> Any:
     """The problem as one that can be graded. With `conic`, no fast route is tried first."""
+    listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else list(auxiliary)
     try:
-        problem = CvxpyProblem(program, auxiliary)
+        problem = CvxpyProblem(program, listed)
     except NotConvex:
-        if program.is_dgp():
-            return Geometric(program, auxiliary)
+        if program.is_dgp() and not (has_logarithm(program) and program.is_dqcp() and not listed):
+            return Geometric(program, listed)
         if program.is_dqcp():
-            return Quasiconvex(program, auxiliary)
+            return Quasiconvex(program, listed)
         raise
     return problem if conic else routed_if_large(problem)

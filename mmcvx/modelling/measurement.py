@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.conic.sizes import ROUNDED, UNTIED
+from mmcvx.modelling.conic.sizes import NOISE, ROUNDED, UNTIED
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import Breach, Test
 from mmcvx.modelling.reach import Reach
@@ -145,9 +145,23 @@ class PlainMeasurement:
                 # Beside a pole any move removes it all, but a larger move changes no more.
                 is_zero = -doubt - dust <= height <= min(dust, self.noise / 10 + rounding)
                 is_zero &= whole <= dust or abs(height) <= USUAL_TOLERANCE * whole
-            if is_zero:
+            if is_zero and (optimum != self.objective or self._stands_for(zero)):
                 floor = max(floor, self.noise, 4 * EPS * abs(self.statement.offset))
         return max(size, floor / USUAL_TOLERANCE, TINY)
+
+    def _stands_for(self, zero: float) -> bool:
+        """Whether the objective is this zero but for errors that the point can really have.
+
+        A slack at zero has none, so its heavy weight cannot drown the terms that are not zero.
+        """
+        live = {key: np.abs(x) > NOISE * self.plain_sizes[key] for key, x in self.values.items()}
+        clean = PlainMeasurement(self.statement, {k: x * live[k] for k, x in self.values.items()})
+        sizes, step = (
+            {key: size * live[key] for key, size in self.plain_sizes.items()},
+            10 * FEASIBLE,
+        )
+        errors = step * clean._objective_terms(sizes, step, True, DUST) + clean.rounding
+        return min(abs(self.objective - zero), abs(clean.objective - zero)) <= errors
 
     def is_near(self, value: float, bound: float, tol: float, found: float | None) -> bool:
         """Whether a value is as near to its bound as an optimum of zero needs, or has no such need.
@@ -158,6 +172,8 @@ class PlainMeasurement:
         gap, size = value - bound, min(self.size_of(value), self.size_of(bound))
         if gap <= max(TOLD_APART, 20 * tol) * size:
             return True
+        if not any(map(self._stands_for, self.zeros)):
+            return False
         rounding = self.removable(BOUND_ROUNDING)
         agreed = found is not None and found >= value - self.size_of(value) - 20 * rounding
         return (agreed and gap <= tol) or (size <= tol and gap <= rounding)

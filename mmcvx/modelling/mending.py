@@ -14,6 +14,8 @@ from mmcvx.modelling import internals
 def mended(node: Any, arguments: list[Any]) -> Any:
     """The atom or constraint on these arguments, or an equal expression."""
     x = arguments[0]
+    if isinstance(node, internals.Power) and node.p.value == 0:  # it would become one scalar
+        return cp.Constant(np.ones(node.shape))
     if isinstance(node, cp.tr_inv) and x.is_complex():
         return cp.matrix_frac(np.eye(x.shape[0]), x)
     if isinstance(node, cp.quad_over_lin) and x.is_complex() and not _is_plain(node, x):

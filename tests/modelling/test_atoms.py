@@ -66,6 +66,12 @@ def test_more_of_the_largest_than_there_are(rng):
     assert_faithful(rng, cp.lambda_sum_largest(X, 3), -3, {X: value})
 
 
+def test_a_vector_to_the_power_zero():
+    x = cp.Variable(3, nonneg=True)
+    program = cp.Problem(cp.Maximize(cp.sum(x)), [cp.sum(x) <= cp.sum(x**0)])
+    assert mmcvx.ground_truth(program).lower_bound == pytest.approx(3)
+
+
 def test_the_square_of_one_complex_number(rng):
     z = cp.Variable(complex=True)
     assert_faithful(rng, cp.sum_squares(z), 25, {z: 3 - 4j})

@@ -186,3 +186,18 @@ def test_the_domain_of_a_function_of_a_ratio():
     assert check(program, np.array([0, 4.0])).verdict == "infeasible"
     curved = cp.sqrt(cp.sum_squares(x) / (1 + x[1]) - 1)  # its domain is not convex
     assert check(cp.Problem(cp.Minimize(curved), [x <= 4]), np.zeros(2)).verdict == "infeasible"
+
+
+def test_the_logarithm_of_an_sinr_below_one():
+    q = cp.Variable(2, pos=True)
+    decibels = cp.Maximize(cp.log(1e-13 * q[0] / (NOISE + 1e-13 * q[1])))
+    report = check(cp.Problem(decibels, [q >= 0.1, q <= MOST]), np.array([MOST, 0.1]))
+    assert (report.verdict, report.objective) == ("optimal", pytest.approx(np.log(0.4)))
+    with pytest.raises(mmcvx.InputError, match="each logarithm to be positive"):
+        check(cp.Problem(decibels, [q >= 0.1, q[0] * q[1] <= 0.02]), np.array([MOST, 0.1]))
+
+
+def test_a_flat_geometric_constraint_refutes_no_right_answer():
+    q = cp.Variable(3, pos=True)
+    program = cp.Problem(cp.Minimize(cp.sum(q)), [cp.prod(1 + 1e-12 / q) <= (1 + 1e-12) ** 3])
+    assert check(program, np.ones(3)).verdict in ("optimal", "inconclusive")

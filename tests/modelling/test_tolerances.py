@@ -171,3 +171,18 @@ def test_the_unit_of_power_inside_a_logarithm_widens_no_tolerance(rng, kind, noi
     assert right.passed or (snr < 1e-3 and right.verdict == "inconclusive")
     assert not near
     assert not silent
+
+
+@pytest.mark.parametrize("weight", [1e3, 1e6, 1e9, 1e12])
+def test_a_heavy_slack_at_zero_does_not_make_a_small_power_zero(weight):
+    gains, p, s = np.array([1, 0.5]) * 2.5e8, *(cp.Variable(2, nonneg=True) for _ in range(2))
+    cost, served = cp.sum(p) + weight * cp.sum(s), [cp.multiply(gains, p) + s >= 1]
+    right, near, far = (check(cost, served, {p: k / gains, s: [0, 0]}) for k in (1, 1.0005, 10))
+    assert right.passed or (weight > 1e6 and right.verdict == "inconclusive")
+    assert not near
+    assert not far
+
+
+def test_an_exact_penalty_does_not_make_a_small_gain_zero():
+    v = cp.Variable(2, nonneg=True)
+    assert not check(cp.Maximize(1e-9 * v[0] - 1e3 * cp.abs(cp.sum(v) - 2)), [], [1, 1])

@@ -13,11 +13,17 @@ from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point, evaluate
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
+from mmcvx.problems.certificates.examination import Examination
 from mmcvx.problems.errors import InputError, NoOptimumError
 from mmcvx.problems.linalg import TINY
 
 AGREEMENT = 1e-5
 CLOSED = 2e-8  # a gap in the objective's logarithm, which is a relative one in the objective
+
+
+def has_logarithm(program: cp.Problem) -> bool:
+    """In its objective. A geometric program needs it positive, so leaves out an SINR below 0 dB."""
+    return any(type(node) is cp.log for node in atoms([program.objective]))
 
 
 class Geometric(Convexifiable):
@@ -78,10 +84,18 @@ class Geometric(Convexifiable):
                 found[f"the bounds of {name}"] = _worst(np.maximum(least / value, value / most) - 1)
         return found
 
+    def _examine(self, answer: Any, tol: float) -> Examination:
+        return _Examination(self, answer, tol)
+
     def _solve(self) -> Found:
         try:
             solution = self.convex.solution
         except NoOptimumError as error:
+            if "infeasible" in str(error) and has_logarithm(self.program):
+                raise InputError(
+                    "problem: a geometric program needs each logarithm to be positive, and no "
+                    "feasible point makes it so; take the logarithm out of the objective"
+                ) from None
             if self.sign < 0 or "unbounded" not in str(error):
                 raise
             raise NoOptimumError(f"{error} in logarithms: its objective tends to zero") from None
@@ -100,6 +114,17 @@ class Geometric(Convexifiable):
         # The two objectives must agree, or the convex problem is not this one.
         ratio = abs(self.objective(x) - self.offset) / np.exp(self.sign * best.measured.objective)
         return Found(x, bound if abs(ratio - 1) <= AGREEMENT else -np.inf)
+
+
+class _Examination(Examination):
+    problem: Geometric
+
+    def is_beaten_by(self, best: Answer) -> bool:
+        """Under a flat constraint, a solver's residual can buy a lead."""
+        problem, found = self.problem, self.problem.convex.solution.reference
+        theirs = problem.objective(best)
+        bought = 10 * found.price * abs(theirs - problem.offset) if found else 0.0
+        return problem.objective(self.x) - theirs > bought
 
 
 def _confirm(convex: internals.InLogarithms) -> None:
