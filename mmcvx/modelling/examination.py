@@ -73,7 +73,7 @@ class CvxpyExamination(Examination):
         if self.measured.violation > self.tol:
             return None
         moved = moving.repaired(self.solution, self.measured, self.tol)
-        if moved is None:
+        if moved is None or moved.is_astray:
             return None
         if not self.solution.is_sound(moved):
             self.stranded = (

@@ -62,6 +62,13 @@ class Test:
         return {key: np.abs(values[key]) > NOISE * size for key, size in self._coarse.sizes.items()}
 
     @cached_property
+    def _ample(self) -> Reach:
+        sizes = {
+            k: np.minimum(s, self.measured.usual_sizes[k]) for k, s in self._coarse.sizes.items()
+        }
+        return Reach(self.point, sizes, _STEP, helpful=True)
+
+    @cached_property
     def _usual(self) -> Reach:
         sizes = {key: self.measured.usual_sizes[key] * live for key, live in self._live.items()}
         return Reach(self._fine.point, sizes, _STEP, True, fixed=0)
@@ -142,8 +149,7 @@ class Test:
             return excess
         whole = size = reach(self._fine)
         if not (excess <= EXACT * size).all():
-            coarse = reach(self._coarse)
-            size = np.where(size > self.dust * coarse, size, coarse)
+            size = np.where(size > self.dust * reach(self._ample), size, reach(self._coarse))
             rounding = np.maximum(EXACT * size, self.dust * reach(self._usual))
             size = np.clip(CANCELLED * self._left_over(comparison, rounding), 1e-7 * size, size)
         amounts = excess / np.maximum(size, _LEAST)

@@ -10,12 +10,13 @@ import numpy as np
 from mmcvx.modelling.conic.sizes import NOISE, ROUNDED, UNTIED
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import Breach, Test
-from mmcvx.modelling.reach import Reach
+from mmcvx.modelling.reach import Felt, Reach
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import EPS, TINY
 
 FEASIBLE = 1e-9  # the violation of a point that counts as feasible; conic solvers get no closer
+ERRORS = 10 * FEASIBLE  # of its size: how far an entry of a solver's point may be off
 DUST = 8 * EPS  # of its row: a constant this small is a rounded zero
 DOUBTFUL = 1e-10  # a constant or an entry this small may be one too, so it refutes nothing
 ZERO = 1e-10  # of its terms: how closely an optimum of zero can be told, and must be met
@@ -149,19 +150,22 @@ class PlainMeasurement:
                 floor = max(floor, self.noise, 4 * EPS * abs(self.statement.offset))
         return max(size, floor / USUAL_TOLERANCE, TINY)
 
-    def _stands_for(self, zero: float) -> bool:
-        """Whether the objective is this zero but for errors that the point can really have.
-
-        A slack at zero has none, so its heavy weight cannot drown the terms that are not zero.
+    @cached_property
+    def _without_noise(self) -> tuple[float, float]:
+        """The objective with the entries that pass for zeros at zero, and what errors in the other
+        entries could make of it. A slack at zero has none, whatever its weight.
         """
         live = {key: np.abs(x) > NOISE * self.plain_sizes[key] for key, x in self.values.items()}
         clean = PlainMeasurement(self.statement, {k: x * live[k] for k, x in self.values.items()})
-        sizes, step = (
-            {key: size * live[key] for key, size in self.plain_sizes.items()},
-            10 * FEASIBLE,
-        )
-        errors = step * clean._objective_terms(sizes, step, True, DUST) + clean.rounding
-        return min(abs(self.objective - zero), abs(clean.objective - zero)) <= errors
+        sizes = {key: size * live[key] for key, size in self.plain_sizes.items()}
+        with np.errstate(all="ignore"):
+            reach = Felt(clean.point, sizes, ERRORS, True, DUST / ERRORS)(self.statement.objective)
+        return clean.objective, ERRORS * float(np.nan_to_num(reach, posinf=0).item())
+
+    def _stands_for(self, zero: float, most: float = np.inf) -> bool:
+        """Whether the objective is this zero but for errors, of which noise adds at `most` this."""
+        (clean, errors), height = self._without_noise, abs(self.objective - zero)
+        return height <= errors or (abs(clean - zero) <= errors and height <= most)
 
     def is_near(self, value: float, bound: float, tol: float, found: float | None) -> bool:
         """Whether a value is as near to its bound as an optimum of zero needs, or has no such need.
@@ -172,11 +176,13 @@ class PlainMeasurement:
         gap, size = value - bound, min(self.size_of(value), self.size_of(bound))
         if gap <= max(TOLD_APART, 20 * tol) * size:
             return True
-        if not any(map(self._stands_for, self.zeros)):
+        if not any(self._stands_for(zero, tol) for zero in self.zeros):
             return False
         rounding = self.removable(BOUND_ROUNDING)
         agreed = found is not None and found >= value - self.size_of(value) - 20 * rounding
-        return (agreed and gap <= tol) or (size <= tol and gap <= rounding)
+        return (agreed and gap <= tol) or (
+            size <= tol and gap <= min(rounding, max(self._without_noise[1], tol))
+        )
 
     def gap(self, bound: float, tol: float) -> float:
         """The objective's distance from a bound, relative to its size unless that is zero."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.conic.form import Form
+from mmcvx.modelling.conic.implied import Limits, implied
 from mmcvx.modelling.conic.sizes import ROUNDED, Sizes
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.measurement import DOUBTFUL, DUST, ZERO, PlainMeasurement, Statement
@@ -18,6 +19,7 @@ from mmcvx.problems.limits import limit
 
 SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
 INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
+ASTRAY = 1e-4  # of an entry or its limit: more than a solver's noise grows to in a few rows
 RESIDUE_BITS = 12  # binary digits that survive when two equal numbers cancel; a datum has 53
 
 
@@ -50,6 +52,11 @@ class Model:
     @cached_property
     def statement(self) -> Statement:
         return Statement(self.snapshot.objective, self.form.offset, self.snapshot.conditions)
+
+    @cached_property
+    def limits(self) -> Limits:
+        with np.errstate(all="ignore"):
+            return implied(self.form)
 
     @cached_property
     def columns(self) -> Columns:
@@ -124,9 +131,8 @@ class Measurement(PlainMeasurement):
 
     @cached_property
     def plain_sizes(self) -> Values:
-        sizes = self.model.columns.gathered(
-            self._without_objective.for_objective(ZERO), self.values
-        )
+        found = np.minimum(self._without_objective.for_objective(ZERO), self.model.limits.spans)
+        sizes = self.model.columns.gathered(found, self.values)
         return self._deflated(sizes, self.reference.plain_sizes) if self.reference else sizes
 
     @cached_property
@@ -134,6 +140,16 @@ class Measurement(PlainMeasurement):
         size = self.size_of(self.objective)
         telling = SMALL * self.noise / ZERO < size < np.inf
         return self._natural(size) if telling else self._without_objective
+
+    @cached_property
+    def is_astray(self) -> bool:
+        """Whether violations too small to count have let an entry far past its implied limits."""
+        columns, limits = self.model.columns, self.model.limits
+        excess = limits.excess(columns.vector(self.values)) * columns.own
+        if not (self.violation and (excess > 0).any()):
+            return False
+        allowed = np.minimum(ASTRAY * limits.sizes, ASTRAY * columns.spread(self.sizes))
+        return bool((excess > allowed + self.dust * columns.spread(self.usual_sizes)).any())
 
     @property
     def has_residues(self) -> bool:

@@ -54,8 +54,12 @@ class Reach:
         reaches = [self.of_term(term) for term in node.args]
         for k, term in enumerate(node.args if varying > 1 and self.helpful else ()):
             if not isinstance(term, cp.Constant) and (zero := self.point(term) == 0).any():
-                reaches[k] = np.where(zero & (self.point.origin(term) != 0), 0, reaches[k])
+                reaches[k] = np.where(zero & self._is_settled(term), 0, reaches[k])
         return np.broadcast_to(self.joined(reaches), node.shape)
+
+    def _is_settled(self, term: Any) -> Any:
+        """Where a term has no error if it is exactly zero."""
+        return self.point.origin(term) != 0
 
     def of_term(self, term: Any) -> Array:
         """The reach of one term of a sum, or one side of a constraint."""
@@ -86,6 +90,13 @@ class LeastTerm(Reach):
     def joined(self, reaches: list[Array]) -> Array:
         least = reduce(np.minimum, (np.where(reach > 0, reach, np.inf) for reach in reaches))
         return np.where(least < np.inf, least, 0)
+
+
+class Felt(Reach):
+    """The reach of the terms that add something to a sum."""
+
+    def _is_settled(self, term: Any) -> Any:
+        return True
 
 
 class _Terms(Reach):

@@ -108,7 +108,7 @@ class Solution:
 
     def is_sound(self, measured: Measurement) -> bool:
         """Whether a point that tests as feasible has an exactly feasible one beside it."""
-        return not interior.may_hide(measured) or self._has_interior
+        return not measured.is_astray and (not interior.may_hide(measured) or self._has_interior)
 
     @cached_property
     def _has_interior(self) -> bool:

@@ -201,3 +201,19 @@ def test_a_flat_geometric_constraint_refutes_no_right_answer():
     q = cp.Variable(3, pos=True)
     program = cp.Problem(cp.Minimize(cp.sum(q)), [cp.prod(1 + 1e-12 / q) <= (1 + 1e-12) ** 3])
     assert check(program, np.ones(3)).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("outage", [1e-6, 1e-7])
+def test_a_reliability_near_one_needs_a_feasible_neighbour(outage):
+    p = cp.Variable(2, pos=True)
+    reliable = cp.one_minus_pos(1e-3 * outage / p) >= 1 - outage
+    program = cp.Problem(cp.Minimize(cp.sum(p)), [reliable])
+    assert not check(program, np.array([0.6e-3, 1.4e-3]))
+    assert check(program, np.array([1e-3, 1e-3])).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("kind", ["pos", "nonneg"])
+def test_a_slight_breach_with_a_feasible_neighbour_passes(kind):
+    x, y = (cp.Variable(**{kind: True}) for _ in range(2))
+    program = cp.Problem(cp.Minimize(x / y), [x >= 2e-3, y <= 3e-3])
+    assert check(program, {x: 2e-3 * (1 - 2e-7), y: 3e-3})

@@ -8,7 +8,13 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.constants import dense
-from mmcvx.modelling.convexifiable.base import Convexifiable, Found, atoms, split
+from mmcvx.modelling.convexifiable.base import (
+    Convexifiable,
+    ConvexifiedExamination,
+    Found,
+    atoms,
+    split,
+)
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point, evaluate
 from mmcvx.modelling.wording import brief
@@ -55,11 +61,14 @@ class Geometric(Convexifiable):
             x = dict(zip(self.parts, x, strict=True))
         answer = self.convex.given(x)
         if set(self.parts) - set(answer):
-            logarithms = {name: np.log(np.maximum(part, TINY)) for name, part in answer.items()}
-            answer = self._from_logarithms(self.convex.as_answer(logarithms)) | answer
+            answer = self.from_convex(self.convex.as_answer(self.as_convex(answer))) | answer
         return answer if len(answer) > 1 else answer.popitem()[1]
 
-    def _from_logarithms(self, x: Answer) -> dict[str, Any]:
+    def as_convex(self, x: Answer) -> dict[str, Any]:
+        parts = x if isinstance(x, Mapping) else self.named(x)
+        return {name: np.log(np.maximum(part, TINY)) for name, part in parts.items()}
+
+    def from_convex(self, x: Answer) -> dict[str, Any]:
         return {name: np.exp(self.convex.named(x)[name]) for name in self.parts}
 
     def violations(self, x: Answer, /) -> dict[str, float]:
@@ -110,13 +119,13 @@ class Geometric(Convexifiable):
         if (best := solution.reference) is None:
             return Found(None, bound)
         logarithms = self.convex.model.variables.answer(best.measured.values)
-        x = self.as_answer(self._from_logarithms(logarithms))
+        x = self.as_answer(self.from_convex(logarithms))
         # The two objectives must agree, or the convex problem is not this one.
         ratio = abs(self.objective(x) - self.offset) / np.exp(self.sign * best.measured.objective)
         return Found(x, bound if abs(ratio - 1) <= AGREEMENT else -np.inf)
 
 
-class _Examination(Examination):
+class _Examination(ConvexifiedExamination):
     problem: Geometric
 
     def is_beaten_by(self, best: Answer) -> bool:
