@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmcvx.modelling import moving
+from mmcvx.modelling import interior, moving
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
@@ -73,7 +73,7 @@ class CvxpyExamination(Examination):
         if self.measured.violation > self.tol:
             return None
         moved = moving.repaired(self.solution, self.measured, self.tol)
-        if moved is None or moved.is_astray:
+        if moved is None or moved.is_astray or interior.drowns_a_constant(moved):
             return None
         if not self.solution.is_sound(moved):
             self.stranded = (

@@ -172,8 +172,9 @@ class Test:
 
     def _faint(self, net: Array, whole: Array, variables: Callable[[], Array]) -> Array:
         """The size of rows such as 1 + gq ≥ 1 + g, whose constants cancel; infinity for others."""
-        cancel = (ROUNDING * whole < net) & (CANCELLED * net < whole)
-        return np.where(cancel, CANCELLED * (net + variables()) if cancel.any() else 0, np.inf)
+        cancel = CANCELLED * net < whole
+        rest = net + variables() if cancel.any() else net
+        return np.where(cancel & (ROUNDING * whole < rest), CANCELLED * rest, np.inf)
 
     def _semidefinite(self, expression: Any) -> Breach:
         """The least eigenvalue, in the units that make each diagonal entry's reach one."""

@@ -108,7 +108,9 @@ class Solution:
 
     def is_sound(self, measured: Measurement) -> bool:
         """Whether a point that tests as feasible has an exactly feasible one beside it."""
-        return not measured.is_astray and (not interior.may_hide(measured) or self._has_interior)
+        if measured.is_astray or interior.drowns_a_constant(measured):
+            return False
+        return not interior.may_hide(measured) or self._has_interior
 
     @cached_property
     def _has_interior(self) -> bool:

@@ -217,3 +217,10 @@ def test_a_slight_breach_with_a_feasible_neighbour_passes(kind):
     x, y = (cp.Variable(**{kind: True}) for _ in range(2))
     program = cp.Problem(cp.Minimize(x / y), [x >= 2e-3, y <= 3e-3])
     assert check(program, {x: 2e-3 * (1 - 2e-7), y: 3e-3})
+
+
+def test_a_part_that_is_zero_by_its_sign_is_no_contradiction():
+    x = cp.Variable(nonneg=True)
+    assert check(
+        cp.Problem(cp.Maximize(x), [x <= 2, cp.sqrt(cp.neg((x + 1) / (x + 2))) <= 0.01]), 2
+    )

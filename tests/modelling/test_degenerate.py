@@ -46,3 +46,21 @@ def test_a_ray_whose_other_multipliers_must_be_zero(unit):
     cycle = [cp.diff(x[:3]) == 0, x[3] + x[4] == x[5], x >= 0, x[3] >= unit, x[5] <= unit / 2]
     with pytest.raises(mmcvx.NoOptimumError, match="infeasible"):
         mmcvx.ground_truth(cp.Problem(cp.Minimize(cp.sum(x)), cycle))
+
+
+@pytest.mark.parametrize("gain", [1e-9, 1e-11, 1e-13])
+@pytest.mark.parametrize("spelling", ["norm", "cone", "matrix"])
+def test_a_hyperbolic_cone_in_watts_drowns_no_demand(gain, spelling):
+    """Received power times a share of time is at least gain/10, so the least power is 0.2."""
+    p, t = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    u, root = gain * p, 2 * (gain / 10) ** 0.5
+    need = {
+        "norm": [cp.norm(cp.hstack([root, u - t])) <= u + t],
+        "cone": [cp.SOC(u + t, cp.hstack([root, u - t]))],
+        "matrix": [cp.bmat([[u + t + root, u - t], [u - t, u + t - root]]) >> 0, p <= 1],
+    }
+    program = cp.Problem(cp.Minimize(p), [*need[spelling], t <= 0.5])
+    none, half, right = (mmcvx.check(program, {p: k, t: 0.5}, hints=False) for k in (0, 0.1, 0.2))
+    assert not none
+    assert not half
+    assert right.verdict in ("optimal", "inconclusive")

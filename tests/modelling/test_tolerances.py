@@ -186,3 +186,11 @@ def test_a_heavy_slack_at_zero_does_not_make_a_small_power_zero(weight):
 def test_an_exact_penalty_does_not_make_a_small_gain_zero():
     v = cp.Variable(2, nonneg=True)
     assert not check(cp.Maximize(1e-9 * v[0] - 1e3 * cp.abs(cp.sum(v) - 2)), [], [1, 1])
+
+
+@pytest.mark.parametrize("gain", [1e-8, 1e-11])
+def test_constants_that_cancel_exactly_hide_no_comparison(gain):
+    p, t = cp.Variable(), cp.Variable()
+    rows = [cp.ExpCone(gain * p, 1, 1 + gain * t), t == 1, p >= 0.5]
+    assert not check(0, rows, {p: 5, t: 1})
+    assert check(0, rows, {p: 0.9, t: 1}).verdict in ("optimal", "inconclusive")

@@ -84,7 +84,7 @@ def _multiplied_out(node: Any, level: Array, side: int) -> Any:
 def _undone(node: Any, k: int, level: Any) -> Any:
     """The level of argument k at which a monotone `node` reaches this level, or None."""
     others = [argument.value for j, argument in enumerate(node.args) if j != k]
-    sign = -1 if node.args[k].is_nonpos() else 1
+    sign = -1 if node.args[k].is_nonpos() and not node.args[k].is_nonneg() else 1
     with np.errstate(all="ignore"):
         if type(node) in INVERSES:
             return np.nan_to_num(INVERSES[type(node)](level), nan=-np.inf, neginf=-np.inf)
