@@ -47,6 +47,14 @@ class Point:
         return Point({key: 0 * value for key, value in self.values.items()})
 
 
+class Constants(Point):
+    """At the origin, the constants that stand outside every function."""
+
+    def __call__(self, node: Any) -> Any:
+        curved = node.args and not isinstance(node, internals.AffAtom)
+        return np.zeros(node.shape) if curved else super().__call__(node)
+
+
 def evaluate(atom: Any, values: list[Any]) -> Array:
     if not atom.size:
         return np.zeros(atom.shape)

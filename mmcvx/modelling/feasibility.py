@@ -17,7 +17,7 @@ from mmcvx.modelling import internals
 from mmcvx.modelling.comparisons import Comparison, comparisons
 from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.constants import dense
-from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.evaluation import Constants, Point
 from mmcvx.modelling.reach import Eased, LeastTerm, Reach
 from mmcvx.problems.linalg import EPS, Array, hermitian_part
 
@@ -107,9 +107,10 @@ class Test:
         groups = comparisons(constraint, self.point)
         if not any(options[0].excess.any() for options in groups):
             return found[0]
-        origin = comparisons(constraint, self.point.origin)
-        for k, (options, at_origin) in enumerate(zip(groups, origin, strict=True)):
-            nets = (np.abs(each.left - each.right) for each in at_origin)
+        origin = self.point.origin
+        fixed = [comparisons(constraint, point) for point in (origin, Constants(origin.values))]
+        for k, options in enumerate(groups):
+            nets = np.fmin.reduce([[abs(c.left - c.right) for c in at[k]] for at in fixed])
             amounts = np.array(list(map(self._amounts, options, nets)))
             if (least := amounts.min(axis=0)).any():
                 if _has_an_edge(constraint) and any(each.misses_by(MOVES[0]) for each in options):
@@ -143,7 +144,7 @@ class Test:
         return raised
 
     def _amounts(self, comparison: Comparison, net: Array) -> Array:
-        """`net` is the difference of the sides where every variable is zero."""
+        """`net` is what is left of the two sides' constants, with or without their functions'."""
         excess, reach = comparison.excess, comparison.reach
         if not excess.any():
             return excess
@@ -192,7 +193,8 @@ class Test:
         M = M + (ROUNDING * whole * (faint < whole))[..., None] * np.eye(M.shape[-1])
         # A zero on the diagonal must still be large enough for the non-zero entries in its row.
         needed = (np.where(live, fine, 0) ** 2 / diagonal[..., None, :]).max(axis=-1)
-        dead = ~_diagonal(live) & (needed > self.dust * diagonal)
+        usual = np.clip(_diagonal(self._ample(expression)), self.dust * diagonal, diagonal)
+        dead = ~_diagonal(live) & (needed > self.dust * usual)
         roots = np.sqrt(np.where(dead, np.minimum(diagonal, needed), diagonal))
         units = roots[..., None] * roots[..., None, :]
         # Terms can cancel off the diagonal too, and leave more rounding than the diagonal covers.

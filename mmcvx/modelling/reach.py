@@ -50,9 +50,8 @@ class Reach:
 
     def _of_sum(self, node: Any) -> Array:
         """A term that cancels to exactly zero, as M(1 − b) does at b = 1, hides no other term."""
-        varying = sum(not isinstance(term, cp.Constant) for term in node.args)
         reaches = [self.of_term(term) for term in node.args]
-        for k, term in enumerate(node.args if varying > 1 and self.helpful else ()):
+        for k, term in enumerate(node.args if self.helpful else ()):
             if not isinstance(term, cp.Constant) and (zero := self.point(term) == 0).any():
                 reaches[k] = np.where(zero & self._is_settled(term), 0, reaches[k])
         return np.broadcast_to(self.joined(reaches), node.shape)

@@ -65,3 +65,15 @@ def test_implied_limits_hold_every_feasible_point(rng):
     found = np.ravel([[*model.columns.values(side).values()] for side in model.limits.values])
     assert (found >= np.array(exact) - 1e-9).all()
     assert (found < 9).any()
+
+
+@pytest.mark.parametrize("M", [1, 1e6])
+def test_a_switch_that_is_on_hides_no_interference_cap(M):
+    w, b = cp.Variable(2, complex=True), cp.Variable()
+    leakage = cp.square(cp.abs(1e-13**0.5 * w[0]))
+    gain, rows = (
+        cp.Maximize(cp.real(w[0])),
+        [leakage <= 1e-14 + M * (1 - b), b == 1, cp.norm(w) <= 1],
+    )
+    assert not check(gain, rows, {w: [1, 0], b: 1})
+    assert check(gain, rows, {w: [0.1**0.5, 0], b: 1}).verdict in UNREFUTED

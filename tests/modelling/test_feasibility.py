@@ -168,6 +168,12 @@ def test_a_starved_entry_beside_a_pole_is_a_breach(need, unit):
     assert verdicts == ["optimal", "infeasible", "infeasible"]
 
 
+def test_a_schur_complement_gives_its_corner_a_size():
+    r = cp.Variable(2)
+    limits = [cp.bmat([[r[0], 1], [1, r[1]]]) >> 0, r[0] <= 1e10]
+    assert [verdict(0, limits, [1e10, k]) for k in (0, 2e-10)] == ["infeasible", "optimal"]
+
+
 def test_a_pole_demands_an_entry_far_below_its_size():
     X = cp.Variable((2, 2), symmetric=True)
     limits = [cp.tr_inv(X) <= 1e7, cp.trace(X) <= 1]

@@ -194,3 +194,11 @@ def test_constants_that_cancel_exactly_hide_no_comparison(gain):
     rows = [cp.ExpCone(gain * p, 1, 1 + gain * t), t == 1, p >= 0.5]
     assert not check(0, rows, {p: 5, t: 1})
     assert check(0, rows, {p: 0.9, t: 1}).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("outage", [1e-7, 1e-9, 1e-11])
+def test_constants_that_cancel_beside_a_function_hide_no_outage(outage):
+    n = cp.Variable(nonneg=True)
+    reliable = [1 - cp.exp(-n) >= 1 - outage, n <= 100]
+    assert not check(0, reliable, -np.log(2 * outage))
+    assert check(0, reliable, -np.log(outage / 2)).verdict in ("optimal", "inconclusive")
