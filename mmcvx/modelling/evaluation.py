@@ -116,10 +116,17 @@ def _quad_over_lin(atom: Any, values: list[Array]) -> Array:
     return np.where(squares > 0, squares / values[1].reshape(()), squares)
 
 
+def _huber_perspective(atom: Any, values: list[Array]) -> Array:
+    """With its limit at t = 0, which the conic form reaches and CVXPY's value does not."""
+    x, t, M = np.abs(values[0]), values[1].reshape(()), atom.M.value
+    return np.where(x < M * t, x * x / t, M * (2 * x - M * t))
+
+
 _OWN: dict[type, Callable[[Any, list[Array]], Any]] = {
     internals.MatrixFrac: lambda _, values: _inverse_form(*values),
     cp.tr_inv: lambda _, values: _inverse_form(np.eye(len(values[0])), values[0]),
     cp.von_neumann_entr: lambda _, values: entr(np.linalg.eigvalsh(values[0]).clip(0)).sum(),
-    cp.perspective: _perspective,
+    internals.Perspective: _perspective,
+    internals.HuberPerspective: _huber_perspective,
     cp.quad_over_lin: _quad_over_lin,
 }

@@ -212,7 +212,7 @@ class Test:
 
 def _has_an_edge(node: Any) -> bool:
     """Whether it has a function with a domain, at whose edge the slope may be infinite."""
-    if isinstance(node, cp.ExpCone | cp.perspective):
+    if isinstance(node, cp.ExpCone | internals.Perspective):
         return True
     curved = isinstance(node, internals.Atom) and not isinstance(node, internals.AffAtom)
     own = curved and any(need.variables() for need in internals.own_domain(node))

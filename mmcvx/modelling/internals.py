@@ -61,6 +61,14 @@ __all__ = [
     "transpose",
 ]
 
+# CVXPY 1.10 made functions of these two classes' names.
+_any = cp.Variable(nonneg=True)
+Huber: Any = type(cp.huber(_any))
+Perspective: Any = type(cp.perspective(cp.square(cp.Variable()), _any))
+#: What CVXPY 1.10 added. Before that release, nothing is an instance of them.
+HuberPerspective: Any = getattr(cp, "HuberPerspectiveAtom", type("Absent", (), {}))
+RotatedCone: Any = getattr(cp, "RSOC", type("Absent", (), {}))
+
 #: Atoms that only move entries: each to one place, each to any number of places, and of several
 #: arguments.
 PERMUTATIONS = cp.reshape, transpose
@@ -95,8 +103,10 @@ def rebuilt(node: Any, arguments: list[Any]) -> Any:
         )
     if isinstance(node, PnormApprox) and node.approx_error > 1e-15:
         return cp.pnorm(*arguments, node.original_p, node.axis, node.keepdims, approx=False)
-    if isinstance(node, cp.huber):
+    if isinstance(node, Huber):
         return cp.huber(arguments[0], node.M.value)
+    if isinstance(node, HuberPerspective):
+        return HuberPerspective(*arguments, node.M.value)
     if isinstance(node, cp.von_neumann_entr):
         return cp.von_neumann_entr(arguments[0])
     if isinstance(node, cp.PowCone3D):
@@ -113,7 +123,7 @@ def numeric(atom: Any, values: list[Any]) -> Any:
 
 def own_domain(atom: Any) -> list[Any]:
     """The constraints that an atom puts on its arguments, without those of atoms below it."""
-    return atom._domain()
+    return [atom.args[1] >= 0] if isinstance(atom, HuberPerspective) else atom._domain()
 
 
 def subscript(node: Any) -> tuple[Any, ...] | None:
@@ -255,7 +265,7 @@ def _perspective(atom: Any, arguments: list[Any], **_: Any) -> tuple[Any, list[A
 def _mended_cones(to_cones: Any) -> Any:
     methods = to_cones.cone_canon_methods
     means = {kind: _isolating(methods[kind]) for kind in (PowerApprox, GeoMeanApprox, PnormApprox)}
-    to_cones.cone_canon_methods = methods | means | {cp.perspective: _perspective}
+    to_cones.cone_canon_methods = methods | means | {Perspective: _perspective}
     return to_cones
 
 
@@ -278,7 +288,7 @@ def compiled(program: cp.Problem) -> Compiled:
 
 def _inverted(values: dict[int, Array], steps: list[Any], variables: Iterable[Any]) -> Any:
     for variable in variables:  # or the numbers would be clipped to its bounds
-        variable.project = lambda value: value
+        variable.project = lambda value, **_: value
     solution = Solution("optimal", 0.0, values, {}, {})
     for reduction, inverse in steps:
         solution = reduction.invert(solution, inverse)

@@ -44,6 +44,14 @@ def mended(node: Any, arguments: list[Any]) -> Any:
     return copy
 
 
+def spelled_out(cone: Any) -> Any:
+    """‖x‖² ≤ 2tu as a norm and a mean. CVXPY's rows t ± u would lose the smaller of the two."""
+    t, u, X = cone.args
+    columns = _by_column(X, cone.axis if t.size > 1 else None)
+    heads = cp.vstack([cp.vec(head, order="F") for head in (t, u)])
+    return cp.norm(columns, 2, axis=0) <= np.sqrt(2) * cp.geo_mean(heads, axis=0)
+
+
 def _is_plain(node: Any, x: Any) -> bool:
     return node.axis is None and x.ndim > 0 and not x.is_imag()
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.constants import safe_constant, square_root
-from mmcvx.modelling.mending import mended
+from mmcvx.modelling.mending import mended, spelled_out
 from mmcvx.modelling.variables import lost_structure
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
@@ -51,6 +51,7 @@ class Snapshot:
         self.forms: list[tuple[Any, Any, Any]] = []
         self._copies: dict[int, Any] = {}
         self._fixed: dict[int, bool] = {}
+        self._spelled: list[Any] = []  # kept, so that their ids stay their own
         self._implied: list[Condition] = []
         self._domains: list[Condition] = []
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
@@ -102,9 +103,12 @@ class Snapshot:
             )
         if self._is_fixed(node):
             return safe_constant(_value(node))
+        if isinstance(node, internals.RotatedCone):
+            self._spelled.append(spelled_out(node))
+            return self._copy(self._spelled[-1])
         if isinstance(node, internals.QuadForm) and self._is_fixed(node.args[1]):
             return self._squares(node)
-        if isinstance(node, cp.perspective):
+        if isinstance(node, internals.Perspective):
             recession = None if node.f_recession is None else self._copy(node.f_recession)
             return cp.perspective(self._inside(node.f), self._copy(node.args[0]), recession)
         arguments = [self._copy(argument) for argument in node.args]

@@ -25,6 +25,9 @@ _NAMES = {
     "QuadForm": "quad_form",
     "MatrixFrac": "matrix_frac",
     "GeoMean": "geo_mean",
+    "HuberAtom": "huber",
+    "HuberPerspectiveAtom": "huber",
+    "PerspectiveAtom": "perspective",
     "diag_mat": "diag",
     "diag_vec": "diag",
 }

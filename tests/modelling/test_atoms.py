@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy.special import kl_div, logsumexp, rel_entr
+from scipy.special import huber, kl_div, logsumexp, rel_entr
 
 import mmcvx
 from mmcvx.problems.linalg import gaussian, project_psd
@@ -137,3 +137,28 @@ def test_what_cvxpy_cannot_compile_is_refused_by_name():
     x = cp.Variable(3)
     with pytest.raises(mmcvx.InputError, match="CVXPY cannot compile"):
         mmcvx.check(cp.Problem(cp.Minimize(cp.normNuc(x))), np.zeros(3))
+
+
+@pytest.mark.skipif(not hasattr(cp, "RSOC"), reason="needs CVXPY 1.10")
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_rotated_cone_in_watts_and_seconds(rng, axis):
+    X, u = 1e-7 * gaussian(rng, 2, 3), cp.Variable(3 - axis)
+    t, x = cp.Variable(3 - axis), cp.Variable((2, 3), complex=True)
+    limits = [cp.RSOC(t + 1e-15, u, x, axis), x == X, u <= 4]
+    program, least = cp.Problem(cp.Minimize(cp.sum(t)), limits), squares(X, axis=axis) / 8 - 1e-15
+    right, short, negative = (
+        mmcvx.check(program, {t: k * least, u: np.full(u.shape, v), x: X}, hints=False)
+        for k, v in ((1, 4), (0.99, 4), (-9, -4))
+    )
+    assert (right.verdict, right.proven) == ("optimal", True)
+    assert short.verdict == negative.verdict == "infeasible"
+
+
+@pytest.mark.skipif(not hasattr(cp, "HuberPerspectiveAtom"), reason="needs CVXPY 1.10")
+@pytest.mark.parametrize("scale", [0, 0.7])
+def test_huber_with_a_scale_of_its_own(rng, scale):
+    x, t, value = cp.Variable((2, 3)), cp.Variable(), rng.standard_normal((2, 3))
+    expected = 2 * scale * huber(1.3, value / scale) if scale else 2.6 * abs(value)
+    assert_faithful(rng, cp.huber(x, 1.3, t), expected, {x: value, t: scale})
+    program = cp.Problem(cp.Minimize(cp.sum(cp.huber(x, 1.3, t)) + 99 * cp.pos(t)), [x == value])
+    assert mmcvx.check(program, {x: value, t: -1}, hints=False).verdict == "infeasible"

@@ -95,14 +95,15 @@ def test_a_near_miss_of_a_cvxpy_problem_costs_no_further_conic_solves(rng, monke
     A, Y, X = gaussian(rng, 16, 48), 1e-6 * gaussian(rng, 16, 6), cp.Variable((48, 6), complex=True)
     program = cp.Problem(cp.Minimize(cp.sum_squares(A @ X - Y) + 2e-5 * cp.mixed_norm(X, 2, 1)))
     best, solves, propose = mmcvx.solve(program).x, [], search.propose
-    monkeypatch.setattr(search, "propose", lambda *given: solves.append(1) or propose(*given))
+    monkeypatch.setattr(search, "propose", lambda *given: solves.append(given) or propose(*given))
     assert mmcvx.check(program, best)
     for_a_pass, near = len(solves), best + 1e-10 * gaussian(rng, 48, 6)
     report = mmcvx.check(program, near, hints=False)
     assert (report.verdict, report.passing_tolerance < 1e-2) == ("suboptimal", True)
     assert len(solves) == 2 * for_a_pass
     assert not mmcvx.check(program, near)
-    assert len(solves) <= 4 * for_a_pass  # the search for a cause may solve one altered problem
+    # One for each check, and the search for a cause may solve one altered problem.
+    assert len({id(form) for form, *_ in solves}) <= 4
 
 
 def test_a_failure_without_a_hint_points_to_the_parts_and_says_if_time_ran_out(rng, monkeypatch):

@@ -88,7 +88,7 @@ class Geometric(Convexifiable):
             found[f"constraint {k}: {brief(constraint)}"] = _worst(abs(excess) if equal else excess)
         for name, variable in self.originals.items():
             if bounds := variable.attributes["bounds"]:
-                least, most = (point(cp.Expression.cast_to_const(bound)) for bound in bounds)
+                least, most = (point(cp.Expression.cast(bound)) for bound in bounds)
                 value = point(variable)
                 found[f"the bounds of {name}"] = _worst(np.maximum(least / value, value / most) - 1)
         return found

@@ -91,7 +91,7 @@ class Functions:
         elif isinstance(atom, cp.normNuc) and node.ndim == 2:
             x = self.argument(node.args[0] if isinstance(node, internals.transpose) else node, atom)
             yield Term(Nuclear(weights.item()), x)
-        elif isinstance(atom, cp.huber) and (threshold := self.maps.setting(atom.M)) > 0:
+        elif isinstance(atom, internals.Huber) and (threshold := self.maps.setting(atom.M)) > 0:
             yield Term(Huber(uniform(weights), threshold), self.sized(node, atom))
         elif isinstance(atom, cp.logistic):
             yield Term(Logistic(uniform(weights)), self.argument(node, atom))
