@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
+from scipy.sparse.linalg import LinearOperator, minres
 
 from mmcvx.problems.certificates.fenchel import RESIDUAL
 from mmcvx.problems.families.paired import Graded, Paired
-from mmcvx.problems.linalg import TINY, Array, inner
+from mmcvx.problems.linalg import TINY, Array, hermitian_part, inner, project_psd
 from mmcvx.problems.terms.affine import Space
+
+ROUNDS = 6
+MARGIN = 1e-12  # of its terms: how far inside an inequality a projected point is put
 
 
 class Traces(NamedTuple):
@@ -67,6 +71,40 @@ class TraceSdp(Paired):
         excess[0] = 0
         return excess
 
+    def projected(self, x: Array) -> Array:
+        """A nearly feasible x, moved by congruences until its rows hold to rounding."""
+        *matrices, t = self.space.split(x)
+        x, active = self.space.join([*map(_clipped, matrices), t]), self.equal.copy()
+        for _ in range(ROUNDS):
+            values, terms = self.rows(x)
+            misses = self.b - values - MARGIN * terms * ~self.equal
+            active |= misses < 0
+            active[0] = False
+            weights = np.where(active & (terms > 0), 1 / np.maximum(terms, TINY), 0)
+            if np.abs(weights * misses).max() <= RESIDUAL / 8:
+                break
+            x = self._moved(x, weights, weights * misses)
+        return x
+
+    def _moved(self, x: Array, weights: Array, misses: Array) -> Array:
+        """Newton's step on the weighted rows. X becomes (I + E)X(I + E)ᴴ, so stays semidefinite."""
+        *matrices, t = self.space.split(x)
+
+        def move(prices: Array, exact: bool) -> Array:
+            y, parts = weights * prices, []
+            for X, traces in zip(matrices, self.traces, strict=True):
+                E = X.diagonal().real[:, None] * traces.adjoint(y)
+                EX = E @ X
+                parts.append(hermitian_part(2 * EX + (EX @ E.conj().T if exact else 0)))
+            return self.space.join([*parts, t * t * (y @ self.B)])
+
+        slopes = LinearOperator(
+            (len(misses),) * 2,
+            lambda prices: weights * self.rows(move(prices, False))[0],
+            dtype=float,
+        )
+        return x + move(minres(slopes, misses, rtol=1e-8, maxiter=100)[0], True)
+
     def graded(self, iterate: dict[str, Array]) -> Graded:
         y = np.where(self.equal, iterate["y"], np.maximum(iterate["y"], 0))
         values, terms = self.rows(iterate["x"])
@@ -81,3 +119,10 @@ class TraceSdp(Paired):
             return False
         slacks = (each.adjoint(y) for each in self.traces)
         return not any(S.any() and get_lapack_funcs("potrf", (S,))(S)[1] for S in slacks)
+
+
+def _clipped(X: Array) -> Array:
+    """Without negative eigenvalues, in the units that make its diagonal one."""
+    roots = np.sqrt(np.maximum(X.diagonal().real, 0))
+    units = np.outer(roots, roots)
+    return units * project_psd(np.where(units > 0, X, 0) / np.maximum(units, TINY))

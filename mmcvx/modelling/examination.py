@@ -6,17 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmcvx.modelling import interior, moving
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
+from mmcvx.modelling.witness import witness
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
 from mmcvx.problems.linalg import EPS
 
 if TYPE_CHECKING:
     from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+
+
+RIVAL_MOVE = 1e-3  # a better point need only stay better, so its witness may lie further off
 
 
 class CvxpyExamination(Examination):
@@ -53,6 +56,8 @@ class CvxpyExamination(Examination):
             return max(self.problem.violations_by(self.x, lenient).values(), default=0) <= self.tol
 
         worst = max(self.violations().values(), default=0.0)
+        if worst <= FEASIBLE:
+            return "that may be rounding"
         if self.measured.blur > max(worst, self.tol):
             return "that may be the rounding of an ill-conditioned quad_form"
         if worst > self.tol and holds(self.measured.dust):
@@ -72,8 +77,10 @@ class CvxpyExamination(Examination):
             return self.x  # it fails as it is
         if self.measured.violation > self.tol:
             return None
-        moved = moving.repaired(self.solution, self.measured, self.tol)
-        if moved is None or moved.is_astray or interior.drowns_a_constant(moved):
+        allowed = self.tol * self.scale(value)
+        ceiling = max(value + allowed / 4, self.solution.bound + allowed)
+        moved = witness(self.solution, self.measured, self.tol, ceiling)
+        if moved is None or self.measured.is_astray:
             return None
         if not self.solution.is_sound(moved):
             self.stranded = (
@@ -137,7 +144,10 @@ class CvxpyExamination(Examination):
         same = all(np.array_equal(x, theirs.values[key]) for key, x in values.items())
         mixed = Measurement(ours.model, values)
         ahead = mixed.objective < (ours.objective + theirs.objective) / 2 or not theirs.violation
-        return same or (ahead and mixed.violation <= 1e3 * FEASIBLE)
+        if not (same or (ahead and mixed.violation <= 1e3 * FEASIBLE)):
+            return False
+        halfway = (ours.objective + theirs.objective) / 2
+        return witness(self.solution, theirs, RIVAL_MOVE, halfway) is not None
 
     def boxed_bound(self, optimum: float) -> float:
         model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes

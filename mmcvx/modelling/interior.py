@@ -5,26 +5,21 @@ some point lies strictly inside the cones, since a small step towards it mends t
 Without one, as in X ⪰ 0 with X₀₀ = 0, the entry may have to be exactly zero.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling import internals
 from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proposals import Request, propose
-from mmcvx.modelling.conic.scaling import as_posed, fitted
+from mmcvx.modelling.conic.scaling import Scaling, as_posed, fitted, with_units
 from mmcvx.modelling.conic.search import LAST_RESORT, SCS_FIRST, TIGHT
 from mmcvx.modelling.conic.sizes import NOISE, ROUNDED
-from mmcvx.modelling.feasibility import CANCELLED
 from mmcvx.modelling.model import Measurement
 from mmcvx.problems.limits import limit
-from mmcvx.problems.linalg import EPS, TINY
+from mmcvx.problems.linalg import EPS, Array
 
 INSET = 1e-6
-FAINT = 1e-6  # the squared share of a norm below which a constant can drown
+DEPTHS = 1e-2, 1e-4  # a step towards a shallower point would mend too little
 UNSEEN = 100  # times the violation: a row whose squared share of its cone is smaller may hide
 
 
@@ -47,41 +42,29 @@ def may_hide(measured: Measurement) -> bool:
     return bool((faint & (form.terms(x * live)[curved] > 0)).any())
 
 
-def drowns_a_constant(measured: Measurement) -> bool:
-    """Whether a broken norm has a faint constant that weighs little more than the breach.
-
-    ‖(2√c, u − v)‖ ≤ u + v says uv ≥ c. With u in watts, u = 0 breaks it by only 1e-11 of v.
-    """
-    for condition, breach in measured.breaches:
-        for z, axis in _norms(condition.constraint):
-            values = np.abs(measured.point(z))
-            constants = values * (values == np.abs(measured.point.origin(z)))
-            shares = constants**2 / np.maximum(np.sum(values**2, axis, keepdims=True), TINY)
-            if ((shares > EPS) & (shares < min(FAINT, CANCELLED * breach.amount))).any():
-                return True
-    return False
-
-
-def _norms(node: Any) -> Iterator[tuple[Any, Any]]:
-    """The argument and the axis of each norm in an expression or a constraint."""
-    if isinstance(node, cp.SOC | internals.Pnorm):
-        yield node.args[-1], node.axis if node.args[-1].ndim > 1 else None
-    for part in node.args:
-        yield from _norms(part)
-
-
 def has_interior(form: Form) -> bool:
     """Whether a solver finds a feasible point that is strictly inside every curved cone."""
-    scaled = fitted(form).applied(form.without_objective())[0]
+    return _inner_point(form, fitted(form), INSET) is not None
+
+
+def inner_point(form: Form, units: Array) -> Array | None:
+    """A feasible point that lies deep inside the cones, if a solver finds one."""
+    found = (_inner_point(form, with_units(form, units, 1.0), depth) for depth in DEPTHS)
+    return next((x for x in found if x is not None), None)
+
+
+def _inner_point(form: Form, scaling: Scaling, depth: float) -> Array | None:
+    scaled = scaling.applied(form.without_objective())[0]
     flat = scaled.zero + scaled.cones.nonneg
-    inset = INSET * np.concatenate([np.zeros(flat), scaled.cones.centre[scaled.cones.nonneg :]])
+    inset = depth * np.concatenate([np.zeros(flat), scaled.cones.centre[scaled.cones.nonneg :]])
     request = Request("CLARABEL", TIGHT, limit("MMCVX_MAX_CVXPY_SECONDS"))
     if max(form.cones.psd, default=0) >= SCS_FIRST:
         request = request._replace(solver="SCS", iterations=LAST_RESORT)
     found = propose(replace(scaled, b=scaled.b - inset), as_posed(scaled), request)
     if found is None or found.claim != "solved":
-        return False
+        return None
     slack = scaled.b - scaled.A @ found.x - inset / 2
-    slack[scaled.zero : flat] += INSET / 100
-    level = np.abs(slack[: scaled.zero]).max(initial=0) <= INSET / 100
-    return bool(level and scaled.cones.contains(slack[scaled.zero :]))
+    slack[scaled.zero : flat] += depth / 100
+    level = np.abs(slack[: scaled.zero]).max(initial=0) <= depth / 100
+    inside = level and scaled.cones.contains(slack[scaled.zero :])
+    return scaling.units * found.x if inside else None

@@ -4,11 +4,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-import scipy.sparse as sparse
-from scipy.sparse.csgraph import connected_components
 
 from mmcvx.modelling.conic import proofs
-from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proposals import Request, propose
 from mmcvx.modelling.conic.scaling import with_units
 from mmcvx.modelling.conic.search import LAST_RESORT, SCS_FIRST, TIGHTEST, proposals
@@ -20,11 +17,10 @@ from mmcvx.problems.limits import limit
 from mmcvx.problems.linalg import Array
 
 INSET = 1e-7  # more than the residual that a solver leaves on a hard cone
-POLISHED = 2000  # rows of a form whose point is worth correcting
 MOVE = 1e-3  # the unit of the relative move, between its usual size and that of the other columns
 
 
-def least_moves(solution: Solution, values: Values, sizes: Values) -> Iterator[Values]:
+def least_moves(solution: Solution, values: Values, sizes: Values) -> Iterator[Array]:
     """Feasible points whose largest change of an entry, relative to its size, is least.
 
     Variables that are not in `values` are free.
@@ -41,42 +37,9 @@ def least_moves(solution: Solution, values: Values, sizes: Values) -> Iterator[V
         first = Request("SCS", 1e-11, seconds, LAST_RESORT)
     for request in first, first._replace(inset=INSET):
         if found := propose(nearest, with_units(nearest, units, 1 / MOVE), request):
-            yield columns.values(found.x[:-1])
-            if len(nearest.b) <= POLISHED and found.x[-1] < MOVE / 10:
-                yield columns.values(proofs.polished(nearest, found)[:-1])
+            yield found.x[:-1]
     for found in islice(proposals(nearest), 2):
-        yield columns.values(found.x[:-1])
-
-
-def repaired(solution: Solution, answer: Measurement, tol: float) -> Measurement | None:
-    """A feasible point with every entry within `tol` of the answer's, if one is found."""
-
-    def without_noise(share: float) -> Values:
-        return {k: x * (np.abs(x) > share * answer.sizes[k]) for k, x in answer.values.items()}
-
-    if not answer.violation:
-        return answer
-    if answer.violation <= FEASIBLE:
-        # Under a large weight, even a slack of −1e-12 can pay for an error elsewhere.
-        cleaned = Measurement(answer.model, without_noise(FEASIBLE), answer.reference)
-        dearer = cleaned.objective > answer.objective and cleaned.violation <= answer.violation
-        return cleaned if dearer else answer
-
-    def candidates() -> Iterator[Values]:
-        yield without_noise(tol)  # rounding on exact zeros needs no solver
-        if solution.best:
-            yield solution.best.measured.values
-        yield from least_moves(solution, answer.values, answer.sizes)
-
-    for values in candidates():
-        moves = (
-            np.abs(values[key] - x) - tol * answer.sizes[key] for key, x in answer.values.items()
-        )
-        if all((move <= 0).all() for move in moves):
-            measured = Measurement(answer.model, values, answer.reference)
-            if measured.violation <= FEASIBLE:
-                return measured
-    return None
+        yield found.x[:-1]
 
 
 def is_epigraph(model: Model, key: int) -> bool:
@@ -96,22 +59,11 @@ def is_epigraph(model: Model, key: int) -> bool:
     return bool(relief.any() and not relief[: form.zero].any() and form.cones.contains(inside))
 
 
-def _linked(form: Form, free: Array, wanted: Array) -> tuple[Array, Array]:
-    """The rows and the free columns that the wanted columns meet, directly or through others."""
-    row, column, _ = form.entries
-    cone = np.concatenate([np.arange(form.zero), form.zero + form.cones.cone])
-    n, used = len(free), free[column]
-    edges = np.ones(used.sum()), (column[used], n + cone[row[used]])
-    group = connected_components(sparse.csr_array(edges, (n + len(cone),) * 2), directed=False)[1]
-    reached = np.isin(group, group[:n][wanted])
-    return reached[n + cone], reached[:n]
-
-
 def _best_rest(model: Model, given: Values, missing: list[int]) -> Values | None:
     """The best values of the missing variables with the others held, or None if none fits."""
     columns, x = model.columns, model.columns.vector(given)
     wanted = columns.of(missing)
-    rows, free = _linked(model.form, wanted | ~columns.own, wanted)
+    rows, free = model.form.linked(wanted | ~columns.own, wanted)
     form, bound, found = model.form.restricted(rows, free, x), -np.inf, []
     for proposal in proposals(form):
         if proposal.claim == "infeasible" and proofs.proves_infeasible(form, proposal):
@@ -147,5 +99,5 @@ def completed(solution: Solution, given: Values) -> Values | None:
     # No values fit exactly. Those of the nearest feasible point show by how much.
     reference = solution.reference.measured
     sizes = Measurement(model, reference.values | given, reference).sizes
-    moved = next(least_moves(solution, given, sizes), reference.values)
+    moved = next(map(model.columns.values, least_moves(solution, given, sizes)), reference.values)
     return (_best_rest(model, {key: moved[key] for key in given}, missing) or moved) | given

@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sparse
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.constants import dense
@@ -89,6 +90,39 @@ class LeastTerm(Reach):
     def joined(self, reaches: list[Array]) -> Array:
         least = reduce(np.minimum, (np.where(reach > 0, reach, np.inf) for reach in reaches))
         return np.where(least < np.inf, least, 0)
+
+
+class Faintest(LeastTerm):
+    """It also looks inside the sums that a product or a norm makes."""
+
+    def __init__(self, whole: Reach) -> None:
+        super().__init__(whole.point, whole.sizes, whole.step, whole.helpful)
+        self.whole = whole
+
+    def _new(self, node: Any) -> Any:
+        if isinstance(node, internals.AddExpression | cp.imag | cp.Constant | cp.Parameter):
+            return super()._new(node)
+        if isinstance(node, internals.AffAtom):  # a sum of reciprocals is about the largest of them
+            return _reciprocal(np.abs(evaluate(node, [_reciprocal(self(x)) for x in node.args])))
+        return super()._new(node)
+
+    def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
+        found = super().of(function, arguments, value, sense)
+        for argument in arguments if sense > 0 else ():
+            if argument.size > np.size(value) and (sizes := dense(self.whole(argument))).any():
+                # An entry of a norm counts by its square.
+                share = (sizes[sizes > 0].min() / sizes.max()) ** 2
+                found = np.minimum(found, share * self.whole.of(function, arguments, value, sense))
+        return found
+
+
+def _reciprocal(sizes: Any) -> Any:
+    """Zeros stay zeros."""
+    if sparse.issparse(sizes):
+        sizes = sizes.tocsr(copy=True)
+        sizes.data = _reciprocal(sizes.data)
+        return sizes
+    return np.where(sizes > 0, 1 / np.clip(sizes, 1e-150, 1e150), 0)
 
 
 class Felt(Reach):

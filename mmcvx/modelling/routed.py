@@ -9,6 +9,7 @@ import numpy as np
 from mmcvx.modelling.conic.cones import LARGEST_FRAMED
 from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
+from mmcvx.modelling.exactness import Exactness
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reading
@@ -119,7 +120,7 @@ class _Examination(Examination):
     def witness(self) -> Answer | None:
         answer, best = self._measured, self.problem.found.measured
         behind = answer.objective - best.objective > self.tol * self.scale(best.objective)
-        if answer.violation <= FEASIBLE or behind:
+        if behind:
             return self.x
         for values in self._nearby() if answer.violation <= self.tol else ():
             moves = (
@@ -127,17 +128,21 @@ class _Examination(Examination):
             )
             if (
                 all((move <= 0).all() for move in moves)
-                and self.problem.at(values).violation <= FEASIBLE
+                and Exactness(self.problem.at(values), self.tol).holds
             ):
                 return self.problem.model.variables.answer(values)
         return None
 
     def _nearby(self) -> Iterator[Values]:
-        problem, reading = self.problem, self.problem.router.reader.read()
-        yield problem.found.measured.values
-        parts = problem.route.repaired([self._measured.values[v.id] for v in reading.variables])
-        for share in 0, 0.01, -0.01, 0.1, -0.1, 0.5, -0.5:
-            yield reading.values([part * (1 + share * self.tol) for part in parts])
+        problem, reading, answer = self.problem, self.problem.router.reader.read(), self._measured
+        yield answer.values
+        cleaned = {
+            k: x * (np.abs(x) > FEASIBLE * answer.sizes[k]) for k, x in answer.values.items()
+        }
+        for values in answer.values, cleaned, problem.found.measured.values:
+            parts = problem.route.repaired([values[v.id] for v in reading.variables])
+            for share in 0, 1e-4, -1e-4, 0.01, -0.01, 0.1, -0.1, 0.5, -0.5:
+                yield reading.values([part * (1 + share * self.tol) for part in parts])
 
     def negligible(self, best: Answer, objective: float) -> float:
         return self.problem.found.measured.removable(ROUNDED)

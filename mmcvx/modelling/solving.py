@@ -107,8 +107,8 @@ class Solution:
         return self.best or next(iter(self.ranked), None)
 
     def is_sound(self, measured: Measurement) -> bool:
-        """Whether a point that tests as feasible has an exactly feasible one beside it."""
-        if measured.is_astray or interior.drowns_a_constant(measured):
+        """Whether no breach can hide behind the sizes or the rounding of a point's test."""
+        if measured.is_astray:
             return False
         return not interior.may_hide(measured) or self._has_interior
 

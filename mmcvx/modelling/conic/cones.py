@@ -7,6 +7,7 @@ each tail: t limits z in ‖z‖ ≤ t, and two diagonal entries limit the entry
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -197,16 +198,33 @@ class Cones:
 
     def contains(self, v: Array) -> bool:
         """Whether v lies in the cones, with room for the rounding of this test."""
-        if not (np.isfinite(v).all() and (v[self.heads] >= 0).all()):
-            return False
+        return bool(np.isfinite(v).all() and (v[self.heads] >= 0).all() and self.holding(v).all())
+
+    def holding(self, v: Array) -> Array:
+        """Which cones contain their rows of v."""
         means, norms = self._means_and_norms(v)
+        inside = norms <= means * (1 - (2 + np.sqrt(self.lengths)) * EPS)
+        inside[self.cone[self.heads & (v < 0)]] = False
         x, y, z = (v[self.exponentials + k] for k in range(3))
         with np.errstate(all="ignore"):
             limit = np.where(y > 0, y * np.log(z / y), 0)
-        return bool(
-            (norms <= means * (1 - (2 + np.sqrt(self.lengths)) * EPS)).all()
-            and (x + 4 * EPS * (np.abs(x) + y) <= limit).all()
-            and all(_root(unpacked(v[rows], n), 2 * EPS) is not None for rows, n in self.blocks())
+        inside[self.cone[self.exponentials]] &= x + 4 * EPS * (np.abs(x) + y) <= limit
+        for k, (rows, order) in enumerate(self.blocks(), self.nonneg + len(self.balls)):
+            inside[k] = inside[k] and _root(unpacked(v[rows], order), 2 * EPS) is not None
+        return inside
+
+    def only(self, kept: Array) -> "Cones":
+        """The marked cones alone."""
+        counts = np.cumsum([self.nonneg, len(self.balls), len(self.psd), self.exp])
+        nonneg, balls, psd, exp, powers = np.split(kept, counts)
+        orders = tuple(compress(self.psd, psd))
+        return Cones(
+            int(nonneg.sum()),
+            self.balls[balls],
+            self.rotated[balls],
+            orders,
+            int(exp.sum()),
+            self.powers[powers],
         )
 
     def frame(self, v: Array) -> Any:

@@ -29,6 +29,8 @@ class System:
     `cones`, or in their duals.
     """
 
+    ridge = RIDGE
+
     def __init__(self, B: Any, g: Array, free: Array, cones: Cones, dual: bool) -> None:
         self.B, self.g, self.free, self.cones, self.dual = B, g, free, cones, dual
         self.sizes = abs(B)
@@ -71,7 +73,7 @@ class System:
         return np.where(rows, 0, v)
 
 
-def _shortest(G: Any, terms: Array) -> Callable[[Array], Array]:
+def _shortest(G: Any, terms: Array, ridge: float) -> Callable[[Array], Array]:
     """From r to the shortest u with Gu = r. Neither route squares G's condition number."""
     n, k = G.shape
     lengths = np.sqrt(np.bincount(np.repeat(np.arange(n), np.diff(G.indptr)), G.data**2, n))
@@ -81,10 +83,10 @@ def _shortest(G: Any, terms: Array) -> Callable[[Array], Array]:
     work = float(n) * n * (n + k)
     if work > DENSE_WORK or (work > 3e7 and G.nnz < 0.1 * n * k):
         K = sparse.block_array([[None, G.T], [G, None]], format="csc")
-        K += sparse.diags_array(np.repeat([RIDGE, -RIDGE], [k, n]))
+        K += sparse.diags_array(np.repeat([ridge, -ridge], [k, n]))
         factor = splu(K.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
         return lambda r: factor.solve(np.concatenate([np.zeros(k), unit * r]))[:k]
-    stacked = np.vstack([G.T.toarray(), RIDGE * np.eye(n)])
+    stacked = np.vstack([G.T.toarray(), ridge * np.eye(n)])
     QR, tau, _, _ = lapack.dgeqrf(stacked, lwork=64 * n, overwrite_a=1)
 
     def solve(r: Array) -> Array:
@@ -116,7 +118,7 @@ def corrected(system: System, v: Array) -> tuple[Array, bool]:
             return v, True
         S = system.frame(v)
         try:
-            shortest = _shortest(system.B @ S, system.terms(v))
+            shortest = _shortest(system.B @ S, system.terms(v), system.ridge)
         except RuntimeError:  # singular in spite of the ridge
             break
         # With the room that an entry has, so that dust on a zero counts as cancelled.

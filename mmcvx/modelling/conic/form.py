@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sparse
+from scipy.sparse.csgraph import connected_components
 
 from mmcvx.modelling.conic.cones import Cones
 from mmcvx.problems.linalg import Array
@@ -78,6 +79,27 @@ class Form:
         G = sparse.hstack([self._picking(columns), -np.tile(sizes, 2)[:, None]], format="csr")
         G.eliminate_zeros()
         return wider.with_inequalities(G, np.concatenate([centre, -centre]))
+
+    @cached_property
+    def cone(self) -> Array:
+        """The cone that each row belongs to, counting each equality as one."""
+        return np.concatenate([np.arange(self.zero), self.zero + self.cones.cone])
+
+    def only(self, rows: Array) -> Self:
+        """With the marked rows alone, which must make up whole cones."""
+        kept = np.bincount(self.cones.cone, rows[self.zero :], len(self.cones.lengths)) > 0
+        zero, cones = int(rows[: self.zero].sum()), self.cones.only(kept)
+        return replace(self, A=self.A[rows], b=self.b[rows], zero=zero, cones=cones)
+
+    def linked(self, free: Array, wanted: Array) -> tuple[Array, Array]:
+        """The rows and the free columns that the wanted ones meet, directly or through others."""
+        (row, column, _), cone, n = self.entries, self.cone, len(free)
+        used = free[column]
+        edges = np.ones(used.sum()), (column[used], n + cone[row[used]])
+        graph = sparse.csr_array(edges, (n + len(cone),) * 2)
+        group = connected_components(graph, directed=False)[1]
+        reached = np.isin(group, group[:n][wanted])
+        return reached[n + cone], reached[:n]
 
     def restricted(self, rows: Array, columns: Array, x: Array) -> Self:
         """With only the marked rows binding and only the marked columns free, the rest being x."""

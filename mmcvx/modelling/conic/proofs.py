@@ -94,16 +94,6 @@ def boxed_bound(
     return bound
 
 
-def polished(form: Form, proposal: Proposal) -> Array:
-    """A solver's point without the residual that it leaves on a hard cone, as far as that goes."""
-    m, scaling = len(form.b), proposal.scaling
-    B = sparse.hstack([form.A, sparse.eye_array(m, m - form.zero, k=-form.zero)], format="csr")
-    system = System(B, -form.b, scaling.units, form.cones, dual=False)
-    centre = np.concatenate([0 * proposal.x, form.cones.centre / scaling.rows[form.zero :]])
-    start = np.concatenate([proposal.x, proposal.s[form.zero :]]) + 1e-8 * centre
-    return corrected(system, start)[0][: len(proposal.x)]
-
-
 def proves_infeasible(form: Form, proposal: Proposal) -> bool:
     """Without its objective a feasible problem has the optimum zero, so no bound can be above."""
     y, empty = proposal.y, form.without_objective()

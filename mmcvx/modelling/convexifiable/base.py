@@ -12,7 +12,6 @@ import numpy as np
 from mmcvx.modelling import internals
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
-from mmcvx.modelling.measurement import FEASIBLE
 from mmcvx.modelling.snapshot import named, require_values
 from mmcvx.modelling.variables import Variables
 from mmcvx.problems.base import Answer, Part, Problem
@@ -72,13 +71,6 @@ class Convexifiable(Problem):
     @abstractmethod
     def _solve(self) -> Found: ...
 
-    def as_convex(self, x: Answer) -> Any:
-        """An answer as one to the convex problem."""
-        return x
-
-    def from_convex(self, x: Answer) -> Answer:
-        return x
-
     @property
     def data(self) -> dict[str, Any]:
         return {}
@@ -128,12 +120,12 @@ class ConvexifiedExamination(Examination):
     def witness(self) -> Answer | None:
         """An outage of 1e-6 breaks a reliability of 1 − 1e-7 by little, yet is far from it."""
         problem, x, best = self.problem, self.x, self.problem.found.x
-        if not FEASIBLE < max(self.violations().values(), default=0.0) <= self.tol:
+        if max(self.violations().values(), default=0.0) > self.tol:
             return x
         least = np.inf if best is None else problem.objective(best)
         if problem.objective(x) - least > self.tol * problem.scale(least):
             return x  # it fails as it is
-        exam = problem.convex._examine(problem.as_convex(x), self.tol)
-        if (moved := exam.witness()) is None:
-            return None
-        return problem.from_convex(moved)
+        return self._nearby()
+
+    def _nearby(self) -> Answer | None:
+        return self.problem.convex._examine(self.x, self.tol).witness()

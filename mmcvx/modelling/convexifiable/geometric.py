@@ -17,6 +17,7 @@ from mmcvx.modelling.convexifiable.base import (
 )
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point, evaluate
+from mmcvx.modelling.witness import witness
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import Examination
@@ -127,6 +128,14 @@ class Geometric(Convexifiable):
 
 class _Examination(ConvexifiedExamination):
     problem: Geometric
+
+    def _nearby(self) -> Answer | None:
+        """Every logarithm has the size one, so that each entry moves relative to itself."""
+        problem, convex = self.problem, self.problem.convex
+        answer = convex.measured(convex.as_answer(problem.as_convex(self.x)))
+        sizes = {key: np.ones(x.shape) for key, x in answer.values.items()}
+        moved = witness(convex.solution, answer, self.tol, answer.objective + self.tol, sizes)
+        return moved and problem.from_convex(convex.model.variables.answer(moved.values))
 
     def is_beaten_by(self, best: Answer) -> bool:
         """Under a flat constraint, a solver's residual can buy a lead."""

@@ -2,15 +2,18 @@
 
 import time
 import warnings
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.convexifiable.base import Convexifiable
 from mmcvx.modelling.kinds import for_grading
+from mmcvx.modelling.measurement import USUAL_TOLERANCE
 from mmcvx.modelling.snapshot import Unevaluated, preserved
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
+from mmcvx.modelling.witness import witness
 from mmcvx.problems.errors import NoOptimumError
 from mmcvx.solvers.result import Record
 
@@ -30,8 +33,9 @@ def solved(program: cp.Problem, tol: float) -> tuple[Values, Record]:
         return values, Record(1, time.perf_counter() - began, objective, gap)
     solution, snapshot = problem.solution, problem.model.snapshot
     with np.errstate(all="ignore"):
-        solution.pursue(lambda: _gap(solution, tol) <= tol)
-        gap = _gap(solution, tol)
+        gap_at = cache(lambda count, bound: _gap(solution, tol))  # a witness takes time to find
+        solution.pursue(lambda: gap_at(len(solution.candidates), solution.bound) <= tol)
+        gap = gap_at(len(solution.candidates), solution.bound)
     if (found := solution.best or next(iter(solution.ranked), None)) is None:
         raise cp.SolverError(NO_ANSWER)
     own = found.measured.values
@@ -55,7 +59,11 @@ def _gap(solution: Solution, tol: float) -> float:
     best, bound = solution.best, solution.bound
     if best is None or bound == -np.inf or not solution.is_sound(best.measured):
         return np.inf
-    return best.measured.gap(bound, tol)
+    if (gap := best.measured.gap(bound, tol)) > tol:
+        return gap
+    tol, value = max(tol, USUAL_TOLERANCE), best.measured.objective
+    ceiling = value + tol * best.measured.scale(value, bound)
+    return gap if witness(solution, best.measured, tol, ceiling) else np.inf
 
 
 def _unchecked(program: cp.Problem) -> tuple[Values, float]:

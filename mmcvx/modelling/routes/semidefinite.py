@@ -43,6 +43,9 @@ class TraceRoute(PairedRoute):
         t = self.free_space.join([parts[k] for k in self.free])
         return {"x": self.problem.space.join([*(parts[k] for k in self.cones), t])}
 
+    def repaired(self, parts: list[Array]) -> list[Array]:
+        return self.parts({"x": self.problem.projected(self.start(parts)["x"])})
+
     def resumed(self, earlier: Any, x: dict[str, Array]) -> dict[str, Array]:
         return x if len(x["y"]) == len(self.problem.b) else {"x": x["x"]}
 

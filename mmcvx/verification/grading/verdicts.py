@@ -151,7 +151,9 @@ class _Grading:
         floor = known.lower_bound
         if self.own.x is not None and (self.problem.local or not np.isfinite(floor)):
             floor = self.own.objective
-        if (bought := (floor - self.value) / self.scale) > tol:
+        if (bought := (floor - self.value) / self.scale) > tol and not self.violation:
+            return conclude(Verdict.INCONCLUSIVE, f"rounding may gain its objective {bought:.1e}")
+        if bought > tol:
             return broken(f"breaking {self._breach()}, improves the objective by {bought:.1e}")
         if self.stranded and np.isfinite(self.value):
             return conclude(Verdict.INCONCLUSIVE, self.exam.stranded)

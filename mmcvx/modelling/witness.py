@@ -1,0 +1,177 @@
+"""The point that vouches for another: feasible to rounding, and near it in every entry.
+
+A small violation proves as little as a solver's small residual. Under a big M it stands in for a
+whole variable. So the searches here only propose points, and `Exactness` accepts them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from mmcvx.modelling import interior
+from mmcvx.modelling.conic.cones import LARGEST_FRAMED
+from mmcvx.modelling.conic.correction import RESIDUAL
+from mmcvx.modelling.conic.form import Form
+from mmcvx.modelling.conic.polishing import at_risk, polished
+from mmcvx.modelling.conic.sizes import ROUNDED
+from mmcvx.modelling.exactness import Exactness
+from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.model import Measurement
+from mmcvx.modelling.moving import least_moves
+from mmcvx.modelling.solving import Solution
+from mmcvx.modelling.variables import Values
+from mmcvx.problems.linalg import Array
+
+ATTEMPTS = 3  # witnesses whose objective is too high, after which the search ends
+QUICKLY_FRAMED = 32  # the order of a matrix inequality, past which polishing takes long
+SHARES = 10.0 ** np.arange(-13, -4)  # of the way towards a point deep inside the cones
+SHAKE = 8  # times its rounding: more than polishing would overlook in an equality
+
+
+def witness(
+    solution: Solution, answer: Measurement, tol: float, ceiling: float, sizes: Values | None = None
+) -> Measurement | None:
+    """A witness within `tol` of the answer, whose objective is at most `ceiling`.
+
+    `sizes` replace those that the answer's entries have from the problem.
+    """
+    search = _Search(solution, answer, tol, sizes)
+    for found in islice(search.witnesses(), ATTEMPTS):
+        is_zero = max(map(answer.size_of, (found.objective, answer.objective))) <= answer.noise
+        if is_zero and answer.violation <= FEASIBLE:
+            # Polishing moves an objective of zero by more than it is held to, so the answer stands.
+            # What a slack of −1e-12 has gained under a large weight still counts.
+            cleaned = search.measured(search.cleaned(FEASIBLE))
+            dearer = cleaned.objective > answer.objective and cleaned.violation <= answer.violation
+            return cleaned if dearer else answer
+        if found.objective <= ceiling:
+            return found
+    return None
+
+
+class _Search:
+    """Points are vectors of the conic form's columns."""
+
+    def __init__(
+        self, solution: Solution, answer: Measurement, tol: float, sizes: Values | None
+    ) -> None:
+        self.solution, self.answer, self.tol, self._given = solution, answer, tol, sizes
+        self.form, self.columns = answer.model.form, answer.model.columns
+        self.x = self.columns.vector(answer.values)
+
+    def witnesses(self) -> Iterator[Measurement]:
+        """The answer itself if it needs no other, and then nearby points, the cheapest first."""
+        if self._vouches(self.answer):
+            yield self.answer
+        tried = [self.x]
+        for x in (x * self.columns.own for x in self._proposed()):
+            if not any(np.array_equal(x, other) for other in tried) and self._is_near(x):
+                tried.append(x)
+                if self._vouches(moved := self.measured(x)):
+                    yield moved
+
+    def measured(self, x: Array) -> Measurement:
+        return Measurement(self.answer.model, self.columns.values(x), self.answer.reference)
+
+    def cleaned(self, share: float) -> Array:
+        """The answer without the entries that are below this share of their sizes."""
+        return self.x * (np.abs(self.x) > share * self.columns.spread(self.answer.sizes))
+
+    @cached_property
+    def _sizes(self) -> Values:
+        """A variable that is all noise may shrink to zero. If it must grow, it is no zero."""
+        sizes, values = self.answer.sizes, self.answer.values
+        return self._given or {
+            key: np.minimum(size, (2 * np.abs(values[key]).max() + ROUNDED * size) / self.tol)
+            for key, size in sizes.items()
+        }
+
+    @cached_property
+    def _units(self) -> Array:
+        return self.columns.spread(self._sizes)
+
+    def _is_near(self, x: Array) -> bool:
+        return bool((np.abs(x - self.x) <= self.tol * self._units)[self.columns.own].all())
+
+    def _vouches(self, measured: Measurement) -> bool:
+        exactness = Exactness(measured, self.tol)
+        return exactness.holds and (not exactness.is_blurred or self._bears_a_shake(measured))
+
+    def _bears_a_shake(self, measured: Measurement) -> bool:
+        """Whether the equalities that drown a term can be met when rounded up, and when down."""
+        form, x = self.form, self.columns.vector(measured.values)
+        (row, column, a), rounding = form.entries, RESIDUAL * (form.terms(x) + np.abs(form.b))
+        terms, shift = a * np.abs(x)[column], np.zeros(len(form.b))
+        drowned = row[(row < form.zero) & (terms > 0) & (self.tol * terms < rounding[row])]
+        shift[drowned] = SHAKE * rounding[drowned]
+        for sign in (1, -1) if len(drowned) else ():
+            moved, exact = self._polished(replace(form, b=form.b + sign * shift), self._filled(x))
+            if not (exact and self._is_near(moved)):
+                return False
+        return True
+
+    def _proposed(self) -> Iterator[Array]:
+        form, solution, cleaned = self.form, self.solution, self.cleaned(FEASIBLE)
+        yield from (cleaned, self.cleaned(self.tol))  # rounding on exact zeros needs no solver
+        order = max(form.only(self._binding).cones.psd, default=0) if form.cones.psd else 0
+        if order <= QUICKLY_FRAMED:
+            yield from self._polishings(cleaned)
+        if solution.best:
+            yield solution.best.proposal.x
+        if order > QUICKLY_FRAMED:
+            yield from self._towards_the_inside()
+        if QUICKLY_FRAMED < order <= LARGEST_FRAMED:
+            yield from self._polishings(cleaned)
+        for found in least_moves(solution, self.answer.values, self._sizes):
+            if self._is_near(found):
+                yield found
+                yield self._polished(form, found, whole=True)[0]
+
+    def _polishings(self, cleaned: Array) -> Iterator[Array]:
+        if not np.array_equal(cleaned, self.x):
+            yield self._polished(self.form, self._filled(cleaned), zeros=cleaned == 0)[0]
+        yield self._polished(self.form, self._filled(self.x))[0]
+
+    def _filled(self, x: Array) -> Array:
+        """With a solver's values in the columns that CVXPY added."""
+        reference = self.solution.reference
+        return np.where(self.columns.own, x, reference.proposal.x) if reference else x
+
+    @cached_property
+    def _binding(self) -> Array:
+        """The rows that do more than define the objective."""
+        form, added = self.form, ~self.columns.own
+        priced = added & ((form.c != 0) | (form.p != 0))
+        return ~form.linked(added, priced)[0] if priced.any() else np.ones(len(form.b), bool)
+
+    @cached_property
+    def _equalities(self) -> Array:
+        """The user's own, without the columns that CVXPY added."""
+        form = self.form
+        return (np.arange(len(form.b)) < form.zero) & (form.terms(1.0 * ~self.columns.own) == 0)
+
+    def _polished(
+        self, form: Form, x: Array, zeros: Array | bool = False, whole: bool = False
+    ) -> tuple[Array, bool]:
+        """`zeros` marks the columns that stay zero. With `whole`, the objective's rows count."""
+        own, reference, tol = self.columns.own, self.solution.reference, self.tol
+        added = np.abs(x) + (1e-3 * reference.proposal.scaling.units if reference else 1)
+        units = np.where(own, np.where(zeros, 0, self._units), added)
+        rows = at_risk(form, x, np.where(own, tol, 1e6) * units) & (whole | self._binding)
+        # An equality that is far from holding is the rounded imaginary part of one that does.
+        rows &= ~self._equalities | (np.abs(form.b - form.A @ x) <= 1e3 * tol * form.terms(units))
+        if not rows.any():
+            return x, True
+        stride = np.clip(100 * self.answer.violation, 1e-10, max(tol / 10, 1e-10))
+        return polished(form.only(rows), x, units, np.where(own, stride, 1e-3) * units)
+
+    def _towards_the_inside(self) -> Iterator[Array]:
+        reference, units = self.solution.reference, self._units
+        binding, level = (self.form.only(rows) for rows in (self._binding, self._equalities))
+        inner = reference and interior.inner_point(binding, reference.proposal.scaling.units)
+        for share in () if inner is None else SHARES[self.answer.violation < SHARES]:
+            moved = self.x + share * (inner - self.x)
+            yield polished(level, moved, units, units)[0] if level.zero else moved
