@@ -275,15 +275,22 @@ def compiled(program: cp.Problem) -> Compiled:
         program = cp.Problem(program.objective, [cp.Constant(0.0) <= 1])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        chain = program._construct_chain("SCS")
-        (to_cones,) = (step for step in chain.reductions if isinstance(step, Dcp2Cone))
-        _mended_cones(to_cones)
-        with _compiling():
-            data, inverses = chain.apply(program)
+        try:  # quicker than the default, but not for every atom or installation
+            chain, data, inverses = _stuffed(program, "CPP")
+        except (ValueError, ImportError):
+            chain, data, inverses = _stuffed(program, None)
         form = _form(data, float(inverses[-1]["offset"]))
         numbers = {inverses[-1][chain.solver.VAR_ID]: np.arange(1.0, len(form.c) + 1)}
         steps = list(zip(chain.reductions, inverses, strict=True))[-2::-1]
         return Compiled(form, _inverted(numbers, steps, program.variables()))
+
+
+def _stuffed(program: cp.Problem, backend: str | None) -> tuple[Any, Any, Any]:
+    chain = program._construct_chain("SCS", canon_backend=backend)
+    (to_cones,) = (step for step in chain.reductions if isinstance(step, Dcp2Cone))
+    _mended_cones(to_cones)
+    with _compiling():
+        return chain, *chain.apply(program)
 
 
 def _inverted(values: dict[int, Array], steps: list[Any], variables: Iterable[Any]) -> Any:
