@@ -23,12 +23,12 @@ from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.moving import least_moves
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
-from mmcvx.problems.linalg import Array
+from mmcvx.problems.linalg import EPS, Array
 
 ATTEMPTS = 3  # witnesses whose objective is too high, after which the search ends
 QUICKLY_FRAMED = 32  # the order of a matrix inequality, past which polishing takes long
 SHARES = 10.0 ** np.arange(-13, -4)  # of the way towards a point deep inside the cones
-SHAKE = 8  # times its rounding: more than polishing would overlook in an equality
+SHAKE = 8 * RESIDUAL  # of its terms: more than polishing would overlook in an equality
 
 
 def witness(
@@ -101,17 +101,25 @@ class _Search:
         return exactness.holds and (not exactness.is_blurred or self._bears_a_shake(measured))
 
     def _bears_a_shake(self, measured: Measurement) -> bool:
-        """Whether the equalities that drown a term can be met when rounded up, and when down."""
+        """Whether the equalities can still be met if the terms that they drown are made visible."""
         form, x = self.form, self.columns.vector(measured.values)
-        (row, column, a), rounding = form.entries, RESIDUAL * (form.terms(x) + np.abs(form.b))
-        terms, shift = a * np.abs(x)[column], np.zeros(len(form.b))
-        drowned = row[(row < form.zero) & (terms > 0) & (self.tol * terms < rounding[row])]
-        shift[drowned] = SHAKE * rounding[drowned]
-        for sign in (1, -1) if len(drowned) else ():
-            moved, exact = self._polished(replace(form, b=form.b + sign * shift), self._filled(x))
-            if not (exact and self._is_near(moved)):
-                return False
-        return True
+        row, terms = form.entries[0], form.A.data * x[form.A.indices]
+        whole = form.terms(x) + np.abs(form.b)
+        blur = np.abs(form.b - form.A @ x) + EPS * whole
+        drowned = np.bincount(row, terms * (self.tol * np.abs(terms) < blur[row]), len(blur))
+        if not (shift := SHAKE * whole * np.sign(drowned) * self._equalities).any():
+            return True
+        # Equalities that depend on each other must be shaken alike.
+        level = replace(form, b=form.b - shift).only(self._equalities)
+        met = polished(level, x, self._units, self._stride * self._units)[0]
+        shaken = replace(form, b=np.where(self._equalities, form.A @ met, form.b))
+        moved, exact = self._polished(shaken, self._filled(x))
+        return exact and self._is_near(moved)
+
+    @property
+    def _stride(self) -> float:
+        """The share of its size by which polishing should have to move an entry."""
+        return float(np.clip(100 * self.answer.violation, 1e-10, max(self.tol / 10, 1e-10)))
 
     def _proposed(self) -> Iterator[Array]:
         form, solution, cleaned = self.form, self.solution, self.cleaned(FEASIBLE)
@@ -165,8 +173,7 @@ class _Search:
         rows &= ~self._equalities | (np.abs(form.b - form.A @ x) <= 1e3 * tol * form.terms(units))
         if not rows.any():
             return x, True
-        stride = np.clip(100 * self.answer.violation, 1e-10, max(tol / 10, 1e-10))
-        return polished(form.only(rows), x, units, np.where(own, stride, 1e-3) * units)
+        return polished(form.only(rows), x, units, np.where(own, self._stride, 1e-3) * units)
 
     def _towards_the_inside(self) -> Iterator[Array]:
         reference, units = self.solution.reference, self._units

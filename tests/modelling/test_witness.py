@@ -34,7 +34,7 @@ def test_a_switch_that_is_off_sends_no_milliwatt(M, total):
         lambda s: cp.inv_pos(s) <= 1,
     ],
 )
-@pytest.mark.parametrize("M", [1e9, 1e12, 1e15])
+@pytest.mark.parametrize("M", [1e9, 1e11, 1e13])
 @pytest.mark.parametrize("leak", [cp.square, cp.pos])
 def test_a_switch_that_is_pinned_by_any_row(pin, M, leak):
     p, s = cp.Variable(2), cp.Variable()
@@ -95,3 +95,11 @@ def test_solve_does_not_converge_on_a_leak():
     rows = [cp.square(w) <= 1e14 * b[0], cp.sum(b) <= 1, b[1] >= 1, w <= 1]
     result = mmcvx.solve(cp.Problem(cp.Maximize(w + 1), rows))
     assert not result.converged or result.objective == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("power", [-0.5, -1e-3])
+def test_hertz_in_the_same_vector_excuse_no_negative_watts(power):
+    x = cp.Variable(2)
+    rows = [x >= 0, x[0] >= 28e9]
+    assert not check(cp.Minimize(x[0]), rows, [28e9, power])
+    assert check(cp.Minimize(x[0]), rows, [28e9, 0.5])

@@ -161,13 +161,15 @@ class Sizes:
 
     def for_constraints(self, rounded: float) -> Array:
         """A slack row or a loose limit may be far larger than any solution, so it excuses only
-        rounding. So does any size above that of a variable's largest entry, unless all are noise.
+        rounding. So does any size above that of a variable's largest entry, unless all are noise,
+        and so does that entry where nothing ties another to it.
 
         An entry below the share `rounded` of a firm size is always taken for a rounded zero.
         """
         noise = self._by_variable(1.0 * (self.rows.x > NOISE * self.sizes)) == 0
         held = np.minimum(self.sizes, np.where(self.firm & noise, np.inf, self.largest))
-        held = np.where(self.anchored, held, UNTIED * self.largest)
+        untied = UNTIED if rounded > ROUNDED else ROUNDED / NOISE
+        held = np.where(self.anchored, held, untied * self.largest)
         dust = ROUNDED * (self.sizes + self.limits)
         if rounded > ROUNDED:  # an entry between two firm ones on a diagonal is firm too
             firm = np.where(self.firm, self.sizes, np.inf)
