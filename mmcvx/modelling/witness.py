@@ -113,8 +113,8 @@ class _Search:
         level = replace(form, b=form.b - shift).only(self._equalities)
         met = polished(level, x, self._units, self._stride * self._units)[0]
         shaken = replace(form, b=np.where(self._equalities, form.A @ met, form.b))
-        moved, exact = self._polished(shaken, self._filled(x))
-        return exact and self._is_near(moved)
+        tries = (self._polished(shaken, self._filled(x), zeros) for zeros in (x == 0, False))
+        return any(exact and self._is_near(moved) for moved, exact in tries)
 
     @property
     def _stride(self) -> float:
@@ -173,7 +173,12 @@ class _Search:
         rows &= ~self._equalities | (np.abs(form.b - form.A @ x) <= 1e3 * tol * form.terms(units))
         if not rows.any():
             return x, True
-        return polished(form.only(rows), x, units, np.where(own, self._stride, 1e-3) * units)
+        form, strides = form.only(rows), np.where(own, self._stride, 1e-3) * units
+        x, exact = polished(form, x, units, strides)
+        if (dust := own & (x != 0) & (np.abs(x) < EPS * units)).any():  # where entries cancelled
+            kept = ~own | (~dust & (x != 0))
+            return polished(form, x * kept, units * kept, strides * kept)
+        return x, exact
 
     def _towards_the_inside(self) -> Iterator[Array]:
         reference, units = self.solution.reference, self._units
