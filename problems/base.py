@@ -73,8 +73,8 @@ class Problem(ABC):
 
     # What was done to the data, for reports.
     _remarks: tuple[str, ...] = ()
-    # Whether a quad_form was made semidefinite, so that a bound proves nothing of it as posed.
-    _altered: bool = False
+    # How the problem was read otherwise than as posed, so that a bound proves nothing of it.
+    _altered: str = ""
     # Whether the bound needs a conic solver, so that CVXPY is no mere cross-check.
     _rests_on_cvxpy: ClassVar[bool] = False
     # For a `formulation`: the `cvxpy.Problem` that stands for it, and its auxiliary variables.

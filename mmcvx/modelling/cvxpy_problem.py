@@ -13,9 +13,10 @@ from mmcvx.modelling.examination import CvxpyExamination
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE, PlainMeasurement
 from mmcvx.modelling.model import Measurement, Model
 from mmcvx.modelling.routing import Router
-from mmcvx.modelling.slips import slips
+from mmcvx.modelling.slips import one_sided, slips
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
+from mmcvx.modelling.wording import brief
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Part, Problem
 from mmcvx.problems.certificates.examination import Examination
@@ -40,7 +41,10 @@ class CvxpyProblem(Problem):
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
         self.model = Model(program)
         self._remarks = tuple(self.model.snapshot.remarks)
-        self._altered = bool(self._remarks)
+        if self._remarks:
+            self._altered = "with its quad_form made semidefinite"
+        elif powers := one_sided(self.model.snapshot.program):
+            self._altered = f"with no negative argument in {brief(powers[0])}"
         self.sign = self.model.snapshot.sign
         self.slips = slips(self.model.snapshot.program, len(program.constraints))
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary

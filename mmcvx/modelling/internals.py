@@ -5,7 +5,8 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -31,7 +32,7 @@ from cvxpy.atoms.elementwise.power import Power, PowerApprox
 from cvxpy.atoms.geo_mean import GeoMeanApprox
 from cvxpy.atoms.matrix_frac import MatrixFrac
 from cvxpy.atoms.pnorm import Pnorm, PnormApprox
-from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.quad_form import QuadForm, SymbolicQuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from cvxpy.reductions.dqcp2dcp import sets
@@ -123,7 +124,11 @@ def numeric(atom: Any, values: list[Any]) -> Any:
 
 def own_domain(atom: Any) -> list[Any]:
     """The constraints that an atom puts on its arguments, without those of atoms below it."""
-    return [atom.args[1] >= 0] if isinstance(atom, HuberPerspective) else atom._domain()
+    if isinstance(atom, HuberPerspective):
+        return [atom.args[1] >= 0]
+    if isinstance(atom, MatrixFrac | cp.tr_inv) and not (P := atom.args[-1]).is_hermitian():
+        return [*atom._domain(), P == P.H]  # their conic forms hold it
+    return atom._domain()
 
 
 def subscript(node: Any) -> tuple[Any, ...] | None:
@@ -193,7 +198,9 @@ def in_logarithms(program: cp.Problem) -> InLogarithms:
 @contextmanager
 def _compiling() -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
     except (ValueError, TypeError, IndexError, AssertionError, NotImplementedError) as error:
         raise InputError(f"problem: CVXPY cannot compile it: {error!r}") from error
 
@@ -262,35 +269,79 @@ def _perspective(atom: Any, arguments: list[Any], **_: Any) -> tuple[Any, list[A
     return sign * scaled(inner.objective.expr), cones
 
 
+def _diagonal(atom: Any, arguments: list[Any], **_: Any) -> tuple[Any, list[Any]]:
+    """CVXPY broadcasts a diagonal against a matrix as a column."""
+    return cp.reshape(atom.copy(arguments), atom.shape, order="F"), []
+
+
 def _mended_cones(to_cones: Any) -> Any:
     methods = to_cones.cone_canon_methods
     means = {kind: _isolating(methods[kind]) for kind in (PowerApprox, GeoMeanApprox, PnormApprox)}
-    to_cones.cone_canon_methods = methods | means | {Perspective: _perspective}
+    to_cones.cone_canon_methods = methods | means | {Perspective: _perspective, diag_mat: _diagonal}
     return to_cones
 
 
-def compiled(program: cp.Problem) -> Compiled:
-    """The conic form of a minimisation without parameters, whose variables are ours to change."""
+class Stuffed(NamedTuple):
+    """The matrices that CVXPY made for SCS, and the expressions that it made them from.
+
+    `cones` has the arguments of each constraint in the order of the rows, and `starts` the first
+    column of each variable by id.
+    """
+
+    data: dict[str, Any]
+    offset: float
+    objective: Any
+    cones: list[list[Any]]
+    variables: list[cp.Variable]
+    starts: dict[int, int]
+    places: Callable[[], dict[int, Array]]
+
+    def compiled(self) -> Compiled:
+        return Compiled(_form(self.data, self.offset), self.places())
+
+
+def stuffings(program: cp.Problem) -> Iterator[Stuffed]:
+    """A minimisation without parameters, whose variables are ours to change, as each of CVXPY's
+    backends compiles it. The quickest is first, and only the last is known to take every atom.
+    """
     if not program.constraints:  # the chain for SCS needs one
         program = cp.Problem(program.objective, [cp.Constant(0.0) <= 1])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:  # quicker than the default, but not for every atom or installation
-            chain, data, inverses = _stuffed(program, "CPP")
-        except (ValueError, ImportError):
-            chain, data, inverses = _stuffed(program, None)
-        form = _form(data, float(inverses[-1]["offset"]))
-        numbers = {inverses[-1][chain.solver.VAR_ID]: np.arange(1.0, len(form.c) + 1)}
-        steps = list(zip(chain.reductions, inverses, strict=True))[-2::-1]
-        return Compiled(form, _inverted(numbers, steps, program.variables()))
-
-
-def _stuffed(program: cp.Problem, backend: str | None) -> tuple[Any, Any, Any]:
-    chain = program._construct_chain("SCS", canon_backend=backend)
-    (to_cones,) = (step for step in chain.reductions if isinstance(step, Dcp2Cone))
-    _mended_cones(to_cones)
     with _compiling():
-        return chain, *chain.apply(program)
+        chain = program._construct_chain("SCS")
+        at = next(k for k, step in enumerate(chain.reductions) if hasattr(step, "canon_backend"))
+        _mended_cones(*(step for step in chain.reductions if isinstance(step, Dcp2Cone)))
+        conic, earlier = _applied(chain.reductions[:at], program)
+
+    def stuffed(backend: str) -> Stuffed:
+        chain.reductions[at].canon_backend = backend
+        with _compiling():
+            data, later = _applied(chain.reductions[at:], conic)
+        first, last = later[0][1], later[-1][1]
+        numbers = {last[chain.solver.VAR_ID]: np.arange(1.0, len(data["c"]) + 1)}
+        places = partial(_inverted, numbers, [*earlier, *later][-2::-1], program.variables())
+        cones = [cone.args for cone in first.constraints]
+        offset, goal = float(last["offset"]), conic.objective.expr
+        return Stuffed(data, offset, goal, cones, conic.variables(), first.var_offsets, places)
+
+    engine = getattr(conic, "_supports_diffengine", bool)() and conic._max_ndim() <= 2
+    for backend in ["DIFFENGINE"] * engine + ["CPP"]:
+        with suppress(InputError, ImportError, RuntimeError):
+            yield stuffed(backend)
+    yield stuffed("SCIPY")
+
+
+def _applied(steps: list[Any], problem: Any) -> tuple[Any, list[Any]]:
+    """What the steps make of a problem, and each step with what it needs to be undone."""
+    done = []
+    for step in steps:
+        problem, inverse = step.apply(problem)
+        done.append((step, inverse))
+    return problem, done
+
+
+def squared(node: Any) -> Any:
+    """The atom that a compiled objective's placeholder stands for, or None for any other node."""
+    return node.original_expression if isinstance(node, SymbolicQuadForm) else None
 
 
 def _inverted(values: dict[int, Array], steps: list[Any], variables: Iterable[Any]) -> Any:
@@ -304,6 +355,8 @@ def _inverted(values: dict[int, Array], steps: list[Any], variables: Iterable[An
 
 def _form(data: dict[str, Any], offset: float) -> Form:
     dims, c, b = data["dims"], np.array(data["c"], float), np.array(data["b"], float)
+    if not len(c):
+        raise InputError("problem: expected a variable with an entry that is free, got none")
     A, P = sparse.csr_array(data["A"]), sparse.csr_array(data.get("P", (len(c), len(c))))
     if P.count_nonzero() > np.count_nonzero(P.diagonal()) or (P.diagonal() < 0).any():
         raise RuntimeError("CVXPY left a quadratic form that is not a sum of squares")

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
+from mmcvx.modelling.compiling import compiled
 from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.implied import Limits, implied
 from mmcvx.modelling.conic.sizes import ROUNDED, Sizes
@@ -43,7 +44,7 @@ class Model:
                 f"problem: too large for CVXPY, with about {self.size:.2g} numbers, and it has no "
                 "certificate of its own. Raise MMCVX_MAX_CVXPY_SIZE."
             )
-        return internals.compiled(self.snapshot.program)
+        return compiled(self.snapshot.program)
 
     @property
     def form(self) -> Form:

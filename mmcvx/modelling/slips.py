@@ -44,14 +44,19 @@ def slips(program: cp.Problem, stated: int) -> list[str]:
             ]
     found += [
         f"CVXPY defines {brief(power)} only where its argument is not negative; use cp.abs inside"
-        for part in (program.objective, *program.constraints)
-        for power in _one_sided(part)
+        for power in one_sided(program)
     ]
     return list(dict.fromkeys(found))
 
 
-def _one_sided(node: Any) -> Iterator[Any]:
+def one_sided(program: cp.Problem) -> list[Any]:
     """Even powers such as x⁶, to which CVXPY gives the domain x ≥ 0."""
+    return [
+        power for part in (program.objective, *program.constraints) for power in _one_sided(part)
+    ]
+
+
+def _one_sided(node: Any) -> Iterator[Any]:
     if isinstance(node, internals.Power) and (p := node.p.value) > 0 == p % 2:
         yield from [node] if internals.own_domain(node) and not node.args[0].is_nonneg() else []
     for part in node.args:

@@ -87,6 +87,7 @@ class Snapshot:
         return self._copies[id(node)]
 
     def _new(self, node: Any) -> Any:
+        _require_one_matrix(node)
         if isinstance(node, cp.Variable):
             bounds = node.attributes["bounds"]
             bounds = bounds and [_value(b) if isinstance(b, cp.Expression) else b for b in bounds]
@@ -140,7 +141,8 @@ class Snapshot:
         P = P if x.is_complex() else P.real
         for sign in 1, -1:
             if (F := square_root(sign * P)) is not None:
-                if abs(F.conj().T @ F - sign * P).max() > 1e-11 * abs(P).max():
+                changed = abs(F.conj().T @ F - sign * P).max() > 1e-11 * abs(P).max()
+                if changed or (sign * P.diagonal().real < 0).any():
                     self.remarks.append(
                         f"{brief(form)} was made semidefinite, as if it were rounded"
                     )
@@ -174,6 +176,19 @@ def named(variables: list[cp.Variable]) -> dict[str, cp.Variable]:
         seen[name := variable.name()] += 1
         found[name if counts[name] == 1 else f"{name}#{seen[name]}"] = variable
     return found
+
+
+def _require_one_matrix(node: Any) -> None:
+    """CVXPY splits a stack of complex matrices into real parts as if it were one matrix."""
+    spectral = isinstance(node, cp.constraints.PSD | cp.lambda_max | cp.lambda_sum_largest)
+    kinds = ("hermitian", "PSD", "NSD") if isinstance(node, cp.Variable) else ()
+    if spectral or any(node.attributes[kind] for kind in kinds):
+        stack = node.args[0] if spectral else node
+        if stack.ndim > 2 and stack.is_complex():
+            raise InputError(
+                f"problem: CVXPY cannot compile the stack of Hermitian matrices in {brief(node)}; "
+                "use a list of matrices"
+            )
 
 
 def _require_dcp(program: cp.Problem) -> None:

@@ -130,6 +130,12 @@ class _Grading:
                 f"{known.objective:.3g}, though both are within the tolerance of a bound"
             )
             return replace(report, verdict=Verdict.INCONCLUSIVE, message=message, proven=False)
+        if altered := self.problem._altered:  # the bound need not hold for the problem as written
+            report = replace(report, lower_bound=-np.inf)
+            if report.verdict is Verdict.OPTIMAL:
+                return replace(
+                    report, message=f"{report.message}, for the problem {altered}", proven=False
+                )
         return report
 
     def _concluded(self, report: Report) -> Report:
@@ -159,9 +165,7 @@ class _Grading:
             return conclude(Verdict.INCONCLUSIVE, self.exam.stranded)
         if report.gap <= tol and self.exam.is_near(self.worst, known.lower_bound):
             message = f"within {report.gap:.1e} of the lower bound"
-            if self.problem._altered:
-                message += " of the problem with its quad_form made semidefinite"
-            return conclude(Verdict.OPTIMAL, message, not self.problem._altered)
+            return conclude(Verdict.OPTIMAL, message, True)
         nearby = min(self.stepped.objective, self.own.objective)
         if self.residual <= tol and not self.above(nearby) > tol:
             message = (
