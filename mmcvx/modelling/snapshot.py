@@ -165,7 +165,9 @@ def require_values(node: Any) -> None:
 
 def _value(node: Any) -> Any:
     require_values(node)
-    return node.value
+    if getattr(value := node.value, "dtype", None) == np.dtype(object):
+        raise InputError("problem: CVXPY cannot broadcast a sparse constant; make it dense")
+    return value
 
 
 def named(variables: list[cp.Variable]) -> dict[str, cp.Variable]:
