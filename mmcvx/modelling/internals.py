@@ -84,6 +84,8 @@ REARRANGEMENTS = (
     cp.upper_tri,
 )
 STACKS = Hstack, Vstack, Concatenate
+#: Atoms whose value is right for sparse arguments, if it has the right shape.
+KEEP_SPARSE = AddExpression, MulExpression, NegExpression, Wrap, transpose, cp.conj, index
 #: Atoms that change no value, and that a reader need not see.
 UNWRITTEN = Promote, broadcast_to, Wrap
 
@@ -150,11 +152,6 @@ def is_unnamed(variable: cp.Variable) -> bool:
 
 def rename(variable: cp.Variable, name: str) -> None:
     variable._name = name
-
-
-def without_parameters(program: cp.Problem) -> cp.Problem:
-    """The problem on the same variables, with each parameter's value in its place."""
-    return cp.reductions.EvalParams().apply(program)[0]
 
 
 class _Logarithms(cp.reductions.Dgp2Dcp):  # type: ignore[misc]

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.constants import safe_constant, square_root
+from mmcvx.modelling.folding import require_values, value_of
 from mmcvx.modelling.mending import mended, spelled_out
 from mmcvx.modelling.variables import lost_structure
 from mmcvx.modelling.wording import brief
@@ -90,7 +91,7 @@ class Snapshot:
         _require_one_matrix(node)
         if isinstance(node, cp.Variable):
             bounds = node.attributes["bounds"]
-            bounds = bounds and [_value(b) if isinstance(b, cp.Expression) else b for b in bounds]
+            bounds = bounds and [value_of(b) if isinstance(b, cp.Expression) else b for b in bounds]
             return cp.Variable(node.shape, name=node.name(), **node.attributes | {"bounds": bounds})
         if isinstance(node, cp.transforms.indicator):
             # Its own value allows an absolute error of 1e-3, so its constraints join the others.
@@ -103,7 +104,7 @@ class Snapshot:
                 f"problem: cannot evaluate {type(node).__name__}; write it out in full"
             )
         if self._is_fixed(node):
-            return safe_constant(_value(node))
+            return safe_constant(value_of(node))
         if isinstance(node, internals.RotatedCone):
             self._spelled.append(spelled_out(node))
             return self._copy(self._spelled[-1])
@@ -117,7 +118,7 @@ class Snapshot:
             # CVXPY refuses these in a problem that has nothing complex.
             return 0 * arguments[0] if isinstance(node, cp.imag) else arguments[0]
         if isinstance(node, internals.Power) and node.p.value is None:
-            _value(node.p)
+            require_values(node.p)
         return self._with_domain(mended(node, arguments), node)
 
     def _inside(self, function: Any) -> Any:
@@ -137,7 +138,7 @@ class Snapshot:
 
     def _squares(self, form: Any) -> Any:
         """xᴴPx as a sum of squares."""
-        x, P = self._copy(form.args[0]), _value(form.args[1])
+        x, P = self._copy(form.args[0]), value_of(form.args[1])
         P = P if x.is_complex() else P.real
         for sign in 1, -1:
             if (F := square_root(sign * P)) is not None:
@@ -155,19 +156,6 @@ class Snapshot:
         raise NotConvex(
             f"problem: expected a DCP problem, but the matrix in {brief(form)} is indefinite"
         )
-
-
-def require_values(node: Any) -> None:
-    for parameter in node.parameters():
-        if parameter.value is None:
-            raise InputError(f"problem: the parameter {parameter.name()} has no value")
-
-
-def _value(node: Any) -> Any:
-    require_values(node)
-    if getattr(value := node.value, "dtype", None) == np.dtype(object):
-        raise InputError("problem: CVXPY cannot broadcast a sparse constant; make it dense")
-    return value
 
 
 def named(variables: list[cp.Variable]) -> dict[str, cp.Variable]:

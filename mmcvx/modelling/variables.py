@@ -46,7 +46,9 @@ def lost_structure(variable: cp.Variable) -> list[Any]:
     if kind["diag"] or kind["sparsity"]:
         zeros = of_its_kind(variable, np.full(variable.shape, 1j)) == 0
         return [variable[zeros] == 0] if zeros.any() else []
-    return variable.domain + [cp.real(variable) == 0] * (kind["imag"] and variable.is_hermitian())
+    if kind["imag"] and variable.is_hermitian():
+        return [*variable.domain, cp.real(variable) == 0, variable == variable.H]
+    return variable.domain
 
 
 class Variables:

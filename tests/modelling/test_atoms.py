@@ -107,6 +107,12 @@ def test_a_complex_variable_keeps_its_structure(rng, kind, nearest):
     assert mmcvx.solve(program).objective == pytest.approx(squares(best - Y), rel=1e-7, abs=0)
 
 
+def test_an_imaginary_variable_stays_hermitian(rng):
+    X, Y = cp.Variable((3, 3), imag=True, hermitian=True), 1e-6 * gaussian(rng, 3, 3)
+    found = mmcvx.solve(cp.Problem(cp.Minimize(cp.sum_squares(X - Y)))).x
+    assert found == pytest.approx(0.5j * (Y - Y.T).imag, abs=1e-12)
+
+
 def test_a_trace_that_cvxpy_takes_for_non_negative():
     X, R = cp.Variable((4, 4), PSD=True), 1e-13 * np.diag([1.0, 2, 3, 4])
     block = cp.Problem(cp.Minimize(cp.trace(X[:2, 2:])), [cp.diag(X) == 1])

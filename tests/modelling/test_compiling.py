@@ -3,7 +3,6 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy.sparse import csc_array
 
 import mmcvx
 from mmcvx.modelling import internals
@@ -75,10 +74,3 @@ def test_no_bound_is_claimed_for_a_problem_that_was_read_otherwise():
         report = mmcvx.check(cp.Problem(cp.Minimize(cost), rows), answer, hints=False)
         assert (report.proven, report.lower_bound) == (False, -np.inf)
         assert ", for the problem with" in report.message
-
-
-def test_a_sparse_matrix_times_a_stack_is_refused():
-    X = cp.Variable((2, 2, 2))
-    program = cp.Problem(cp.Minimize(cp.sum_squares(csc_array(np.ones((3, 2))) @ X - 1)))
-    with pytest.raises(mmcvx.InputError, match="make it dense"):
-        mmcvx.check(program, np.zeros(X.shape))

@@ -12,7 +12,8 @@ import numpy as np
 from mmcvx.modelling import internals
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
-from mmcvx.modelling.snapshot import named, require_values
+from mmcvx.modelling.folding import folded
+from mmcvx.modelling.snapshot import named
 from mmcvx.modelling.variables import Variables
 from mmcvx.problems.base import Answer, Part, Problem
 from mmcvx.problems.certificates.examination import Examination
@@ -55,8 +56,7 @@ class Convexifiable(Problem):
     convex: CvxpyProblem
 
     def __init__(self, program: cp.Problem) -> None:
-        require_values(program)
-        self.program = internals.without_parameters(program)
+        self.program = folded(program)
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
         #: The objective's constant term, as it is minimised.
         self.offset = self.sign * split(self.program.objective.expr)[0]

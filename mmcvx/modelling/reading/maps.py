@@ -12,6 +12,7 @@ from scipy import sparse
 from mmcvx.modelling import internals
 from mmcvx.modelling.constants import dense
 from mmcvx.modelling.evaluation import evaluate
+from mmcvx.modelling.folding import applied
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.linalg import Array
 from mmcvx.problems.terms.affine import Affine, Piece, added
@@ -94,7 +95,7 @@ class Maps:
             raise Unfit("{} is not a known loss, penalty or set", node)
         varying = [k for k, argument in enumerate(arguments) if isinstance(argument, Affine)]
         if not varying:
-            return evaluate(node, arguments) if isinstance(node, internals.AffAtom) else node.value
+            return applied(node, arguments)
         if not isinstance(node, internals.AffAtom):
             return Affine(node.shape, (Piece(node),), np.zeros(()), True)
         if isinstance(node, internals.AddExpression):

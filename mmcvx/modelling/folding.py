@@ -1,0 +1,61 @@
+"""The value of a part that has no variable.
+
+CVXPY's own `.value` can have another shape than its expression, and misreads sparse constants.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sparse
+
+from mmcvx.modelling import internals
+from mmcvx.modelling.constants import dense
+from mmcvx.modelling.evaluation import evaluate
+from mmcvx.modelling.wording import brief
+from mmcvx.problems.errors import InputError
+
+
+def value_of(node: Any) -> Any:
+    """Nothing is clipped to a domain, so the cube of a negative constant is negative."""
+    if node.args:
+        return applied(node, [value_of(part) for part in node.args])
+    require_values(node)
+    return node.value
+
+
+def applied(atom: Any, values: list[Any]) -> Any:
+    """The atom's value, which is sparse where that is safe."""
+    require_values(atom)
+    if isinstance(atom, internals.KEEP_SPARSE) and any(map(sparse.issparse, values)):
+        flat = all(0 < np.ndim(value) <= 2 or np.isscalar(value) for value in values)
+        with suppress(ValueError, TypeError, IndexError, NotImplementedError):
+            if flat and (value := internals.numeric(atom, values)).shape == atom.shape:
+                return value if atom.ndim == 2 else dense(value)
+    values = list(map(dense, values))
+    if not atom.size or isinstance(atom, internals.AffAtom | cp.tr_inv):
+        return evaluate(atom, values)  # CVXPY's `tr_inv` drops an imaginary part
+    try:
+        return dense(internals.numeric(atom, values)).reshape(atom.shape)
+    except np.linalg.LinAlgError as error:
+        raise InputError(f"problem: {brief(atom)} has no value: {error}") from None
+
+
+def require_values(node: Any) -> None:
+    for parameter in node.parameters():
+        if parameter.value is None:
+            raise InputError(f"problem: the parameter {parameter.name()} has no value")
+
+
+def folded(program: cp.Problem) -> cp.Problem:
+    """The problem on the same variables, with one constant for each part that has none."""
+
+    def fold(node: Any) -> Any:
+        promised = isinstance(node, internals.Wrap)  # such as `psd_wrap`, which the rules need
+        if isinstance(node, cp.Expression) and not (promised or node.variables()):
+            return cp.Constant(value_of(node))
+        return node.copy([fold(part) for part in node.args]) if node.args else node
+
+    require_values(program)
+    return cp.Problem(fold(program.objective), [fold(each) for each in program.constraints])

@@ -1,0 +1,61 @@
+"""A part without a variable has NumPy's value, whatever CVXPY's `.value` says."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.sparse import csc_array, csr_matrix, eye_array, issparse
+
+import mmcvx
+from mmcvx.modelling.folding import value_of
+from mmcvx.problems.linalg import gaussian
+
+LEVELS = {
+    "norm1": (cp.norm1, lambda S: abs(S).sum()),
+    "pnorm": (lambda S: cp.pnorm(S, 2), np.linalg.norm),
+    "nuclear": (cp.normNuc, lambda S: np.linalg.norm(S, "nuc")),
+    "shifted": (lambda S: cp.max(cp.abs(S.H + 1e-6)), lambda S: abs(S + 1e-6).max()),
+    "tr_inv": (lambda S: cp.tr_inv(S @ S.H), lambda S: np.sum(abs(np.linalg.pinv(S)) ** 2)),
+    "cube": (lambda S: 2 + cp.power(-cp.abs(S[0, 0]) * 1e6, 3), lambda S: 1),
+}
+
+
+@pytest.mark.parametrize("kind", [np.array, csc_array, csr_matrix])
+@pytest.mark.parametrize("name", LEVELS)
+def test_a_budget_that_is_computed_from_data(rng, name, kind):
+    S, x = 1e-6 * gaussian(rng, 2, 3), cp.Variable(2)
+    S[0, 0], S[1, 1] = 1e-6j, 0
+    level, expected = LEVELS[name][0](cp.Constant(kind(S))), LEVELS[name][1](S)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(x)), [cp.sum(x) >= level])
+    assert mmcvx.check(program, np.full(2, expected / 2)).proven
+    assert mmcvx.check(program, np.full(2, expected / 1.9), hints=False).verdict == "suboptimal"
+    for method in None, "conic":
+        assert mmcvx.solve(program, method).x == pytest.approx(expected / 2, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("cost", "kind"),
+    [
+        (cp.sum, {}),
+        (lambda x: cp.prod(x) ** (1 / 3), {"pos": True}),
+        (lambda x: cp.sqrt(cp.sum(x)), {"nonneg": True}),
+    ],
+    ids=["convex", "geometric", "quasiconvex"],
+)
+def test_a_column_of_limits_is_not_broadcast(cost, kind):
+    M, x = cp.Parameter((3, 3), pos=True), cp.Variable((3, 1), **kind)
+    M.value, right = np.arange(1.0, 10).reshape(3, 3), np.array([[2.0], [3], [6]])
+    program = cp.Problem(cp.Minimize(cost(x)), [x >= cp.upper_tri(M)])
+    assert mmcvx.check(program, right)
+    assert mmcvx.check(program, np.full((3, 1), 6), hints=False).verdict == "suboptimal"
+
+
+def test_a_sparse_matrix_times_a_stack():
+    X, A = cp.Variable((2, 2, 2)), np.array([[1.0, 0], [0, 2], [1, 1]])
+    program = cp.Problem(cp.Minimize(cp.sum_squares(csc_array(A) @ X - 1)))
+    right = np.broadcast_to(np.linalg.lstsq(A, np.ones((3, 2)))[0], X.shape)
+    assert mmcvx.check(program, right).proven
+
+
+def test_a_large_sparse_constant_stays_sparse():
+    S = cp.Constant(eye_array(10**6, format="csc") * 1j)
+    assert issparse(value_of(S.H @ S - S))
