@@ -13,10 +13,9 @@ from mmcvx.modelling.examination import CvxpyExamination
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE, PlainMeasurement
 from mmcvx.modelling.model import Measurement, Model
 from mmcvx.modelling.routing import Router
-from mmcvx.modelling.slips import one_sided, slips
+from mmcvx.modelling.slips import reading, slips
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
-from mmcvx.modelling.wording import brief
 from mmcvx.problems import validate
 from mmcvx.problems.base import Answer, Part, Problem
 from mmcvx.problems.certificates.examination import Examination
@@ -41,12 +40,9 @@ class CvxpyProblem(Problem):
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
         self.model = Model(program)
         self._remarks = tuple(self.model.snapshot.remarks)
-        if self._remarks:
-            self._altered = "with its quad_form made semidefinite"
-        elif powers := one_sided(self.model.snapshot.program):
-            self._altered = f"with no negative argument in {brief(powers[0])}"
-        self.sign = self.model.snapshot.sign
-        self.slips = slips(self.model.snapshot.program, len(program.constraints))
+        self.sign, self.slips = self.model.snapshot.sign, slips(program)
+        clipped = "with its quad_form made semidefinite" if self._remarks else ""
+        self._altered = clipped or reading(self.slips)
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
         self.auxiliary = set(map(self.model.variables.name, listed))
         if unknown := self.auxiliary - set(self.parts):

@@ -48,14 +48,12 @@ def require_values(node: Any) -> None:
             raise InputError(f"problem: the parameter {parameter.name()} has no value")
 
 
-def folded(program: cp.Problem) -> cp.Problem:
-    """The problem on the same variables, with one constant for each part that has none."""
-
-    def fold(node: Any) -> Any:
-        promised = isinstance(node, internals.Wrap)  # such as `psd_wrap`, which the rules need
-        if isinstance(node, cp.Expression) and not (promised or node.variables()):
-            return cp.Constant(value_of(node))
-        return node.copy([fold(part) for part in node.args]) if node.args else node
-
-    require_values(program)
-    return cp.Problem(fold(program.objective), [fold(each) for each in program.constraints])
+def folded(node: Any) -> Any:
+    """The same on the same variables, with one constant for each part that has none."""
+    if isinstance(node, cp.Problem):
+        require_values(node)
+        return cp.Problem(folded(node.objective), list(map(folded, node.constraints)))
+    promised = isinstance(node, internals.Wrap)  # such as `psd_wrap`, which CVXPY's rules need
+    if isinstance(node, cp.Expression) and not (promised or node.variables()):
+        return cp.Constant(value_of(node))
+    return node.copy(list(map(folded, node.args))) if node.args else node

@@ -85,7 +85,7 @@ REARRANGEMENTS = (
 )
 STACKS = Hstack, Vstack, Concatenate
 #: Atoms whose value is right for sparse arguments, if it has the right shape.
-KEEP_SPARSE = AddExpression, MulExpression, NegExpression, Wrap, transpose, cp.conj, index
+KEEP_SPARSE = AddExpression, MulExpression, NegExpression, Wrap, cp.conj, index
 #: Atoms that change no value, and that a reader need not see.
 UNWRITTEN = Promote, broadcast_to, Wrap
 
@@ -122,6 +122,14 @@ def rebuilt(node: Any, arguments: list[Any]) -> Any:
 def numeric(atom: Any, values: list[Any]) -> Any:
     """An atom's value for these values of its arguments."""
     return atom.numeric(values)
+
+
+def hermitian_arguments(atom: Any) -> list[Any]:
+    """The arguments of which the atom is a function only where they are Hermitian."""
+    spectral = cp.log_det | cp.lambda_max | cp.von_neumann_entr | cp.tr_inv | cp.condition_number
+    if isinstance(atom, cp.gen_lambda_max):
+        return list(atom.args)
+    return [atom.args[-1]] if isinstance(atom, spectral | MatrixFrac) else []
 
 
 def own_domain(atom: Any) -> list[Any]:

@@ -100,6 +100,35 @@ def test_an_even_power_with_a_domain_is_a_slip():
     assert mmcvx.check(cp.Problem(cp.Minimize(cp.abs(t) ** 6 + t**4 + 1)), 0)
 
 
+@pytest.mark.parametrize("unit", [1, 1e-13])
+def test_a_determinant_of_a_matrix_that_is_not_hermitian_proves_nothing(unit):
+    p, G = cp.Variable(2, nonneg=True), unit * np.array([[4, 1.5j], [-1.5j, 1]])
+    rate = cp.log_det(unit * np.eye(2) + cp.diag(p) @ G)
+    program = cp.Problem(cp.Maximize(rate), [cp.sum(p) <= 1])
+    with pytest.warns(UserWarning, match="takes its Hermitian part") as caught:
+        report = mmcvx.check(program, mmcvx.solve(program))
+    assert [each.filename for each in caught] == [__file__] * 2
+    assert (report.proven, report.lower_bound) == (False, np.inf)
+    assert "for the problem with the Hermitian part in log_det" in report.message
+
+
+def test_a_lost_conjugate_in_a_schur_complement_is_a_slip():
+    t, w = cp.Variable((1, 1)), cp.Variable((2, 1), complex=True)
+    rows = [w == 1e-6j, cp.bmat([[t, w.T], [w, np.eye(2)]]) >> 0]
+    with pytest.warns(UserWarning, match="constraint 1 applies >> to a matrix that is not herm"):
+        mmcvx.ground_truth(cp.Problem(cp.Minimize(t + 1), rows))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_rounding_of_an_inverse_is_no_slip(rng):
+    H = rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
+    H[0] *= 1e3
+    noise, Q = np.linalg.inv(H @ H.conj().T), cp.Variable((3, 3), hermitian=True)
+    rows = [Q >> 0, cp.real(cp.trace(Q)) <= 1]
+    program = cp.Problem(cp.Maximize(cp.log_det(noise + H @ Q @ H.conj().T)), rows)
+    assert mmcvx.check(program, np.eye(3) / 4, hints=False).lower_bound < np.inf
+
+
 @pytest.mark.filterwarnings("error")
 def test_an_unstructured_block_off_the_diagonal_is_no_slip():
     B = cp.Variable((2, 2))

@@ -58,4 +58,4 @@ def test_a_sparse_matrix_times_a_stack():
 
 def test_a_large_sparse_constant_stays_sparse():
     S = cp.Constant(eye_array(10**6, format="csc") * 1j)
-    assert issparse(value_of(S.H @ S - S))
+    assert issparse(value_of(S @ cp.conj(S) - S))

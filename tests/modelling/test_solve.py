@@ -148,6 +148,7 @@ def test_what_is_kept_goes_with_the_problem(rng):
 
 
 @pytest.mark.parametrize("kind", [{}, {"complex": True}, {"hermitian": True}], ids=str)
+@pytest.mark.filterwarnings("ignore:constraint 0 applies >>")
 def test_a_matrix_inequality_leaves_the_skew_part_free(rng, kind):
     X, (Y, C) = cp.Variable((3, 3), **kind), 1e-6 * rng.standard_normal((2, 3, 3))
     Y = Y + Y.T if "hermitian" in kind else Y

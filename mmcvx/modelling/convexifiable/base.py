@@ -13,6 +13,7 @@ from mmcvx.modelling import internals
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.folding import folded
+from mmcvx.modelling.slips import reading, slips
 from mmcvx.modelling.snapshot import named
 from mmcvx.modelling.variables import Variables
 from mmcvx.problems.base import Answer, Part, Problem
@@ -51,12 +52,12 @@ class Convexifiable(Problem):
     name = "cvxpy"
     repairable = False
     _rests_on_cvxpy = True
-    slips: tuple[str, ...] = ()
     #: A convex problem with the same variables by name, which reads answers.
     convex: CvxpyProblem
 
     def __init__(self, program: cp.Problem) -> None:
-        self.program = folded(program)
+        self.program, self.slips = folded(program), slips(program)
+        self._altered = reading(self.slips)
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
         #: The objective's constant term, as it is minimised.
         self.offset = self.sign * split(self.program.objective.expr)[0]

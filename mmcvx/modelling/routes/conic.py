@@ -14,7 +14,7 @@ from mmcvx.modelling.snapshot import Unevaluated, preserved
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
 from mmcvx.modelling.witness import witness
-from mmcvx.problems.errors import NoOptimumError
+from mmcvx.problems.errors import NoOptimumError, warn
 from mmcvx.solvers.result import Record
 
 NO_ANSWER = "no solver returned an answer, or proved that there is none"
@@ -28,6 +28,8 @@ def solved(program: cp.Problem, tol: float) -> tuple[Values, Record]:
     except Unevaluated:
         values, objective = _unchecked(program)
         return values, Record(1, time.perf_counter() - began, objective, np.inf)
+    for slip in problem.slips:
+        warn(slip.warning, UserWarning)
     if isinstance(problem, Convexifiable):
         values, objective, gap = _convexified(problem)
         return values, Record(1, time.perf_counter() - began, objective, gap)

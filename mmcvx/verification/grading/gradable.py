@@ -25,7 +25,7 @@ def gradable(problem: Any, auxiliary: Any = (), *, conic: bool = False) -> Probl
         else:
             posed = problem._graded
         for slip in posed.slips:
-            warn(slip, UserWarning)
+            warn(slip.warning, UserWarning)
         return posed
     if isinstance(auxiliary, str) or not isinstance(auxiliary, Sized) or len(auxiliary):
         raise InputError("auxiliary: only the variables of a cvxpy.Problem can be left out")
