@@ -10,6 +10,7 @@ from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
+from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.witness import witness
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
@@ -76,6 +77,9 @@ class CvxpyExamination(Examination):
         if best and value > best.measured.objective + self.tol * self.scale(value):
             return self.x  # it fails as it is
         if self.measured.violation > self.tol:
+            return None
+        if missed := overshoot(self.measured, self.tol, self.measured.room):
+            self.stranded = missed
             return None
         allowed = self.tol * self.scale(value)
         ceiling = max(value + allowed / 4, self.solution.bound + allowed)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 EXACT = 2e-13
 _STEP = EXACT / 2
 CANCELLED = 1e4  # a row's terms count for at most this many times what is left when they cancel
+DEEPEST = 1e-11  # of the terms: the least that counts as left of them
 ROUNDING = 8 * EPS  # of constants that cancel: what their difference may be off by
 SPREAD = 100  # a non-zero entry is known no better than this many times below its size
 MOVES = 2 * np.logspace(-9, -1, 9)  # of the sizes: the moves that test a steep function
@@ -48,8 +49,9 @@ class Test:
     A constant below the share `dust` of its row's size is taken for a rounded zero.
     """
 
-    def __init__(self, measured: "PlainMeasurement") -> None:
+    def __init__(self, measured: "PlainMeasurement", cancelled: float = CANCELLED) -> None:
         self.measured, self.point, self.dust = measured, measured.point, measured.dust
+        self.cancelled = cancelled
 
     @cached_property
     def _coarse(self) -> Reach:
@@ -152,7 +154,8 @@ class Test:
         if not (excess <= EXACT * size).all():
             size = np.where(size > self.dust * reach(self._ample), size, reach(self._coarse))
             rounding = np.maximum(EXACT * size, self.dust * reach(self._usual))
-            size = np.clip(CANCELLED * self._left_over(comparison, rounding), 1e-7 * size, size)
+            rest = np.maximum(self._left_over(comparison, rounding), DEEPEST * size)
+            size = np.minimum(self.cancelled * rest, size)
         amounts = excess / np.maximum(size, _LEAST)
         faint = self._faint(net, whole, lambda: reach(self._variables))
         amounts = np.fmax(amounts, (excess - ROUNDING * whole) / faint)
@@ -173,9 +176,9 @@ class Test:
 
     def _faint(self, net: Array, whole: Array, variables: Callable[[], Array]) -> Array:
         """The size of rows such as 1 + gq ≥ 1 + g, whose constants cancel; infinity for others."""
-        cancel = CANCELLED * net < whole
+        cancel = self.cancelled * net < whole
         rest = net + variables() if cancel.any() else net
-        return np.where(cancel & (ROUNDING * whole < rest), CANCELLED * rest, np.inf)
+        return np.where(cancel & (ROUNDING * whole < rest), self.cancelled * rest, np.inf)
 
     def _semidefinite(self, expression: Any) -> Breach:
         """The least eigenvalue, in the units that make each diagonal entry's reach one."""

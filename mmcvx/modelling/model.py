@@ -152,6 +152,12 @@ class Measurement(PlainMeasurement):
         allowed = np.minimum(ASTRAY * limits.sizes, ASTRAY * columns.spread(self.sizes))
         return bool((excess > allowed + self.dust * columns.spread(self.usual_sizes)).any())
 
+    def room(self) -> Values:
+        """How far each entry can range by its implied limits, or zero if it has none."""
+        columns = self.model.columns
+        room = implied(self.model.form, through_cones=True).room(columns.vector(self.values))
+        return columns.gathered(room, dict.fromkeys(self.values, np.zeros(())))
+
     @property
     def has_residues(self) -> bool:
         """Whether there are doubtful constants, and each has as few digits as 0.1 + 0.2 − 0.3."""

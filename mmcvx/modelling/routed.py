@@ -11,6 +11,7 @@ from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.exactness import Exactness
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
+from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reading
 from mmcvx.modelling.routes.route import Route
@@ -122,6 +123,9 @@ class _Examination(Examination):
         behind = answer.objective - best.objective > self.tol * self.scale(best.objective)
         if behind:
             return self.x
+        if missed := overshoot(answer, self.tol, None):
+            self.stranded = missed
+            return None
         for values in self._nearby() if answer.violation <= self.tol else ():
             moves = (
                 np.abs(values[k] - x) - self.tol * answer.sizes[k] for k, x in answer.values.items()

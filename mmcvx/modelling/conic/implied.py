@@ -34,14 +34,25 @@ class Limits(NamedTuple):
         least = np.where(self.values < 0, self.sizes, np.inf).min(axis=0)
         return np.minimum(np.where(told, widest, np.inf), least)
 
+    def room(self, x: Array) -> Array:
+        """The width of each column's range, or a smaller limit that x is no larger than."""
+        width = self.values.sum(axis=0)
+        width = np.where(width > TOLD * self.errors.sum(axis=0), width, np.inf)
+        return np.minimum(width, np.where(np.abs(x) <= 2 * self.sizes, self.sizes, np.inf).min(0))
+
     def excess(self, x: Array) -> Array:
         return np.array([-x, x]) - self.values - self.errors
 
 
-def implied(form: Form) -> Limits:
-    """Each row limits each of its columns by the least that the others can add to it."""
+def implied(form: Form, *, through_cones: bool = False) -> Limits:
+    """Each row limits each of its columns by the least that the others can add to it.
+
+    With `through_cones`, a tail is such a row on either side, once its heads have a limit.
+    """
     (m, n), (row, column, _) = form.A.shape, form.entries
-    linear, equal = ~form.tails[row], row < form.zero
+    tails = form.tails & through_cones
+    tails[form.zero + form.cones.exponentials] = False
+    linear, equal = (tails | ~form.tails)[row], (row < form.zero) | tails[row]
     a, b = np.r_[form.A.data[linear], -form.A.data[equal]], np.r_[form.b, -form.b]
     row, column = np.r_[row[linear], m + row[equal]], np.r_[column[linear], column[equal]]
     side = (a > 0).astype(int)
@@ -50,8 +61,13 @@ def implied(form: Form) -> Limits:
     def others(terms: Array) -> Array:
         return np.bincount(row, terms, 2 * m)[row] - terms
 
-    for _ in range(SWEEPS):
+    for _ in range(SWEEPS * (2 if tails.any() else 1)):
         spare, blur = (np.abs(a) * each[1 - side, column] for each in (values, errors))
+        if tails.any():
+            highest = (form.b + np.bincount(row, spare, 2 * m)[:m])[form.zero :]
+            means = np.r_[np.zeros(form.zero), np.exp(form.cones.downwards(np.log(highest)))]
+            radii = np.where(tails, np.sqrt(2) * np.where(means >= 0, means, np.inf), 0)
+            b = np.r_[radii + form.b, radii - form.b]
         known = np.isfinite(spare)
         spare = np.where(known, spare, 0)
         total = np.bincount(row, np.abs(spare), 2 * m)[row]

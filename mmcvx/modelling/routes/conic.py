@@ -10,6 +10,7 @@ import numpy as np
 from mmcvx.modelling.convexifiable.base import Convexifiable
 from mmcvx.modelling.kinds import for_grading
 from mmcvx.modelling.measurement import USUAL_TOLERANCE
+from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.snapshot import Unevaluated, preserved
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
@@ -64,6 +65,8 @@ def _gap(solution: Solution, tol: float) -> float:
     if (gap := best.measured.gap(bound, tol)) > tol:
         return gap
     tol, value = max(tol, USUAL_TOLERANCE), best.measured.objective
+    if overshoot(best.measured, tol, best.measured.room):
+        return np.inf
     ceiling = value + tol * best.measured.scale(value, bound)
     return gap if witness(solution, best.measured, tol, ceiling) else np.inf
 

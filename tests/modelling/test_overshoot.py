@@ -1,0 +1,53 @@
+"""A deep null is held to its limit, however it is written. The optimum is a projection."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mmcvx
+from mmcvx.problems.linalg import gaussian
+
+HELPED = {
+    "defined": lambda z, y, limit: [z == y, cp.abs(z) <= limit],
+    "subtracted": lambda z, y, limit: [y - 1e3 * z == 0, cp.abs(z) <= limit / 1e3],
+    "squared": lambda z, y, limit: [z == y, cp.square(cp.abs(z)) <= limit**2],
+    "energy": lambda z, y, limit: [z == y, cp.sum_squares(z) <= limit**2],
+    "summed": lambda z, y, limit: [z == y, cp.norm1(z) <= limit],
+    "shifted": lambda z, y, limit: [z == y + 1e-5, cp.norm(z - 1e-5) <= limit],
+    "epigraph": lambda z, y, limit: [cp.abs(y) <= cp.real(z), cp.real(z) <= limit, cp.imag(z) == 0],
+    "one-sided": lambda z, y, limit: [z == y, cp.real(z) <= limit],
+}
+
+
+def beam(rng):
+    """The beam nearest to a wanted one that leaks a given amplitude, through 100 dB of loss."""
+    g, wanted = 1e-5 * gaussian(rng, 1, 6), gaussian(rng, 6)
+    g *= np.exp(-1j * np.angle(g @ wanted))
+    w, away = cp.Variable(6, complex=True), np.linalg.pinv(g)
+    cost = cp.Minimize(cp.sum_squares(w - wanted))
+    return cost, w, g @ w, lambda leak: wanted - away @ (g @ wanted - leak)
+
+
+@pytest.mark.parametrize("limit", [1e-13, 1e-15])
+@pytest.mark.parametrize("name", HELPED)
+def test_a_helper_variable_hides_no_leak(rng, name, limit):
+    (cost, w, y, leaking), z = beam(rng), cp.Variable(1, complex=True)
+    program = cp.Problem(cost, HELPED[name](z, y, limit))
+    centre, unit = 1e-5 * (name == "shifted"), 1e-3 if name == "subtracted" else 1
+    assert not mmcvx.check(program, {w: leaking(1e-12)}, auxiliary=[z], hints=False)
+    for claimed in 0, limit:
+        answer = {w: leaking(1e-12), z: [centre + unit * claimed]}
+        assert not mmcvx.check(program, answer, hints=False)
+    assert mmcvx.check(program, {w: leaking(limit / 2), z: [centre + unit * limit / 2]})
+
+
+@pytest.mark.parametrize("size", ["10", "1e8"])  # on a fast route, and by the conic form
+@pytest.mark.parametrize("tol", [1e-4, 1e-3, 1e-2])
+def test_a_loose_tolerance_allows_a_tenth_of_the_limit(rng, monkeypatch, tol, size):
+    monkeypatch.setenv("MMCVX_MAX_CVXPY_SIZE", size)
+    cost, _, y, leaking = beam(rng)
+    program = cp.Problem(cost, [cp.abs(y) <= 1e-10])
+    report = mmcvx.check(program, leaking(1.5e-10), tol=tol, hints=False)
+    assert report.verdict == "inconclusive"
+    assert "it needs 1.5e-10 ≤ 1e-10" in report.message
+    assert mmcvx.check(program, leaking(1.02e-10), tol=tol)
