@@ -37,7 +37,8 @@ def applied(atom: Any, values: list[Any]) -> Any:
     if not atom.size or isinstance(atom, internals.AffAtom | cp.tr_inv):
         return evaluate(atom, values)  # CVXPY's `tr_inv` drops an imaginary part
     try:
-        return dense(internals.numeric(atom, values)).reshape(atom.shape)
+        exact = internals.rebuilt(atom, atom.args)
+        return dense(internals.numeric(exact, values)).reshape(atom.shape)
     except np.linalg.LinAlgError as error:
         raise InputError(f"problem: {brief(atom)} has no value: {error}") from None
 
@@ -49,11 +50,14 @@ def require_values(node: Any) -> None:
 
 
 def folded(node: Any) -> Any:
-    """The same on the same variables, with one constant for each part that has none."""
+    """The same on the same variables, with one constant for each part that has none.
+
+    Exponents are the ones given, not CVXPY's nearby fractions.
+    """
     if isinstance(node, cp.Problem):
         require_values(node)
         return cp.Problem(folded(node.objective), list(map(folded, node.constraints)))
     promised = isinstance(node, internals.Wrap)  # such as `psd_wrap`, which CVXPY's rules need
     if isinstance(node, cp.Expression) and not (promised or node.variables()):
         return cp.Constant(value_of(node))
-    return node.copy(list(map(folded, node.args))) if node.args else node
+    return internals.rebuilt(node, list(map(folded, node.args))) if node.args else node

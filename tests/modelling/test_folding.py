@@ -59,3 +59,23 @@ def test_a_sparse_matrix_times_a_stack():
 def test_a_large_sparse_constant_stays_sparse():
     S = cp.Constant(eye_array(10**6, format="csc") * 1j)
     assert issparse(value_of(S @ cp.conj(S) - S))
+
+
+@pytest.mark.parametrize("weights", [[1, 1.0001], [0.3137, 0.6863], [1, np.e]])
+def test_a_geometric_program_keeps_its_exponents(weights):
+    x, (a, b) = cp.Variable(2, pos=True), weights / np.sum(weights)
+    mean = cp.geo_mean(x, weights)
+    flat = cp.Problem(cp.Maximize(mean), [x[0] * x[1] <= 1e-3, x[1] <= 1e-12])
+    report = mmcvx.check(flat, [1e9, 1e-12])
+    assert report.proven
+    assert report.objective == pytest.approx(1e9**a * 1e-12**b, rel=1e-12, abs=0)
+    assert mmcvx.check(flat, [1e11, 1e-14], hints=False).verdict == "suboptimal"
+    assert value_of(cp.geo_mean(np.array([1e9, 1e-12]), weights)) == pytest.approx(
+        report.objective, rel=1e-12, abs=0
+    )
+
+
+def test_a_geometric_program_keeps_its_norm():
+    x, p = cp.Variable(2, pos=True), 1.0004
+    program = cp.Problem(cp.Maximize(cp.prod(x)), [cp.pnorm(x, p) <= 1e-6])
+    assert mmcvx.check(program, np.full(2, 1e-6 / 2 ** (1 / p))).verdict == "optimal"
