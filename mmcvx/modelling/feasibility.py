@@ -189,28 +189,30 @@ class Test:
             return Breach()
         fine, coarse = (hermitian_part(dense(r(expression))) for r in (self._fine, self._coarse))
         live = fine > self.dust * coarse
-        diagonal = np.maximum(_diagonal(np.where(live, fine, coarse)), _LEAST)
-        whole, net = diagonal, np.abs(_diagonal(self.point.origin(expression)))
-        faint = self._faint(net, whole, lambda: _diagonal(self._variables(expression)))
+        diagonal = np.maximum(diagonal_of(np.where(live, fine, coarse)), _LEAST)
+        whole, net = diagonal, np.abs(diagonal_of(self.point.origin(expression)))
+        faint = self._faint(net, whole, lambda: diagonal_of(self._variables(expression)))
         diagonal = np.minimum(whole, faint)
         M = M + (ROUNDING * whole * (faint < whole))[..., None] * np.eye(M.shape[-1])
         # A zero on the diagonal must still be large enough for the non-zero entries in its row.
         needed = (np.where(live, fine, 0) ** 2 / diagonal[..., None, :]).max(axis=-1)
-        usual = np.clip(_diagonal(self._ample(expression)), self.dust * diagonal, diagonal)
-        dead = ~_diagonal(live) & (needed > self.dust * usual)
+        usual = np.clip(diagonal_of(self._ample(expression)), self.dust * diagonal, diagonal)
+        dead = ~diagonal_of(live) & (needed > self.dust * usual)
         roots = np.sqrt(np.where(dead, np.minimum(diagonal, needed), diagonal))
         units = roots[..., None] * roots[..., None, :]
         # Terms can cancel off the diagonal too, and leave more rounding than the diagonal covers.
         rounding = EXACT * np.where(live, fine, coarse)
         rounding *= (rounding > 1e2 * EXACT * units) & ~np.eye(M.shape[-1], dtype=bool)
         shrunk = M * (np.maximum(np.abs(M) - rounding, 0) / np.maximum(np.abs(M), _LEAST))
-        scaled = shrunk / units
-        peak = max(np.abs(scaled).max(), 1)
-        amount = -peak * np.linalg.eigvalsh(scaled / peak)[..., 0].min()
-        if not amount > 0:
+        if not (amount := self._depth(expression, shrunk / units, units)) > 0:
             return Breach()
         values = np.linalg.eigvalsh(M)
         return Breach(amount, f"its eigenvalues run from {values.min():.3g} to {values.max():.3g}")
+
+    def _depth(self, expression: Any, scaled: Array, units: Array) -> float:
+        """How far below zero the least eigenvalue of the expression is, in these units."""
+        peak = max(np.abs(scaled).max(), 1)
+        return float(-peak * np.linalg.eigvalsh(scaled / peak)[..., 0].min())
 
 
 def _has_an_edge(node: Any) -> bool:
@@ -228,7 +230,7 @@ def _is_definite(M: Array) -> bool:
     return not get_lapack_funcs("potrf", (ridged,))(ridged)[1]
 
 
-def _diagonal(M: Any) -> Array:
+def diagonal_of(M: Any) -> Array:
     return np.einsum("...ii->...i", dense(M))
 
 

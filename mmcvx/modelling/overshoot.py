@@ -1,20 +1,22 @@
 """Limits that a point misses by much of themselves, though by little of their rows' terms.
 
-A loose tolerance can hide that in a deep null. So can a helper variable: z = aᴴw holds closely
-beside the terms of aᴴw, while the limit in |z| ≤ 1e-9 is missed many times over.
+A loose tolerance can hide that in a deep null, and so can a matrix inequality. So can a helper
+variable: z = aᴴw holds closely beside its terms, while |z| ≤ 1e-9 is missed many times over.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
 from mmcvx.modelling.comparisons import Comparison
-from mmcvx.modelling.feasibility import CANCELLED, EXACT, Test
+from mmcvx.modelling.constants import dense
+from mmcvx.modelling.feasibility import CANCELLED, DEEPEST, EXACT, Test, diagonal_of
 from mmcvx.modelling.measurement import PlainMeasurement
 from mmcvx.modelling.reach import LeastTerm, Reach
 from mmcvx.modelling.variables import Values
-from mmcvx.problems.linalg import Array
+from mmcvx.problems.linalg import Array, hermitian_part
 
 MISSED = 0.1  # of a limit: the most that a tolerance below this allows
 UNLIMITED = 1e60
@@ -48,6 +50,24 @@ class _Test(Test):
         """An equality may define any of its terms, and an inequality only a whole side."""
         least = super()._left_over(comparison, rounding)
         kind = LeastTerm if comparison.equal else Reach
-        for side in comparison.reaches(kind(self.point, self._ranges, EXACT, False)):
-            least = np.minimum(least, np.where(side > rounding, side, np.inf))
-        return least
+        sides = comparison.reaches(kind(self.point, self._ranges, EXACT, False))
+        return reduce(np.minimum, (np.where(s > rounding, s, np.inf) for s in sides), least)
+
+    def _depth(self, expression: Any, scaled: Array, units: Array) -> float:
+        """A matrix's limit is its constant, along each eigenvector. A row without a constant on
+        the diagonal takes its least term there.
+        """
+        constant = hermitian_part(dense(self.point.origin(expression))) / units
+        values, vectors = np.linalg.eigh(constant)
+        turned = vectors * self._weights(np.abs(values))[..., None, :]
+        ranges = LeastTerm(self.point, self._ranges, EXACT, False)
+        terms = [diagonal_of(reach(expression)) for reach in (self._least, ranges)]
+        rows = np.maximum(*(self._weights(term / diagonal_of(units)) for term in terms))
+        rows = np.where(np.abs(diagonal_of(constant)) > EXACT, 1, rows)
+        forms = turned.conj().mT @ scaled @ turned, rows[..., None] * scaled * rows[..., None, :]
+        return super()._depth(expression, np.array(forms), units)
+
+    def _weights(self, shares: Array) -> Array:
+        """For each side of a matrix, where these shares of its terms are left of them."""
+        sizes = np.minimum(self.cancelled * np.maximum(shares, DEEPEST), 1)
+        return np.where(shares > EXACT, sizes, 1) ** -0.5

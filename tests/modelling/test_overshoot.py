@@ -51,3 +51,43 @@ def test_a_loose_tolerance_allows_a_tenth_of_the_limit(rng, monkeypatch, tol, si
     assert report.verdict == "inconclusive"
     assert "it needs 1.5e-10 ≤ 1e-10" in report.message
     assert mmcvx.check(program, leaking(1.02e-10), tol=tol)
+
+
+CAPS = {
+    "plain": lambda M, t, Y, limit: [M << limit * np.eye(2)],
+    "relative": lambda M, t, Y, limit: [M / limit << np.eye(2)],
+    "epigraph": lambda M, t, Y, limit: [M << t * np.eye(2), t <= limit],
+    "matrix": lambda M, t, Y, limit: [Y >> M, cp.real(cp.trace(Y)) <= limit],
+    "schur": lambda M, t, Y, limit: [
+        cp.bmat([[limit * np.eye(2) - M, 0 * M], [0 * M, np.eye(2)]]) >> 0
+    ],
+}
+
+
+@pytest.mark.parametrize(("leak", "tol"), [(4e-13, 1e-6), (1e-10, 1e-3)])
+@pytest.mark.parametrize("name", CAPS)
+def test_an_interference_limit_as_a_matrix_inequality(rng, name, leak, tol):
+    U, t = np.linalg.qr(gaussian(rng, 4, 4))[0], cp.Variable()
+    Q, Y = (cp.Variable((n, n), hermitian=True) for n in (4, 2))
+    G, (wanted, other) = 1e-3 * U[:, 1:3].conj().T, (np.outer(u, u.conj()) for u in U.T[:2])
+    rows = [Q >> 0, cp.real(cp.trace(Q)) <= 1, *CAPS[name](G @ Q @ G.conj().T, t, Y, 1e-13)]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(wanted @ Q))), rows)
+    helpers = [v for v in program.variables() if v is not Q]
+
+    def passes(leak, claimed):
+        answer = {Q: wanted + 1e6 * leak * (other - wanted)}
+        answer |= {v: claimed * np.eye(2) / 2 if v is Y else claimed for v in helpers}
+        return mmcvx.check(program, answer, tol=tol, hints=False)
+
+    assert not any(passes(leak, claimed) for claimed in (0, 1e-13))
+    assert passes(0, 1e-13)
+
+
+@pytest.mark.parametrize("joined", [True, False])
+def test_a_noise_floor_beside_a_jammer(rng, joined):
+    a, X = gaussian(rng, 4), cp.Variable((4, 4), hermitian=True)
+    J, floor = 1e-4 * np.outer(a, a.conj()), 1e-13 * np.eye(4)
+    rows = [X >> J + floor] if joined else [X >> J, X >> floor]
+    program = cp.Problem(cp.Minimize(cp.real(cp.trace(X))), rows)
+    assert not mmcvx.check(program, J, hints=False)
+    assert mmcvx.check(program, J + floor)
