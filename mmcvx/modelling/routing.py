@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import cvxpy as cp
 import numpy as np
 
+from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reader, Reading
@@ -20,6 +21,7 @@ from mmcvx.modelling.routes.simplex import SimplexRoute
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.problems.errors import ConvergenceWarning, InputError
 from mmcvx.problems.families.paired import STRICTER
+from mmcvx.problems.linalg import Array
 from mmcvx.solvers.result import Result
 
 ROUTES: list[type[Route]] = [
@@ -31,6 +33,7 @@ ROUTES: list[type[Route]] = [
     CompositeRoute,
 ]
 CLOSE = 1e-8  # the gap of a solution that others are graded by
+PROGRESS = 0.8  # of a violation: the most that one repair may leave
 
 
 class Certified(NamedTuple):
@@ -126,7 +129,23 @@ class Router:
         gap = (
             max(measured.gap(bound + side * price, tol) for side in (-1, 1)) if feasible else np.inf
         )
+        if gap <= 10 * tol and measured.violation > EXACT:
+            # Under rows that nearly agree, a tiny violation buys far more than its price.
+            exact = _repaired(route, reading, parts, measured)
+            gap = max(gap, exact.gap(bound, tol)) if exact else np.inf
         return Certified(result, measured, bound, gap)
+
+
+def _repaired(
+    route: Route, reading: Reading, parts: list[Array], measured: PlainMeasurement
+) -> PlainMeasurement | None:
+    """A point that is feasible to rounding, if the route's repairs keep closing in on one."""
+    while (before := measured.violation) > EXACT:
+        parts = route.repaired(parts)
+        measured = PlainMeasurement(measured.statement, reading.values(parts))
+        if not measured.violation <= PROGRESS * before:
+            return None
+    return measured
 
 
 _ROUTERS: WeakKeyDictionary[cp.Problem, Router] = WeakKeyDictionary()

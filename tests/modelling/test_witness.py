@@ -1,5 +1,7 @@
 """No violation is small enough to pass by itself. Each right value is a closed form."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -103,3 +105,21 @@ def test_hertz_in_the_same_vector_excuse_no_negative_watts(power):
     rows = [x >= 0, x[0] >= 28e9]
     assert not check(cp.Minimize(x[0]), rows, [28e9, power])
     assert check(cp.Minimize(x[0]), rows, [28e9, 0.5])
+
+
+@pytest.mark.filterwarnings("ignore::mmcvx.ConvergenceWarning")
+@pytest.mark.parametrize("equal", [True, False])
+@pytest.mark.parametrize("angle", 2.0 ** -np.array([28, 33, 38]))
+def test_solve_does_not_converge_between_rows_that_nearly_agree(angle, equal):
+    x, A, b = cp.Variable(3), np.array([[-1, 0, 0], [1, angle, 0]]), np.array([-1, 1 + angle])
+    rows = [A @ x == b if equal else A @ x >= b]
+    result = mmcvx.solve(cp.Problem(cp.Minimize(cp.sum_squares(x)), rows))
+    assert not result.converged or result.objective == pytest.approx(2, rel=1e-3)
+
+
+def test_a_ground_truth_without_a_witness_is_not_certified():
+    x, angle = cp.Variable(2), 2.0**-36
+    rows = [x[0] == 1, x[0] + angle * x[1] == 1 + angle]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        truth = mmcvx.ground_truth(cp.Problem(cp.Minimize(cp.sum_squares(x)), rows))
+    assert caught or truth.objective == pytest.approx(2, rel=1e-3)

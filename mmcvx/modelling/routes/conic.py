@@ -54,6 +54,8 @@ def _convexified(problem: Convexifiable) -> tuple[Values, float, float]:
     if x is None:
         raise cp.SolverError(NO_ANSWER)
     value, feasible = problem.objective(x), max(problem.violations(x).values(), default=0) <= 1e-8
+    with np.errstate(all="ignore"):
+        feasible = feasible and problem._examine(x, USUAL_TOLERANCE).witness() is not None
     gap = abs(value - bound) / problem.scale(value) if feasible and value < np.inf else np.inf
     return problem.variables.values(problem.named(x)), problem.sign * value, gap
 

@@ -185,6 +185,11 @@ def ground_truth(problem: Any) -> Truth:
                 f"the bound is {truth.lower_bound:.9g}"
             )
             warn(message)
+    elif problem._rests_on_cvxpy and not problem.local:
+        with np.errstate(all="ignore"):
+            exam = problem._examine(truth.x, 1e-6)
+            if exam.witness() is None:
+                warn(f"CVXPY's answer is not certified: {exam.stranded}")
     # A copy, so that writing into the answer cannot change later verdicts.
     x, sign = problem.as_answer(truth.x), problem.sign
     return Truth(x, sign * truth.objective, sign * truth.lower_bound, truth.solver)
