@@ -200,13 +200,16 @@ def in_logarithms(program: cp.Problem) -> InLogarithms:
     return InLogarithms(convex, variables, reduction.steps)
 
 
+_FAILURES = ValueError, TypeError, IndexError, AssertionError, AttributeError, NotImplementedError
+
+
 @contextmanager
 def _compiling() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except (ValueError, TypeError, IndexError, AssertionError, NotImplementedError) as error:
+    except _FAILURES as error:
         raise InputError(f"problem: CVXPY cannot compile it: {error!r}") from error
 
 

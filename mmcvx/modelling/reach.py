@@ -53,7 +53,7 @@ class Reach:
         """A term that cancels to exactly zero, as M(1 − b) does at b = 1, hides no other term."""
         reaches = [self.of_term(term) for term in node.args]
         for k, term in enumerate(node.args if self.helpful else ()):
-            if not isinstance(term, cp.Constant) and (zero := self.point(term) == 0).any():
+            if not isinstance(term, cp.Constant) and np.any(zero := self.point(term) == 0):
                 reaches[k] = np.where(zero & self._is_settled(term), 0, reaches[k])
         return np.broadcast_to(self.joined(reaches), node.shape)
 

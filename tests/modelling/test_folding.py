@@ -79,3 +79,10 @@ def test_a_geometric_program_keeps_its_norm():
     x, p = cp.Variable(2, pos=True), 1.0004
     program = cp.Problem(cp.Maximize(cp.prod(x)), [cp.pnorm(x, p) <= 1e-6])
     assert mmcvx.check(program, np.full(2, 1e-6 / 2 ** (1 / p))).verdict == "optimal"
+
+
+def test_a_parameter_that_is_a_term_by_itself():
+    q, X = cp.Parameter(value=1.5), cp.Variable((3, 3), hermitian=True)
+    rows = [X >> 0, (q - 1.5) * cp.real(cp.sum(X)) >= cp.real(X[0, 0]) + 1]
+    with pytest.raises(mmcvx.NoOptimumError, match="infeasible"):
+        mmcvx.solve(cp.Problem(cp.Minimize(cp.real(cp.trace(X))), rows))
