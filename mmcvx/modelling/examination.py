@@ -8,6 +8,7 @@ import numpy as np
 
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
+from mmcvx.modelling.helpers import overstated
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.overshoot import overshoot
@@ -78,11 +79,12 @@ class CvxpyExamination(Examination):
             return self.x  # it fails as it is
         if self.measured.violation > self.tol:
             return None
-        if missed := overshoot(self.measured, self.tol, self.measured.room):
-            self.stranded = missed
-            return None
         allowed = self.tol * self.scale(value)
         ceiling = max(value + allowed / 4, self.solution.bound + allowed)
+        missed = overshoot(self.measured, self.tol, self.measured.room)
+        if missed := missed or overstated(self.measured, self.tol, ceiling):
+            self.stranded = missed
+            return None
         moved = witness(self.solution, self.measured, self.tol, ceiling)
         if moved is None or self.measured.is_astray:
             return None

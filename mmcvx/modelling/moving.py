@@ -59,7 +59,7 @@ def is_epigraph(model: Model, key: int) -> bool:
     return bool(relief.any() and not relief[: form.zero].any() and form.cones.contains(inside))
 
 
-def _best_rest(model: Model, given: Values, missing: list[int]) -> Values | None:
+def best_rest(model: Model, given: Values, missing: list[int]) -> Values | None:
     """The best values of the missing variables with the others held, or None if none fits."""
     columns, x = model.columns, model.columns.vector(given)
     wanted = columns.of(missing)
@@ -92,7 +92,7 @@ def completed(solution: Solution, given: Values) -> Values | None:
     """The given values with the best ones for the other variables; None if no solver answers."""
     model = solution.model
     missing = [v.id for v in model.variables.copies.values() if v.id not in given]
-    if best := _best_rest(model, given, missing):
+    if best := best_rest(model, given, missing):
         return best
     if solution.reference is None:
         return None
@@ -100,4 +100,4 @@ def completed(solution: Solution, given: Values) -> Values | None:
     reference = solution.reference.measured
     sizes = Measurement(model, reference.values | given, reference).sizes
     moved = next(map(model.columns.values, least_moves(solution, given, sizes)), reference.values)
-    return (_best_rest(model, {key: moved[key] for key in given}, missing) or moved) | given
+    return (best_rest(model, {key: moved[key] for key in given}, missing) or moved) | given

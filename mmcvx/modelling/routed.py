@@ -10,6 +10,7 @@ from mmcvx.modelling.conic.cones import LARGEST_FRAMED
 from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.exactness import Exactness
+from mmcvx.modelling.helpers import suspects
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
 from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.reading.maps import Unfit
@@ -125,6 +126,9 @@ class _Examination(Examination):
             return self.x
         if missed := overshoot(answer, self.tol, None):
             self.stranded = missed
+            return None
+        for helper, _ in suspects(answer, self.tol, answer.sizes):
+            self.stranded = f"{helper.name()} differs from what the other variables make it"
             return None
         for values in self._nearby() if answer.violation <= self.tol else ():
             moves = (

@@ -1,0 +1,88 @@
+"""Helper variables that promise more than the other variables achieve.
+
+With z = aᴴw and a heavy penalty on z, the answer z = 0 breaks its row by little, whatever the leak
+of w would cost. So the objective must also pass with the helper solved for.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from mmcvx.modelling import internals
+from mmcvx.modelling.comparisons import comparisons
+from mmcvx.modelling.feasibility import EXACT, diagonal_of
+from mmcvx.modelling.measurement import PlainMeasurement
+from mmcvx.modelling.model import Measurement
+from mmcvx.modelling.moving import best_rest
+from mmcvx.modelling.reach import Reach
+from mmcvx.modelling.variables import Values
+from mmcvx.problems.linalg import Array
+
+ATTEMPTS = 4  # each takes a solve
+
+Terms = Callable[[Reach], Array]
+
+
+def suspects(measured: PlainMeasurement, tol: float, sizes: Values) -> Iterator[tuple[Any, Any]]:
+    """Each variable that a row may define, where the row is off by more than `tol` of its term."""
+    seen = set[int]()
+    for (constraint, _, _), breach in measured.breaches:
+        shared = breach.amount > EXACT and len(constraint.variables()) > 1
+        for helper in _plain(constraint) if shared else ():
+            if helper.id not in seen:
+                rows = _rows(measured, constraint, breach.amount)
+                if any(_is_off(measured, helper, tol * sizes[helper.id], *row) for row in rows):
+                    seen.add(helper.id)
+                    yield helper, constraint
+
+
+def _rows(measured: PlainMeasurement, constraint: Any, amount: float) -> list[tuple[Array, Terms]]:
+    """By how much each row is off, and its terms. A matrix counts by its diagonal."""
+    if not isinstance(constraint, cp.constraints.PSD):
+        return [(one.excess, one.reach) for one, *_ in comparisons(constraint, measured.point)]
+
+    def terms(reach: Reach) -> Array:
+        return diagonal_of(reach(constraint.args[0]))
+
+    return [(amount * terms(Reach(measured.point, measured.sizes, EXACT, False)), terms)]
+
+
+def _is_off(
+    measured: PlainMeasurement, helper: Any, allowed: Array, excess: Array, terms: Terms
+) -> bool:
+    zeros = {key: np.zeros(x.shape) for key, x in measured.values.items()}
+    without, unit, own = (
+        terms(Reach(measured.point, zeros | {helper.id: size}, EXACT, False, fixed=0))
+        for size in (zeros[helper.id], np.ones(helper.shape), allowed)
+    )
+    return bool(((unit > without) & (excess > own - without)).any())
+
+
+def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
+    """In words, a helper with whose own value the objective is above `ceiling`; or nothing."""
+    model, priced = measured.model, {v.id for v in measured.statement.objective.variables()}
+    entries = {key: np.abs(x) for key, x in measured.values.items()}
+    found = sorted(suspects(measured, tol, entries), key=lambda pair: pair[0].id not in priced)
+    for helper, constraint in found[:ATTEMPTS]:
+        held = {v.id: measured.values[v.id] for v in constraint.variables() if v.id != helper.id}
+        free = [key for key in measured.values if key not in held]
+        if (values := best_rest(model, held, free)) is None:
+            continue
+        if (value := Measurement(model, values).objective) > ceiling:
+            return (
+                f"with {helper.name()} computed from the other variables, the objective is "
+                f"{model.snapshot.sign * value:.9g}"
+            )
+    return ""
+
+
+def _plain(node: Any) -> Iterator[Any]:
+    """The variables whose entries stand by themselves, in no function, matrix product or total."""
+    mixes = type(node) in (internals.MulExpression, internals.Sum, internals.Trace)
+    if isinstance(node, cp.Variable):
+        yield node
+    elif isinstance(node, cp.Constraint | internals.AffAtom) and not mixes:
+        for part in node.args:
+            yield from _plain(part)

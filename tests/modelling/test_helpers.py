@@ -1,0 +1,57 @@
+"""A helper variable cannot promise more than the others achieve. Each optimum is a closed form."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mmcvx
+from mmcvx.problems.linalg import gaussian
+
+
+@pytest.mark.parametrize("weight", [1e3, 1e8])
+@pytest.mark.parametrize("chained", [False, True])
+def test_a_leak_that_is_priced_through_a_helper(rng, chained, weight):
+    h, a = 1e-5 * np.linalg.qr(gaussian(rng, 8, 2))[0].T
+    w, z, t = cp.Variable(8, complex=True), cp.Variable(complex=True), cp.Variable()
+    rows = [z == a.conj() @ w, cp.norm(w) <= 1, *[cp.abs(z) <= t] * chained]
+    gain = cp.real((h + a).conj() @ w) - weight * (t if chained else cp.abs(z))
+    program, claimed = cp.Problem(cp.Maximize(gain), rows), {z: 0, t: 0} if chained else {z: 0}
+    assert not mmcvx.check(program, {w: 1e5 * (h + 2e-7 * a)} | claimed, hints=False)
+    assert mmcvx.check(program, {w: 1e5 * h} | claimed)
+
+
+@pytest.mark.parametrize("name", ["level", "residual", "schur"])
+def test_a_fit_is_no_better_than_its_residual(rng, name):
+    U, x0 = np.linalg.qr(rng.normal(size=(7, 4)))[0], rng.uniform(1, 2, 3)
+    A, y = 1e-6 * U[:, :3], 1e-6 * (U[:, :3] @ x0 + 1e-5 * U[:, 3])
+    x, t, e = cp.Variable(3), cp.Variable(name="t"), cp.Variable(7)
+    column = cp.reshape(A @ x - y, (7, 1), order="F")
+    cost, row, claimed = {
+        "level": (t, cp.norm(A @ x - y) <= t, {t: 1e-11}),
+        "residual": (cp.sum_squares(e), e == A @ x - y, {e: A @ x0 - y}),
+        "schur": (
+            t,
+            cp.bmat([[t * np.eye(7), column], [column.T, t * np.eye(1)]]) >> 0,
+            {t: 1e-11},
+        ),
+    }[name]
+    program = cp.Problem(cp.Minimize(cost), [row])
+    assert not mmcvx.check(program, {x: x0 + 2e-7} | claimed, hints=False)
+    assert mmcvx.check(program, {x: x0} | claimed)
+
+
+def test_the_report_gives_the_objective_that_is_achieved():
+    x, t = cp.Variable(2), cp.Variable(name="t")
+    rows = [1e4 * (x[0] - x[1]) >= t, x[0] <= 1.0001, x[1] >= 1]
+    report = mmcvx.check(cp.Problem(cp.Maximize(t), rows), {x: [1.0001 - 3e-7, 1], t: 1})
+    assert report.verdict == "inconclusive"
+    assert "with t computed from the other variables, the objective is 0.997" in report.message
+
+
+def test_a_residual_on_a_fast_route(rng, monkeypatch):
+    monkeypatch.setenv("MMCVX_MAX_CVXPY_SIZE", "10")
+    U, x0 = np.linalg.qr(rng.normal(size=(7, 4)))[0], rng.uniform(1, 2, 3)
+    A, y, x, e = U[:, :3], U[:, :3] @ x0 + 1e-4 * U[:, 3], cp.Variable(3), cp.Variable(7)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(e)), [e == A @ x - y])
+    assert not mmcvx.check(program, {x: x0 + 3e-7, e: A @ x0 - y}, hints=False)
+    assert mmcvx.check(program, {x: x0, e: A @ x0 - y})
