@@ -115,7 +115,7 @@ class Test:
             nets = np.fmin.reduce([[abs(c.left - c.right) for c in at[k]] for at in fixed])
             amounts = np.array(list(map(self._amounts, options, nets)))
             if (least := amounts.min(axis=0)).any():
-                if _has_an_edge(constraint) and any(each.misses_by(MOVES[0]) for each in options):
+                if has_an_edge(constraint) and any(each.misses_by(MOVES[0]) for each in options):
                     least = self._beyond_its_slope(constraint, k, least)
                 found.append(_described(options[0], least))
         return max(found)
@@ -215,13 +215,13 @@ class Test:
         return float(-peak * np.linalg.eigvalsh(scaled / peak)[..., 0].min())
 
 
-def _has_an_edge(node: Any) -> bool:
+def has_an_edge(node: Any) -> bool:
     """Whether it has a function with a domain, at whose edge the slope may be infinite."""
     if isinstance(node, cp.ExpCone | internals.Perspective):
         return True
     curved = isinstance(node, internals.Atom) and not isinstance(node, internals.AffAtom)
     own = curved and any(need.variables() for need in internals.own_domain(node))
-    return own or any(map(_has_an_edge, node.args))
+    return own or any(map(has_an_edge, node.args))
 
 
 def _is_definite(M: Array) -> bool:

@@ -8,13 +8,15 @@ from collections.abc import Callable
 from functools import cached_property, reduce
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.comparisons import Comparison
+from mmcvx.modelling.comparisons import Comparison, comparisons
 from mmcvx.modelling.constants import dense
-from mmcvx.modelling.feasibility import CANCELLED, DEEPEST, EXACT, Test, diagonal_of
+from mmcvx.modelling.evaluation import Constants, Point
+from mmcvx.modelling.feasibility import CANCELLED, DEEPEST, EXACT, Test, diagonal_of, has_an_edge
 from mmcvx.modelling.measurement import PlainMeasurement
-from mmcvx.modelling.reach import LeastTerm, Reach
+from mmcvx.modelling.reach import Eased, LeastTerm, Local, Reach
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array, hermitian_part
 
@@ -26,7 +28,8 @@ def overshoot(measured: PlainMeasurement, tol: float, room: Callable[[], Values]
     """Such a limit in words, or nothing. `room` gives each entry's range, or zero for none."""
     test = _Test(measured, float(np.clip(MISSED / tol, 1, CANCELLED)), room)
     for condition, breach in measured.breaches:
-        if breach.amount > EXACT and (found := test.breach(condition.constraint)).amount > tol:
+        found = test.breach(condition.constraint) if breach.amount > EXACT else breach
+        if found.amount > tol or test.is_far_up_a_slope(condition.constraint, tol):
             return (
                 f'it misses "{condition.name}" by much of the limit that this row carries '
                 f"({found.sides}), though by little of its terms"
@@ -45,6 +48,29 @@ class _Test(Test):
     def _ranges(self) -> Values:
         room = self._room() if self._room else {k: 0 * x.real for k, x in self.point.values.items()}
         return {key: np.where(size > 0, size, UNLIMITED) for key, size in room.items()}
+
+    def is_far_up_a_slope(self, constraint: Any, tol: float) -> bool:
+        """Whether a steep row misses by more than its limit allows, as 1/z ≤ 1 does at z = 1e-8.
+
+        Its slope there makes any miss look like rounding, so here its values are compared.
+        """
+        if not (has_an_edge(constraint) or cp.exp in constraint.atoms()):
+            return False
+        points = self.point, self._fine.point  # the second is without its noise
+        return all(self._misses(constraint, point, tol * self.cancelled) for point in points)
+
+    def _misses(self, constraint: Any, point: Point, share: float) -> bool:
+        entries = {key: np.abs(x) for key, x in point.values.items()}
+        local = Local(point, entries, EXACT, False)
+        views = Eased(point.values, entries, EXACT), Constants(point.origin.values)
+
+        def is_far(eased: Comparison, fixed: Comparison) -> Array:
+            parts = [np.abs(fixed.left - fixed.right), *eased.reaches(local)]
+            limit = reduce(np.minimum, (np.where(part > 0, part, UNLIMITED) for part in parts))
+            return eased.excess > np.maximum(share * limit, EXACT * eased.reach(local))
+
+        groups = zip(*(comparisons(constraint, view) for view in views), strict=True)
+        return any(np.all(list(map(is_far, *forms)), axis=0).any() for forms in groups)
 
     def _left_over(self, comparison: Comparison, rounding: Array) -> Array:
         """An equality may define any of its terms, and an inequality only a whole side."""

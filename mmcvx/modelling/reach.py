@@ -139,6 +139,18 @@ class _Terms(Reach):
         return np.where(np.isfinite(value), np.abs(value), 0)
 
 
+class _Values(Reach):
+    def __call__(self, node: Any) -> Any:
+        return abs(self.point(node))
+
+
+class Local(Reach):
+    """Each function's argument moves relative to its value, whatever terms cancel in it."""
+
+    def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
+        return _Values(self.point, {}, self.step, False).of(function, arguments, value, 0)
+
+
 class Eased(Point):
     """A point at which each function has the most helpful value that a move of the variables by
     `step` times their sizes gives it. Beside a pole, that is far less help than its slope suggests.

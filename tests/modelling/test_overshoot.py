@@ -91,3 +91,33 @@ def test_a_noise_floor_beside_a_jammer(rng, joined):
     program = cp.Problem(cp.Minimize(cp.real(cp.trace(X))), rows)
     assert not mmcvx.check(program, J, hints=False)
     assert mmcvx.check(program, J + floor)
+
+
+STEEP = {
+    "delay": lambda snr: cp.inv_pos(snr) <= 1,
+    "ratio": lambda snr: cp.quad_over_lin(1, snr) <= 1,
+    "power": lambda snr: snr**-2 <= 1,
+    "decibels": lambda snr: 10 * cp.log(snr) >= 0,
+    "divergence": lambda snr: cp.rel_entr(1, snr) <= 0,
+    "error rate": lambda snr: cp.exp(30 * (1 - snr)) <= 1,
+}
+
+
+@pytest.mark.parametrize(("gain", "tol"), [(1e7, 1e-6), (1e4, 1e-3)])
+@pytest.mark.parametrize("name", STEEP)
+def test_a_steep_row_drops_no_near_user(rng, name, gain, tol):
+    h, a = np.linalg.qr(gaussian(rng, 4, 2))[0].T
+    w = cp.Variable(4, complex=True)
+    rows = [cp.real(h.conj() @ w) >= 1, STEEP[name](gain * cp.real(a.conj() @ w))]
+    program = cp.Problem(cp.Minimize(cp.sum_squares(w)), rows)
+    for snr in -1e-10, 0, 1e-8, 1e-3, 0.5:
+        assert not mmcvx.check(program, h + snr / gain * a, tol=tol, hints=False), snr
+    assert mmcvx.check(program, h + 1.5 / gain * a, tol=tol)
+
+
+@pytest.mark.parametrize("delay", [1e-2, 100, 1e6])
+def test_a_queue_in_bits_a_second(delay):
+    c, load = cp.Variable(2), np.array([1e9, 2e9])
+    program = cp.Problem(cp.Minimize(cp.sum(c)), [cp.inv_pos(c - load) <= 1e-3])
+    assert not mmcvx.check(program, load + 1 / delay, hints=False)
+    assert mmcvx.check(program, load + 1e3)
