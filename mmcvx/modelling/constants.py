@@ -18,18 +18,31 @@ def dense(value: Any) -> Array:
     return np.asarray(value.toarray() if sparse.issparse(value) else value)
 
 
+def in_double(value: Any) -> Any:
+    """CVXPY keeps complex data in single precision, whose rounding is that much larger."""
+    if getattr(value, "dtype", None) not in (np.dtype(np.complex64), np.dtype(np.float32)):
+        return value
+    double = value.astype(np.result_type(value.dtype, float))
+    return double if sparse.issparse(value) else _mirrored(double, 8 * np.finfo(np.float32).eps)
+
+
+def _mirrored(value: Array, dust: Any) -> Array:
+    if value.ndim != 2 or value.shape[0] != value.shape[1] or value.dtype.kind not in "fc":
+        return value
+    roots = np.sqrt(np.abs(value.diagonal()))
+    sizes = np.maximum(np.abs(value), np.outer(roots, roots))
+    with np.errstate(invalid="ignore"):
+        mirrored = (np.abs(value - adjoint(value)) <= dust * sizes).all()
+    return hermitian_part(value) if mirrored else value
+
+
 def cleaned(value: Array) -> Array:
     """A constant that is Hermitian or real to rounding, made exactly so.
 
     `np.outer` leaves a skew part of 1e-16, with which the exact problem can have an absurd optimum.
     Each entry is judged by its own size, so that nothing is dropped merely for being small.
     """
-    if value.ndim == 2 and value.shape[0] == value.shape[1] and value.dtype.kind in "fc":
-        roots = np.sqrt(np.abs(value.diagonal()))
-        sizes = np.maximum(np.abs(value), np.outer(roots, roots))
-        with np.errstate(invalid="ignore"):
-            if (np.abs(value - adjoint(value)) <= DUST * sizes).all():
-                value = hermitian_part(value)
+    value = _mirrored(value, DUST)
     if np.iscomplexobj(value) and (np.abs(value.imag) <= DUST * np.abs(value.real)).all():
         return value.real
     return value

@@ -11,8 +11,9 @@ import numpy as np
 import scipy.sparse as sparse
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.constants import dense
+from mmcvx.modelling.constants import dense, in_double
 from mmcvx.modelling.evaluation import evaluate
+from mmcvx.modelling.symmetry import without_rounding
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
 
@@ -22,7 +23,7 @@ def value_of(node: Any) -> Any:
     if node.args:
         return applied(node, [value_of(part) for part in node.args])
     require_values(node)
-    return node.value
+    return in_double(node.value)
 
 
 def applied(atom: Any, values: list[Any]) -> Any:
@@ -60,4 +61,6 @@ def folded(node: Any) -> Any:
     promised = isinstance(node, internals.Wrap)  # such as `psd_wrap`, which CVXPY's rules need
     if isinstance(node, cp.Expression) and not (promised or node.variables()):
         return cp.Constant(value_of(node))
-    return internals.rebuilt(node, list(map(folded, node.args))) if node.args else node
+    if not node.args:
+        return node
+    return internals.rebuilt(node, without_rounding(node, list(map(folded, node.args))))

@@ -7,15 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.compiling import FAR
-from mmcvx.modelling.constants import dense
-from mmcvx.modelling.evaluation import Point
-from mmcvx.modelling.folding import value_of
-from mmcvx.modelling.variables import of_its_kind
+from mmcvx.modelling.folding import folded
+from mmcvx.modelling.symmetry import is_loose, is_nearly_real, is_skew
 from mmcvx.modelling.wording import brief
-from mmcvx.problems.linalg import hermitian_part
-
-SKEW = 1e-5  # of an entry's size: more than an inverse or single precision leaves
 
 
 class Slip(NamedTuple):
@@ -26,7 +20,7 @@ class Slip(NamedTuple):
 
 
 def slips(program: cp.Problem) -> list[Slip]:
-    found = [*_of_inequalities(program), *_of_real_matrices(program)]
+    found = [*_of_inequalities(program), *_of_equalities(program), *_of_real_matrices(program)]
     with np.errstate(all="ignore"):
         found += [slip for atom in _curved(program) for slip in _of_atom(atom)]
     return list(dict.fromkeys(found))
@@ -38,14 +32,27 @@ def reading(found: list[Slip]) -> str:
 
 def _of_inequalities(program: cp.Problem) -> Iterator[Slip]:
     for k, constraint in enumerate(program.constraints):
-        if isinstance(constraint, cp.constraints.PSD) and _is_skew(M := constraint.args[0]):
+        if isinstance(constraint, cp.constraints.PSD) and is_skew(M := folded(constraint.args[0])):
             kind = "hermitian" if M.is_complex() else "symmetric"
             culprit = f"a matrix that is not {kind}"
-            if loose := [variable for variable in M.variables() if _is_loose(variable)]:
+            if loose := [variable for variable in M.variables() if is_loose(variable)]:
                 kind = "hermitian" if loose[0].is_complex() else "symmetric"
                 culprit = f"{loose[0].name()}, which is not declared {kind}=True"
             yield Slip(
                 f"constraint {k} applies >> to {culprit}, so only its {kind} part is constrained"
+            )
+
+
+def _of_equalities(program: cp.Problem) -> Iterator[Slip]:
+    for k, constraint in enumerate(program.constraints):
+        is_complex = (
+            isinstance(constraint, cp.constraints.Equality) and constraint.expr.is_complex()
+        )
+        if is_complex and is_nearly_real(*map(folded, constraint.args)):
+            yield Slip(
+                f"constraint {k} has an imaginary part that may be rounding, and CVXPY holds "
+                "it to zero; if it is, make your data Hermitian or take cp.real",
+                f"with the faint imaginary part of constraint {k} held to zero",
             )
 
 
@@ -78,38 +85,10 @@ def _of_atom(atom: Any) -> Iterator[Slip]:
                 "use cp.abs inside",
                 f"with no negative argument in {brief(atom)}",
             )
-    elif any(_is_skew(M, mirrored=True) for M in internals.hermitian_arguments(atom)):
+    elif any(is_skew(folded(M), mirrored=True) for M in internals.hermitian_arguments(atom)):
         part = isinstance(atom, cp.log_det)
         yield Slip(
             f"the matrix in {brief(atom)} is not Hermitian, so CVXPY "
             + ("takes its Hermitian part" if part else "holds it to be"),
             f"with {'the Hermitian part' if part else 'a Hermitian matrix'} in {brief(atom)}",
         )
-
-
-def _is_loose(variable: cp.Variable) -> bool:
-    square = variable.ndim == 2 and variable.shape[0] == variable.shape[1] > 1
-    return square and not variable.is_hermitian()
-
-
-class _Folding(Point):
-    def __call__(self, node: Any) -> Any:
-        return super().__call__(node) if node.variables() else value_of(node)
-
-
-def _is_skew(expression: Any, mirrored: bool = False) -> bool:
-    """Whether it is not Hermitian. With `mirrored`, not even if every square variable is."""
-    terms = expression.args if isinstance(expression, internals.AddExpression) else [expression]
-    if all(x.is_zero() or (isinstance(x, cp.Variable) and x.is_hermitian()) for x in terms):
-        return False
-    rng, values = np.random.default_rng(0), {}
-    for v in expression.variables():
-        value = of_its_kind(v, 1 + rng.random(v.shape) + 1j * rng.random(v.shape))
-        values[v.id] = hermitian_part(value) if mirrored and _is_loose(v) else value
-    for length in 0, FAR:
-        M = dense(_Folding({key: length * value for key, value in values.items()})(expression))
-        roots = np.sqrt(np.abs(np.einsum("...ii->...i", M)))
-        sizes = np.maximum(np.abs(M), roots[..., None] * roots[..., None, :])
-        if (np.abs(M - M.conj().mT) > SKEW * sizes + 1e-13 * np.abs(M).max(initial=0)).any():
-            return True
-    return False

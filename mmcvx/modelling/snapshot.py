@@ -12,6 +12,7 @@ from mmcvx.modelling import internals
 from mmcvx.modelling.constants import safe_constant, square_root
 from mmcvx.modelling.folding import require_values, value_of
 from mmcvx.modelling.mending import mended, spelled_out
+from mmcvx.modelling.symmetry import without_rounding
 from mmcvx.modelling.variables import lost_structure
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
@@ -113,7 +114,7 @@ class Snapshot:
         if isinstance(node, internals.Perspective):
             recession = None if node.f_recession is None else self._copy(node.f_recession)
             return cp.perspective(self._inside(node.f), self._copy(node.args[0]), recession)
-        arguments = [self._copy(argument) for argument in node.args]
+        arguments = without_rounding(node, [self._copy(argument) for argument in node.args])
         if isinstance(node, cp.real | cp.imag | cp.conj) and not arguments[0].is_complex():
             # CVXPY refuses these in a problem that has nothing complex.
             return 0 * arguments[0] if isinstance(node, cp.imag) else arguments[0]

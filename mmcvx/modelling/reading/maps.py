@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.constants import dense
+from mmcvx.modelling.constants import dense, in_double
 from mmcvx.modelling.evaluation import evaluate
 from mmcvx.modelling.folding import applied
 from mmcvx.modelling.wording import brief
@@ -76,7 +76,7 @@ class Maps:
         if node.value is None:
             raise Unfit("{} has no value", node)
         self._parameters[id(node)] = node, dense(node.value).copy()
-        return self._parameters[id(node)][1]
+        return in_double(self._parameters[id(node)][1])
 
     def setting(self, node: Any) -> float:
         """The value of a number that an atom keeps beside its arguments."""
@@ -90,7 +90,7 @@ class Maps:
                 self.variables.append(node)
             return Affine(node.shape, (Piece(number),), np.zeros(()), not node.is_complex())
         if isinstance(node, cp.Constant):
-            return node.value
+            return in_double(node.value)
         if not isinstance(node, internals.Atom) or not node.size:
             raise Unfit("{} is not a known loss, penalty or set", node)
         varying = [k for k, argument in enumerate(arguments) if isinstance(argument, Affine)]

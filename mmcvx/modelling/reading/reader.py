@@ -13,6 +13,7 @@ from mmcvx.modelling.reading.constraints import as_set
 from mmcvx.modelling.reading.functions import Functions
 from mmcvx.modelling.reading.gathering import gathered
 from mmcvx.modelling.reading.maps import Maps, Unfit
+from mmcvx.modelling.symmetry import exact
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array, gaussian
 from mmcvx.problems.terms.affine import Affine, Block, Space, pulled
@@ -109,12 +110,15 @@ class Reader:
         for piece in goal.pieces:
             found = list(functions.curved(Affine(goal.shape, (piece,), goal.offset, True), one))
             terms, origins = terms + found, origins + [piece.source] * len(found)
-        terms += [as_set(constraint, functions) for constraint in self.constraints]
+        for parameter in (p for constraint in self.constraints for p in constraint.parameters()):
+            maps(parameter)  # `exact` needs its value, and may leave it out
+        stated = list(map(exact, self.constraints))
+        terms += [as_set(constraint, functions) for constraint in stated]
         declared = [
             constraint for variable in maps.variables for constraint in self._declarations(variable)
         ]
         terms += [as_set(constraint, functions) for constraint in declared]
-        constraints, space = self.constraints + declared, Space(list(map(_block, maps.variables)))
+        constraints, space = stated + declared, Space(list(map(_block, maps.variables)))
         if not terms or not space.size:
             raise Unfit("it has no loss, penalty or constraint")
         linear = tuple(piece for piece in goal.pieces if isinstance(piece.source, int))

@@ -29,8 +29,8 @@ def solved(program: cp.Problem, tol: float) -> tuple[Values, Record]:
     except Unevaluated:
         values, objective = _unchecked(program)
         return values, Record(1, time.perf_counter() - began, objective, np.inf)
-    for slip in problem.slips:
-        warn(slip.warning, UserWarning)
+    for warning in *problem._remarks, *(slip.warning for slip in problem.slips):
+        warn(warning, UserWarning)
     if isinstance(problem, Convexifiable):
         values, objective, gap = _convexified(problem)
         return values, Record(1, time.perf_counter() - began, objective, gap)
