@@ -1,7 +1,7 @@
 """Helper variables that promise more than the other variables achieve.
 
 With z = aᴴw and a heavy penalty on z, the answer z = 0 breaks its row by little, whatever the leak
-of w would cost. So the objective must also pass with the helper solved for.
+of w would cost. So the answer must also pass with the helper solved for.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,15 +12,19 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.comparisons import comparisons
+from mmcvx.modelling.constants import dense
+from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import EXACT, diagonal_of
 from mmcvx.modelling.measurement import PlainMeasurement
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.moving import best_rest
+from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.reach import Reach
-from mmcvx.modelling.variables import Values
+from mmcvx.modelling.variables import Values, of_its_kind
 from mmcvx.problems.linalg import Array
 
 ATTEMPTS = 4  # each takes a solve
+PASSES = 3  # over the equalities, since one helper may define another
 
 Terms = Callable[[Reach], Array]
 
@@ -61,7 +65,62 @@ def _is_off(
 
 
 def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
-    """In words, a helper with whose own value the objective is above `ceiling`; or nothing."""
+    """In words, how the answer fails with its helpers at their own values; or nothing."""
+    values, names = _substituted(measured)
+    if names:
+        own = Measurement(measured.model, values, measured.reference)
+        words = f"with {', '.join(names)} computed from the other variables, "
+        if own.violation > tol:
+            condition, breach = max(own.breaches, key=lambda pair: pair[1].amount)
+            return f'{words}it breaks "{condition.name}" ({breach.sides})'
+        if missed := overshoot(own, tol, own.room):
+            return words + missed
+        if own.objective > ceiling:
+            return f"{words}the objective is {own.model.snapshot.sign * own.objective:.9g}"
+        measured = own
+    return _when_solved_for(measured, tol, ceiling)
+
+
+def _substituted(measured: Measurement) -> tuple[Values, list[str]]:
+    """The values with each variable that an equality defines set by it, and those names."""
+    defined: dict[int, tuple[Any, int, Any]] = {}
+    for constraint, _, _ in measured.statement.conditions:
+        if isinstance(constraint, cp.constraints.Equality) and (found := _defined(constraint)):
+            defined.setdefault(found[0].id, (*found, constraint))
+    broken = {id(c.constraint) for c, breach in measured.breaches if breach.amount > EXACT}
+    names = [v.name() for v, _, constraint in defined.values() if id(constraint) in broken]
+    values = dict(measured.values)
+    for key, (variable, sign, constraint) in [*defined.items()] * PASSES * bool(names):
+        rest = Point(values | {key: 0 * values[key]})
+        left, right = (dense(rest(side)) for side in constraint.args)
+        values[key] = of_its_kind(variable, np.broadcast_to(sign * (right - left), variable.shape))
+    return values, names
+
+
+def _defined(equality: Any) -> tuple[Any, int] | None:
+    """The variable that is a side, or else the only one that is a term; and its sign."""
+    sides = list(zip(equality.args, (1, -1), strict=True))
+    terms = [term for side in sides for term in _terms(*side)]
+    alone = [
+        (term, sign)
+        for term, sign in terms
+        if isinstance(term, cp.Variable)
+        and term.shape == equality.shape
+        and sum(term.id == v.id for other, _ in terms for v in other.variables()) == 1
+    ]
+    whole = [pair for pair in alone if any(pair[0] is side for side in equality.args)]
+    return (whole or alone)[0] if whole or len(alone) == 1 else None
+
+
+def _terms(node: Any, sign: int) -> Iterator[tuple[Any, int]]:
+    if isinstance(node, internals.AddExpression | internals.NegExpression):
+        for part in node.args:
+            yield from _terms(part, -sign if isinstance(node, internals.NegExpression) else sign)
+    else:
+        yield node, sign
+
+
+def _when_solved_for(measured: Measurement, tol: float, ceiling: float) -> str:
     model, priced = measured.model, {v.id for v in measured.statement.objective.variables()}
     entries = {key: np.abs(x) for key, x in measured.values.items()}
     found = sorted(suspects(measured, tol, entries), key=lambda pair: pair[0].id not in priced)

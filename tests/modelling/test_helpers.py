@@ -55,3 +55,32 @@ def test_a_residual_on_a_fast_route(rng, monkeypatch):
     program = cp.Problem(cp.Minimize(cp.sum_squares(e)), [e == A @ x - y])
     assert not mmcvx.check(program, {x: x0 + 3e-7, e: A @ x0 - y}, hints=False)
     assert mmcvx.check(program, {x: x0, e: A @ x0 - y})
+
+
+@pytest.mark.parametrize("spelling", [lambda u, v: u == v, lambda u, v: v - u == 0])
+@pytest.mark.parametrize(("limit", "tol"), [(1e-8, 1e-6), (1e-4, 1e-3)])
+def test_a_null_behind_a_hybrid_precoder(rng, spelling, limit, tol):
+    F, (h, a) = np.linalg.qr(gaussian(rng, 8, 3))[0], np.linalg.qr(gaussian(rng, 3, 2))[0].T
+    b, u = cp.Variable(3, complex=True), cp.Variable(8, complex=True)
+    rows = [spelling(u, F @ b), cp.norm(u) <= 1, cp.abs((F @ a).conj() @ u) <= limit]
+    program = cp.Problem(cp.Maximize(1e-5 * cp.real((F @ h).conj() @ u)), rows)
+    for claimed in {}, {u: F @ h}:
+        answer = {b: h + 10 * limit * a} | claimed
+        assert not mmcvx.check(program, answer, auxiliary=[u], tol=tol, hints=False)
+        assert mmcvx.check(program, {b: h} | claimed, auxiliary=[u], tol=tol)
+
+
+@pytest.mark.parametrize("excess", [10, 0, -200])
+def test_a_spare_rate_that_is_not_there(excess):
+    rate, spare = cp.Variable(), cp.Variable()
+    program = cp.Problem(cp.Minimize(rate), [spare == rate - 1e9, cp.inv_pos(spare) <= 0.01])
+    assert not mmcvx.check(program, {rate: 1e9 + excess, spare: 100}, hints=False)
+    assert mmcvx.check(program, {rate: 1e9 + 100, spare: 100})
+
+
+def test_a_split_fit_is_no_better_than_its_weights(rng):
+    U, x0 = np.linalg.qr(rng.normal(size=(7, 4)))[0], rng.uniform(1, 2, 3)
+    A, y, x, u = U[:, :3], U[:, :3] @ x0 + 1e-4 * U[:, 3], cp.Variable(3), cp.Variable(7)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(u - y)), [u == A @ x])
+    assert not mmcvx.check(program, {x: x0 * (1 + 1e-4), u: A @ x0}, tol=1e-3, hints=False)
+    assert mmcvx.check(program, {x: x0, u: A @ x0}, tol=1e-3)
