@@ -20,6 +20,7 @@ from mmcvx.problems.linalg import TINY, Array, hermitian_part
 
 SKEW = 1e-5  # of an entry's size: more than rounding leaves in a matrix that must be Hermitian
 LEFT = 1e-10  # of its value: what rounding may leave in an expression that need not be
+SINGLY = 128  # entries of a vector, up to which each is tried alone
 
 
 def exact(node: Any) -> Any:
@@ -69,7 +70,7 @@ def _is_declared(matrix: Any) -> bool:
 
 
 def _probes(variables: list[cp.Variable], apart: bool, mirrored: bool = False) -> Iterator[Point]:
-    """Far random points, for all variables or for each `apart`, and then the origin."""
+    """The origin, and far random points for all the variables or for each `apart`."""
     rng, values = np.random.default_rng(0), {}
     for v in variables:
         value = of_its_kind(v, FAR * (1 + rng.random(v.shape) + 1j * rng.random(v.shape)))
@@ -78,6 +79,10 @@ def _probes(variables: list[cp.Variable], apart: bool, mirrored: bool = False) -
     for moved in [{key: value} for key, value in values.items()] if apart else [values]:
         yield Point({**origin.values, **moved})
     yield origin
+    vectors = [v for v in variables if apart and v.ndim == 1 and 1 < v.size <= SINGLY]
+    for v in vectors:  # or a strong entry would hide the phase of a faint one
+        for unit in np.eye(v.size):
+            yield Point({**origin.values, v.id: unit * values[v.id]})
 
 
 def _skew(matrix: Any, enough: float, mirrored: bool = False) -> float:

@@ -69,6 +69,13 @@ def test_a_small_imaginary_part_of_another_variable_still_binds():
     assert mmcvx.solve(program).objective == pytest.approx(1)
 
 
+def test_a_strong_entry_hides_no_phase_of_a_faint_one():
+    p, h = cp.Variable(2, nonneg=True), np.array([1, 1e-11 * (1 + 1j)])
+    program = cp.Problem(cp.Maximize(p[1]), [cp.imag(h @ p) <= 1e-13, p <= 1])
+    assert not mmcvx.check(program, [0, 1], hints=False)
+    assert mmcvx.solve(program).objective == pytest.approx(0.01, rel=1e-6)
+
+
 def test_a_covariance_in_single_precision(rng):
     a, jammer = gaussian(rng, 2, 6)
     R = (1e-13 * (1e5 * np.outer(jammer, jammer.conj()) + np.eye(6))).astype(np.complex64)
