@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from mmcvx.modelling.conic import proofs
+from mmcvx.modelling.conic import proofs, rays
 from mmcvx.modelling.conic.proposals import Request, propose
 from mmcvx.modelling.conic.scaling import with_units
 from mmcvx.modelling.conic.search import LAST_RESORT, SCS_FIRST, TIGHTEST, proposals
@@ -66,7 +66,7 @@ def best_rest(model: Model, given: Values, missing: list[int]) -> Values | None:
     rows, free = model.form.linked(wanted | ~columns.own, wanted)
     form, bound, found = model.form.restricted(rows, free, x), -np.inf, []
     for proposal in proposals(form):
-        if proposal.claim == "infeasible" and proofs.proves_infeasible(form, proposal):
+        if proposal.claim == "infeasible" and rays.proves_infeasible(form, proposal):
             break
         if proposal.claim == "solved":
             x[free] = proposal.x

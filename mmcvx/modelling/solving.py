@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmcvx.modelling import interior
-from mmcvx.modelling.conic import proofs
+from mmcvx.modelling.conic import proofs, rays
 from mmcvx.modelling.conic.proposals import Proposal
 from mmcvx.modelling.conic.search import proposals
 from mmcvx.modelling.measurement import FEASIBLE
@@ -56,8 +56,8 @@ class Solution:
                     if not enough():
                         self.bound = max(self.bound, prove(form, proposal))
             elif proposal.claim == "infeasible":
-                self._ray = self._ray or proofs.proves_infeasible(form, proposal)
-            elif proofs.proves_endless(form, proposal) and self._has_a_feasible_point:
+                self._ray = self._ray or rays.proves_infeasible(form, proposal)
+            elif rays.proves_endless(form, proposal) and self._has_a_feasible_point:
                 raise NoOptimumError("the problem is unbounded")
 
     def _add(self, proposal: Proposal) -> None:
@@ -125,7 +125,7 @@ class Solution:
     def _feasible_without_objective(self) -> bool:
         form = self.model.form.without_objective()
         for proposal in proposals(form):
-            if proposal.claim == "infeasible" and proofs.proves_infeasible(form, proposal):
+            if proposal.claim == "infeasible" and rays.proves_infeasible(form, proposal):
                 raise NoOptimumError("the problem is infeasible")
             values = self.model.columns.values(proposal.x)
             if proposal.claim == "solved" and Measurement(self.model, values).violation <= FEASIBLE:

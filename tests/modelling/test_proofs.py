@@ -153,54 +153,6 @@ def test_a_quadratic_form_keeps_its_small_pivots_and_is_tested_in_its_own_units(
         check(cp.Problem(cp.Minimize(cp.quad_form(x, 1e-13 * np.diag([1, -1.0])))), [0, 0])
 
 
-def no_optimum(unit):
-    x, X = cp.Variable(2), cp.Variable((2, 2), hermitian=True)
-    z, least = x / unit, cp.Minimize
-    yield "infeasible", least(cp.norm(z)), [z[0] >= 1, z[0] <= -1]
-    yield "infeasible", least(z[0]), [cp.norm(z) <= 1, cp.sum(z) >= 1.5]
-    yield "infeasible", least(z[1]), [cp.exp(z[0]) <= z[1], z[1] <= z[0]]
-    yield "infeasible", least(-z[0]), [z[1] == 1, z[1] == 2]
-    yield "infeasible", least(0), [X >> 0, cp.diag(X) == unit, X[0, 1] == 1.1j * unit]
-    yield "unbounded", least(z[0]), []
-    yield "unbounded", least(z[0] + cp.square(z[1] - 1)), [z[0] <= z[1]]
-    yield "unbounded", least(-z[0]), [cp.norm(cp.hstack([z[1], 1])) <= z[0]]
-    yield "unbounded", least(z[0]), [cp.exp(z[0]) <= z[1]]
-    yield "unbounded", least(cp.imag(X[0, 1])), [X >> unit * np.eye(2)]
-
-
-@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
-@pytest.mark.parametrize("case", range(10))
-def test_a_ray_proves_that_there_is_no_optimum(unit, case):
-    word, objective, constraints = list(no_optimum(unit))[case]
-    with pytest.raises(mmcvx.NoOptimumError, match=word):
-        mmcvx.ground_truth(cp.Problem(objective, constraints))
-
-
-@pytest.mark.parametrize("claim", ["infeasible", "unbounded"])
-def test_a_status_without_a_ray_is_not_believed(monkeypatch, claim):
-    monkeypatch.setattr(search, "propose", lambda *a: propose(*a)._replace(claim=claim))
-    x = cp.Variable(2)
-    # No fast route reads `max`, so no other bound can settle it.
-    program = cp.Problem(cp.Minimize(cp.max(x) - 2 * x[1]), [x >= 1, x <= 3])
-    assert check(program, [1, 3]).verdict == "inconclusive"
-
-
-def test_constants_that_differ_by_rounding_are_not_infeasible():
-    x = cp.Variable(3)
-    steps = [cp.diff(x) == 0.1 + 0.2 - 0.3, x[0] == x[2], x[0] >= 0.1 + 0.2, x[1] <= 0.3]
-    assert mmcvx.ground_truth(cp.Problem(cp.Minimize(cp.sum(x)), steps)).objective == (
-        pytest.approx(0.9)
-    )
-
-
-def test_one_instance_without_an_optimum_does_not_end_a_suite():
-    x = cp.Variable()
-    programs = [cp.Problem(cp.Minimize(x), [x >= 1, x <= top]) for top in (2, 0, 3)]
-    reports = mmcvx.verify(lambda _: 1, programs).reports
-    assert [report.verdict for report in reports] == ["optimal", "inconclusive", "optimal"]
-    assert "infeasible" in reports[1].message
-
-
 @pytest.mark.parametrize("n", [16, 18, 20])
 @pytest.mark.parametrize("fit", [cp.norm, cp.sum_squares])
 def test_a_weak_bound_does_not_make_the_optimum_zero(rng, n, fit):

@@ -1,4 +1,4 @@
-"""What a corrected dual point proves: a lower bound, or that there is no optimum.
+"""What a corrected dual point proves: a lower bound, everywhere or inside a box.
 
 Any w, and any y in the dual cones, with pw + c + Aᵀy = 0 prove the bound −½Σpw² − b·y + offset.
 """
@@ -11,11 +11,10 @@ from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proposals import Proposal
 from mmcvx.problems.linalg import Array
 
-RAY_MARGIN = 1e-12  # of its terms: less than this may be the rounding of the data
 NEGLIGIBLE = 1e-8  # in scaled units: what a solver leaves of an exact zero
 
 
-def _inward(system: System, v: Array, centre: Array) -> Array:
+def inward(system: System, v: Array, centre: Array) -> Array:
     """A solver's point may lie on the boundary, or by rounding just outside."""
     for share in 0, 1e-14, 1e-12, 1e-10, 1e-8:
         if system.inside(moved := v + share * centre):
@@ -23,11 +22,9 @@ def _inward(system: System, v: Array, centre: Array) -> Array:
     return v
 
 
-def lower_bound(form: Form, proposal: Proposal) -> float:
-    """The bound from a solver's dual point, once that is corrected."""
+def dual_system(form: Form, proposal: Proposal) -> tuple[System, Array]:
+    """The equations for w on the curved columns and then y, and a start inside the cones."""
     x, y, scaling, curved = proposal.x, proposal.y, proposal.scaling, np.flatnonzero(form.p)
-    if not (form.c.any() or len(curved) or proposal.claim == "infeasible"):
-        return form.offset
     B, k = form.A.T.tocsr(), len(curved)
     if k:
         P = sparse.csr_array((form.p[curved], (curved, np.arange(k))), (len(x), k))
@@ -38,17 +35,26 @@ def lower_bound(form: Form, proposal: Proposal) -> float:
     centre = np.concatenate([np.zeros(free), form.cones.centre]) * units
     exponent = free + form.cones.exponentials
     centre[exponent + 1] += centre[exponent] * np.log(units[exponent + 2] / units[exponent + 1])
-    v, exact = corrected(system, _inward(system, v, centre))
-    w, y = v[:k], v[k:]
+    return system, inward(system, v, centre)
+
+
+def lower_bound(form: Form, proposal: Proposal) -> float:
+    """The bound from a solver's dual point, once that is corrected."""
+    x, curved = proposal.x, np.flatnonzero(form.p)
+    if not (form.c.any() or len(curved)):
+        return form.offset
+    system, start = dual_system(form, proposal)
+    v, exact = corrected(system, start)
+    w, y = v[: len(curved)], v[len(curved) :]
     if not exact:
         return -np.inf
     curvature = form.p[curved] @ (w * w) / 2
     # Huge multipliers can cancel, so the bound pays for its own rounding.
     rounding = RESIDUAL * (system.terms(v) @ np.abs(x) + np.abs(form.b) @ np.abs(y) + curvature)
-    return float(form.offset - curvature - form.b @ y - rounding - _drowned(form, y))
+    return float(form.offset - curvature - form.b @ y - rounding - drowned(form, y))
 
 
-def _drowned(form: Form, y: Array) -> float:
+def drowned(form: Form, y: Array) -> float:
     """What a fit may lose in the rounding of multipliers that tie its entries together.
 
     Under 1e18·|x₀ − x₁| a solver may stop at zero, where that rounding would seem to cost nothing.
@@ -92,41 +98,3 @@ def boxed_bound(
         y = np.insert(proposal.y, form.zero, allowance / len(radii) / radii + start)
         bound = max(bound, lower_bound(boxed, proposal._replace(y=y, scaling=scaling)))
     return bound
-
-
-def proves_infeasible(form: Form, proposal: Proposal) -> bool:
-    """Without its objective a feasible problem has the optimum zero, so no bound can be above."""
-    y, empty = proposal.y, form.without_objective()
-    sizes, margin = np.abs(y / proposal.scaling.rows), RAY_MARGIN * np.abs(form.b) @ np.abs(y)
-    # The only rays may have exact zeros, where a solver leaves noise.
-    rays = y, y * (sizes > NEGLIGIBLE * sizes.max())
-    return any(lower_bound(empty, proposal._replace(y=ray)) > margin for ray in rays)
-
-
-def proves_endless(form: Form, proposal: Proposal) -> bool:
-    """Whether the objective falls for ever along a direction that no constraint stops.
-
-    That is a d with c·d < 0, pd = 0 and −Ad in the cones. It takes a feasible point too to make
-    the problem unbounded.
-    """
-    straight, scaling, (m, _) = form.p == 0, proposal.scaling, form.A.shape
-    slacks = sparse.eye_array(m, m - form.zero, k=-form.zero)
-    B = sparse.hstack([form.A[:, straight], slacks], format="csr")
-    d, c = proposal.x[straight], form.c[straight]
-    length = np.abs(proposal.x / scaling.units).max()
-    system = System(B, np.zeros(m), length * scaling.units[straight], form.cones, dual=False)
-    centre = np.concatenate([0 * d, length * form.cones.centre / scaling.rows[form.zero :]])
-    start = _inward(system, np.concatenate([d, proposal.s[form.zero :]]), centre)
-    v, exact = corrected(system, start)
-    # An entry that is only the rounding of its rows, beside huge others, gains nothing.
-    d, (row, column, sizes) = v[: len(d)], form.entries
-    whole = np.zeros(len(straight))
-    whole[straight] = d
-    real = (
-        np.bincount(
-            column, sizes * np.abs(whole)[column] < RAY_MARGIN * form.terms(whole)[row], len(whole)
-        )
-        == 0
-    )
-    d = d * (real[straight] | (c * d > 0))
-    return exact and c @ d < -RAY_MARGIN * (np.abs(c) @ np.abs(d))
