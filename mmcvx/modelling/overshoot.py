@@ -14,9 +14,18 @@ import numpy as np
 from mmcvx.modelling.comparisons import Comparison, comparisons
 from mmcvx.modelling.constants import dense
 from mmcvx.modelling.evaluation import Constants, Point
-from mmcvx.modelling.feasibility import CANCELLED, DEEPEST, EXACT, Test, diagonal_of, has_an_edge
+from mmcvx.modelling.feasibility import (
+    CANCELLED,
+    DEEPEST,
+    EXACT,
+    Breach,
+    Test,
+    diagonal_of,
+    has_an_edge,
+)
 from mmcvx.modelling.measurement import PlainMeasurement
 from mmcvx.modelling.reach import Eased, LeastTerm, Local, Reach
+from mmcvx.modelling.signs import lesser_sides
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array, hermitian_part
 
@@ -43,6 +52,10 @@ class _Test(Test):
     ) -> None:
         super().__init__(measured, cancelled)
         self._room = room
+
+    def breach(self, constraint: Any) -> Breach:
+        self._constraint = constraint
+        return super().breach(constraint)
 
     @cached_property
     def _ranges(self) -> Values:
@@ -75,8 +88,10 @@ class _Test(Test):
     def _left_over(self, comparison: Comparison, rounding: Array) -> Array:
         """An equality may define any of its terms, and an inequality only a whole side."""
         least = super()._left_over(comparison, rounding)
+        bare = (comparison.excess > rounding) & (comparison.reach(self._constants) <= rounding)
+        hidden = lesser_sides(self._constraint, self._fine.point, bare)
         kind = LeastTerm if comparison.equal else Reach
-        sides = comparison.reaches(kind(self.point, self._ranges, EXACT, False))
+        sides = [hidden, *comparison.reaches(kind(self.point, self._ranges, EXACT, False))]
         return reduce(np.minimum, (np.where(s > rounding, s, np.inf) for s in sides), least)
 
     def _depth(self, expression: Any, scaled: Array, units: Array) -> float:

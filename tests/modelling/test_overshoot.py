@@ -121,3 +121,33 @@ def test_a_queue_in_bits_a_second(delay):
     program = cp.Problem(cp.Minimize(cp.sum(c)), [cp.inv_pos(c - load) <= 1e-3])
     assert not mmcvx.check(program, load + 1 / delay, hints=False)
     assert mmcvx.check(program, load + 1e3)
+
+
+@pytest.mark.parametrize("size", ["10", "1e8"])
+@pytest.mark.parametrize("spelling", ["trace", "entries", "rows"])
+def test_a_null_that_is_folded_into_one_matrix(rng, monkeypatch, spelling, size):
+    """The interference must be 80 dB below the signal, and the best beam all but nulls it."""
+    monkeypatch.setenv("MMCVX_MAX_CVXPY_SIZE", size)
+    h, a = (1e-5 * column for column in np.linalg.qr(gaussian(rng, 4, 2)).Q.T)
+    A, H, X = np.outer(a, a.conj()), np.outer(h, h.conj()), cp.Variable((4, 4), hermitian=True)
+    M = A - 1e-8 * H
+    null = {
+        "trace": cp.real(cp.trace(M @ X)) <= 0,
+        "entries": cp.real(cp.sum(cp.multiply(-M.conj(), X))) >= 0,
+        "rows": cp.real(np.array([M.conj().ravel(), -H.conj().ravel()]) @ cp.vec(X, "C")) <= 0,
+    }[spelling]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(H @ X))), [X >> 0, cp.trace(X) == 1, null])
+    kept, missed = ((1 - leak) * H / 1e-10 + leak * A / 1e-10 for leak in (5e-9, 5e-8))
+    assert mmcvx.check(program, kept, hints=False)
+    assert not mmcvx.check(program, missed, hints=False)
+
+
+def test_two_faint_leaks_in_one_trace(rng):
+    h, a = np.linalg.qr(gaussian(rng, 4, 2)).Q.T
+    A, H = np.outer(a, a.conj()), np.outer(h, h.conj())
+    X, Y = (cp.Variable((4, 4), hermitian=True) for _ in range(2))
+    rows = [X >> 0, Y >> 0, cp.trace(X + Y) == 2, cp.real(cp.trace(A @ (X - Y))) >= 0]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(H @ (X + Y)))), rows)
+    low, high = (H + leak * (A - H) for leak in (1e-9, 5e-8))
+    assert mmcvx.check(program, {X: high, Y: low}, hints=False)
+    assert not mmcvx.check(program, {X: low, Y: high}, hints=False)
