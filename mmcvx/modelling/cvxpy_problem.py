@@ -41,8 +41,7 @@ class CvxpyProblem(Problem):
         self.model = Model(program)
         self._remarks = tuple(self.model.snapshot.remarks)
         self.sign, self.slips = self.model.snapshot.sign, slips(program)
-        clipped = "with its quad_form made semidefinite" if self._remarks else ""
-        self._altered = clipped or reading(self.slips)
+        self._altered = self.model.snapshot.altered or reading(self.slips)
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
         self.auxiliary = set(map(self.model.variables.name, listed))
         if unknown := self.auxiliary - set(self.parts):

@@ -35,7 +35,7 @@ class Statement(NamedTuple):
 
 
 def _logarithms(node: Any) -> Iterator[Any]:
-    if isinstance(node, cp.log | cp.log_det):
+    if isinstance(node, cp.log | cp.log_det | cp.rel_entr):
         yield node
     for part in node.args:
         yield from _logarithms(part)

@@ -1,5 +1,6 @@
 """A private copy of a user's `cvxpy.Problem`, as a minimisation that CVXPY compiles faithfully."""
 
+import operator
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from mmcvx.modelling import internals
 from mmcvx.modelling.constants import safe_constant, square_root
 from mmcvx.modelling.folding import require_values, value_of
 from mmcvx.modelling.mending import mended, spelled_out
-from mmcvx.modelling.symmetry import without_rounding
+from mmcvx.modelling.symmetry import may_lose_data, without_rounding
 from mmcvx.modelling.variables import lost_structure
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
@@ -49,6 +50,8 @@ class Snapshot:
             raise InputError("problem: expected a convex problem, got integer or boolean variables")
         #: What was done to the data beyond its rounding, so that no proof holds for it as given.
         self.remarks: list[str] = []
+        #: The words that finish "for the problem", if there is such a remark.
+        self.altered = ""
         #: For each `quad_form`: its vector, the sizes of its matrix, and its sum of squares.
         self.forms: list[tuple[Any, Any, Any]] = []
         self._copies: dict[int, Any] = {}
@@ -114,13 +117,21 @@ class Snapshot:
         if isinstance(node, internals.Perspective):
             recession = None if node.f_recession is None else self._copy(node.f_recession)
             return cp.perspective(self._inside(node.f), self._copy(node.args[0]), recession)
-        arguments = without_rounding(node, [self._copy(argument) for argument in node.args])
+        arguments = self._arguments(node)
         if isinstance(node, cp.real | cp.imag | cp.conj) and not arguments[0].is_complex():
             # CVXPY refuses these in a problem that has nothing complex.
             return 0 * arguments[0] if isinstance(node, cp.imag) else arguments[0]
         if isinstance(node, internals.Power) and node.p.value is None:
             require_values(node.p)
         return self._with_domain(mended(node, arguments), node)
+
+    def _arguments(self, node: Any) -> list[Any]:
+        given = [self._copy(argument) for argument in node.args]
+        kept = without_rounding(node, given)
+        if not all(map(operator.is_, given, kept)) and may_lose_data(node, given):
+            self.remarks.append(f"a faint imaginary or skew part of {brief(node)} was left out")
+            self.altered = "without a faint imaginary or skew part"
+        return kept
 
     def _inside(self, function: Any) -> Any:
         """A function that a perspective evaluates at x/s, so that its domain is not that of x."""
@@ -148,6 +159,7 @@ class Snapshot:
                     self.remarks.append(
                         f"{brief(form)} was made semidefinite, as if it were rounded"
                     )
+                    self.altered = "with its quad_form made semidefinite"
                 if not F.shape[0]:
                     return 0 * cp.sum_squares(x)
                 squares = cp.sum_squares(safe_constant(F) @ cp.vec(x, order="F"))

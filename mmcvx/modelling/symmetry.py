@@ -20,6 +20,7 @@ from mmcvx.problems.linalg import TINY, Array, hermitian_part
 
 SKEW = 1e-5  # of an entry's size: more than rounding leaves in a matrix that must be Hermitian
 LEFT = 1e-10  # of its value: what rounding may leave in an expression that need not be
+PLAIN = 1e-12  # of its value: rounding that needs no remark
 SINGLY = 128  # entries of a vector, up to which each is tried alone
 
 
@@ -46,6 +47,17 @@ def without_rounding(node: Any, arguments: list[Any]) -> list[Any]:
     return arguments[:plain] + [
         M if _is_declared(M) or is_skew(M) else _hermitian(M) for M in arguments[plain:]
     ]
+
+
+def may_lose_data(node: Any, arguments: list[Any]) -> bool:
+    """Whether what `without_rounding` takes from an equality or a `cp.imag` could be meant."""
+    if not isinstance(node, cp.imag | cp.constraints.Equality | cp.constraints.Zero):
+        return False
+    left, right = (*arguments, cp.Constant(0.0))[:2]
+    with np.errstate(all="ignore"):
+        if _is_square(left, right) and PLAIN < _skew(left - right, LEFT) <= LEFT:
+            return True
+        return bool((_vanishing(left, right) & ~_vanishing(left, right, PLAIN)).any())
 
 
 def is_loose(variable: cp.Variable) -> bool:
@@ -107,9 +119,13 @@ def _hermitian(M: Any) -> Any:
     return (cp.hermitian_wrap if M.is_complex() else cp.symmetric_wrap)((M + M.H) / 2)
 
 
-def _sides(left: Any, right: Any) -> list[Any]:
+def _is_square(left: Any, right: Any) -> bool:
     shape = left.shape
-    square = len(shape) == 2 and shape[0] == shape[1] > 1 and right.shape in (shape, ())
+    return len(shape) == 2 and shape[0] == shape[1] > 1 and right.shape in (shape, ())
+
+
+def _sides(left: Any, right: Any) -> list[Any]:
+    square = _is_square(left, right)
     with np.errstate(all="ignore"):
         if square and 0 < _skew(left - right, LEFT) <= LEFT:
             left, right = (_hermitian(side) if side.shape else side for side in (left, right))

@@ -224,3 +224,9 @@ def test_a_part_that_is_zero_by_its_sign_is_no_contradiction():
     assert check(
         cp.Problem(cp.Maximize(x), [x <= 2, cp.sqrt(cp.neg((x + 1) / (x + 2))) <= 0.01]), 2
     )
+
+
+def test_an_infimum_past_the_largest_number_is_no_input_error():
+    q, v = cp.Variable(pos=True), cp.Variable(pos=True)
+    program = cp.Problem(cp.Minimize(1 / q + q + v**-1e-8))
+    assert mmcvx.check(program, {q: 1, v: 1}, hints=False).verdict in ("suboptimal", "inconclusive")

@@ -89,3 +89,16 @@ def test_solve_says_that_a_form_was_made_semidefinite():
     saddle = cp.quad_form(z, cp.psd_wrap(np.array([[1, 1], [1, 1 - 2e-6]]))) + 1
     with pytest.warns(UserWarning, match="was made semidefinite"):
         mmcvx.solve(cp.Problem(cp.Minimize(saddle), [cp.abs(z) <= 1e4]))
+
+
+@pytest.mark.parametrize("faint", [1e-11, 1e-15])
+def test_a_pass_without_a_faint_part_says_so(faint):
+    """Taken at their word, both equalities force the optimum to zero."""
+    Z, p = cp.Variable((2, 2)), cp.Variable(2, nonneg=True)
+    skew = [np.eye(2) * Z[0, 0] + faint * Z == np.eye(2), Z[1, 0] == -Z[0, 1], cp.abs(Z) <= 2]
+    twisted = np.eye(2) / (1 + faint) + [[0, 2], [-2, 0]]
+    turned = [np.array([1, 1 + 1j * faint]) @ p == 2]
+    for goal, rows, answer in (Z[0, 1], skew, twisted), (p[1], turned, [0, 2]):
+        report = mmcvx.check(cp.Problem(cp.Maximize(goal), rows), answer, hints=False)
+        assert report.passed
+        assert ("faint" in report.message) == (not report.proven) == (faint > 1e-12)

@@ -156,13 +156,15 @@ def test_the_tiny_rate_of_a_blocked_user_is_not_zero(weak):
 
 @pytest.mark.parametrize("snr", [1, 1e-2, 1e-6, 1e-11])
 @pytest.mark.parametrize("noise", [4e-15, 1e5])
-@pytest.mark.parametrize("kind", ["sum", "least", "determinant"])
+@pytest.mark.parametrize("kind", ["sum", "least", "determinant", "entropy"])
 def test_the_unit_of_power_inside_a_logarithm_widens_no_tolerance(rng, kind, noise, snr):
     p, gains = cp.Variable(2, nonneg=True), noise * snr * np.array([1, 0.2])
     rates, budget = cp.log(noise + cp.multiply(gains, p)), cp.sum(p) <= 1
     if kind == "determinant":
         H = np.linalg.qr(rng.standard_normal((3, 2, 2)) @ [1, 1j])[0] * gains**0.5
         rate, best = cp.log_det(noise * np.eye(3) + H @ cp.diag(p) @ H.conj().T), [1, 0]
+    elif kind == "entropy":
+        rate, best = -cp.sum(cp.rel_entr(1, noise + cp.multiply(gains, p))), [1, 0]
     else:
         rate, best = (cp.sum(rates), [1, 0]) if kind == "sum" else (cp.min(rates), [1 / 6, 5 / 6])
     right, near, silent = (

@@ -120,7 +120,10 @@ class Geometric(Convexifiable):
         if (best := solution.reference) is None:
             return Found(None, bound)
         logarithms = self.convex.model.variables.answer(best.measured.values)
-        x = self.as_answer(self.from_convex(logarithms))
+        parts = self.from_convex(logarithms)
+        if not all(np.isfinite(part).all() for part in parts.values()):  # it is not attained
+            return Found(None, bound)
+        x = self.as_answer(parts)
         # The two objectives must agree, or the convex problem is not this one.
         ratio = abs(self.objective(x) - self.offset) / np.exp(self.sign * best.measured.objective)
         return Found(x, bound if abs(ratio - 1) <= AGREEMENT else -np.inf)
