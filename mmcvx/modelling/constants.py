@@ -12,6 +12,9 @@ from mmcvx.problems.linalg import EPS, Array, adjoint, hermitian_part
 from mmcvx.problems.validate import DATA_ROUNDING
 
 DUST = 8 * EPS
+WELL_CONDITIONED = (
+    1e-7  # of the largest eigenvalue: the least that a plain factor keeps 9 digits of
+)
 
 
 def dense(value: Any) -> Array:
@@ -85,8 +88,27 @@ def _block_root(P: Array) -> Array | None:
         scaled = P / units / units[:, None]
         values, vectors = np.linalg.eigh(scaled)
         kept = values > np.sqrt(len(P)) * 2 * EPS * values[-1]
+        faint = values[0] < WELL_CONDITIONED * values[-1]
+        if kept.all() and faint and (F := _precise_root(P)) is not None:
+            return F
         if kept.all() and values[0] > 1e-10 * values[-1]:  # it keeps more of P's zeros
             return adjoint(np.linalg.cholesky(scaled)) * units
         if values[0] >= -10 * DATA_ROUNDING * values[-1]:
             return adjoint(vectors[:, kept] * np.sqrt(values[kept])) * units
     return None
+
+
+def _precise_root(P: Array) -> Array | None:
+    """Cholesky's factor in extended precision, or None if a pivot is not positive.
+
+    Factoring in double precision changes xᴴPx by 1e-16 of the condition number. Rounding a precise
+    factor costs only the square root of that number.
+    """
+    F = np.triu(P).astype(np.result_type(P.dtype, np.longdouble))
+    for k in range(len(F)):
+        F[k, k:] -= F[:k, k].conj() @ F[:k, k:]
+        if not (pivot := F[k, k].real) > 0:
+            return None
+        F[k, k] = pivot
+        F[k, k:] /= np.sqrt(pivot)
+    return F.astype(np.result_type(P.dtype, float))

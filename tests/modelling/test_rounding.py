@@ -1,6 +1,7 @@
 """Rounding in an answer or in the data refutes no right answer, and excuses no wrong one."""
 
 import runpy
+from fractions import Fraction
 from pathlib import Path
 
 import cvxpy as cp
@@ -124,3 +125,15 @@ def test_residues_that_no_solver_meets_are_taken_for_zeros(data):
     assert "taken for zeros" in report.evidence
     assert report.lower_bound == pytest.approx(-7.8425409e-3, rel=1e-6)  # the published optimum
     assert not check(cost, limits, 0.999 * x.value)
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="no extended precision")
+@pytest.mark.parametrize("jammer", [1e10, 1e11, 1e12])
+def test_a_bound_under_a_strong_jammer_is_that_of_the_stored_matrix(rng, jammer):
+    x, a = cp.Variable(2), rng.uniform(0.5, 1, 2)
+    R = np.eye(2) + jammer * np.outer(a, a)
+    (first, mixed), (_, last) = ([*map(Fraction, row)] for row in R)
+    program = cp.Problem(cp.Minimize(cp.quad_form(x, R)), [x[0] == 1])
+    report = mmcvx.check(program, [1, float(-mixed / last)], hints=False)
+    assert report.passed
+    assert report.lower_bound == pytest.approx(float(first - mixed**2 / last), rel=1e-7)
