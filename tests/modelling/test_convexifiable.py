@@ -230,3 +230,24 @@ def test_an_infimum_past_the_largest_number_is_no_input_error():
     q, v = cp.Variable(pos=True), cp.Variable(pos=True)
     program = cp.Problem(cp.Minimize(1 / q + q + v**-1e-8))
     assert mmcvx.check(program, {q: 1, v: 1}, hints=False).verdict in ("suboptimal", "inconclusive")
+
+
+@pytest.mark.parametrize(
+    "shifted",
+    [lambda f: 2 * (1e7 + f), lambda f: (f + 1e7) / 3, lambda f: cp.sum(1e7 + f * [1, 2])],
+)
+def test_a_constant_under_a_factor_widens_no_tolerance(shifted):
+    u, v, p = cp.Variable(pos=True), cp.Variable(pos=True), cp.Variable(nonneg=True)
+    geometric = cp.Problem(cp.Minimize(shifted(1 / (u * v))), [u + v <= 2])
+    assert check(geometric, {u: 0.9, v: 1.1}).verdict == "suboptimal"
+    assert check(geometric, {u: 1, v: 1})
+    if (ratio := cp.Problem(cp.Maximize(shifted(p / (p + 1))), [p <= 1])).is_dqcp():
+        assert check(ratio, 0.9).verdict == "suboptimal"
+
+
+@pytest.mark.parametrize("gain", [1e-14, 1e-18])
+def test_the_noise_inside_a_quasiconvex_logarithm_widens_no_tolerance(gain):
+    p = cp.Variable(nonneg=True)
+    program = cp.Problem(cp.Maximize(cp.log(4e-14 + gain * (p / (p + 1)))), [p <= 1])
+    assert check(program, 0.9995).verdict == "suboptimal"
+    assert check(program, 1)

@@ -11,13 +11,17 @@ import numpy as np
 
 from mmcvx.modelling import internals
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
-from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.evaluation import Point, evaluate
 from mmcvx.modelling.folding import folded
+from mmcvx.modelling.measurement import PlainMeasurement, Statement
 from mmcvx.modelling.slips import reading, slips
 from mmcvx.modelling.snapshot import named
 from mmcvx.modelling.variables import Variables
 from mmcvx.problems.base import Answer, Part, Problem
 from mmcvx.problems.certificates.examination import Examination
+from mmcvx.problems.linalg import Array
+
+_LINEAR = internals.MulExpression, internals.NegExpression, internals.Sum, *internals.REARRANGEMENTS
 
 
 class Found(NamedTuple):
@@ -38,12 +42,26 @@ def atoms(roots: list[Any]) -> Iterator[Any]:
 
 def split(goal: Any) -> tuple[float, Any]:
     """An objective's constant term, and the rest."""
-    terms = goal.args if isinstance(goal, internals.AddExpression) else [goal]
-    varying = [term for term in terms if not term.is_constant()]
-    if not 0 < len(varying) < len(terms):
-        return 0.0, goal
-    constant = sum(np.real(term.value).item() for term in terms if term.is_constant())
-    return float(constant), reduce(add, varying)
+    constant, rest = _split(goal)
+    return float(np.real(constant).item()), rest
+
+
+def _split(node: Any) -> tuple[Array, Any]:
+    """It looks through sums, and through whatever is linear in its one argument that varies."""
+    varying = [k for k, part in enumerate(node.args) if not part.is_constant()]
+    if adds := isinstance(node, internals.AddExpression):
+        linear = bool(varying) and all(node.args[k].shape == node.shape for k in varying)
+    elif isinstance(node, internals.DivExpression):
+        linear = varying == [0]
+    else:
+        linear = isinstance(node, _LINEAR) and len(varying) == 1
+    if not linear:
+        return np.zeros(node.shape), node
+    parts = [_split(x) if k in varying else (x.value, x) for k, x in enumerate(node.args)]
+    constants, rests = map(list, zip(*parts, strict=True))
+    if not (constant := evaluate(node, constants)).any():
+        return constant, node
+    return constant, reduce(add, (rests[k] for k in varying)) if adds else node.copy(rests)
 
 
 class Convexifiable(Problem):
@@ -96,7 +114,14 @@ class Convexifiable(Problem):
         return self.found.bound
 
     def scale(self, optimum: float, /) -> float:
-        return super().scale(min(abs(optimum), abs(optimum - self.offset)))
+        return super().scale(self._origin.size_of(optimum))
+
+    @cached_property
+    def _origin(self) -> PlainMeasurement:
+        """It knows the values that the objective may be counted from."""
+        zeros = {v.id: np.zeros(v.shape) for v in self.originals.values()}
+        goal = self.sign * self.program.objective.expr
+        return PlainMeasurement(Statement(goal, self.offset, []), zeros)
 
     def _prepare(self) -> None:
         _ = self.found
