@@ -41,7 +41,7 @@ def _is_faithful(stuffed: internals.Stuffed) -> bool:
     sign = np.where(np.arange(len(b)) < data["dims"].zero, -1, 1)
     for x in 0 * random, FAR * random:
         rows = sign * (b - A @ x), np.abs(b) + sizes @ x
-        if not _agree(_Placed(stuffed, x), stuffed.cones, *rows):
+        if not _agree(_Placed(stuffed, x), [cone.args for cone in stuffed.cones], *rows):
             return False
     # Where its linear and its quadratic part are alike, neither hides the other.
     for length in 0, slope / curvature if slope and curvature else FAR:

@@ -12,6 +12,7 @@ from mmcvx.modelling.helpers import overstated
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.overshoot import overshoot
+from mmcvx.modelling.prices import debt
 from mmcvx.modelling.witness import witness
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
@@ -84,6 +85,9 @@ class CvxpyExamination(Examination):
         missed = overshoot(self.measured, self.tol, self.measured.room)
         if missed := missed or overstated(self.measured, self.tol, ceiling):
             self.stranded = missed
+            return None
+        if value + (owed := debt(self.solution, self.measured)) > ceiling:
+            self.stranded = f"its violations are small, but are worth {owed:.2g} of its objective"
             return None
         moved = witness(self.solution, self.measured, self.tol, ceiling)
         if moved is None or self.measured.is_astray:

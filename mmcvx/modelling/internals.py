@@ -236,11 +236,12 @@ class Compiled(NamedTuple):
     """A conic form, and for each variable by id where its entries are.
 
     Each place is a column's number from one, with a sign; a complex entry has one in each part.
-    Zero means that the part is in no column.
+    Zero means that the part is in no column. `rows` has each constraint's first row, by its id.
     """
 
     form: Form
     places: dict[int, Array]
+    rows: dict[int, int]
 
 
 def _isolating(canonicalise: Callable[..., Any]) -> Callable[..., Any]:
@@ -292,20 +293,22 @@ def _mended_cones(to_cones: Any) -> Any:
 class Stuffed(NamedTuple):
     """The matrices that CVXPY made for SCS, and the expressions that it made them from.
 
-    `cones` has the arguments of each constraint in the order of the rows, and `starts` the first
-    column of each variable by id.
+    `cones` has each constraint in the order of the rows, and `starts` the first column of each
+    variable by id.
     """
 
     data: dict[str, Any]
     offset: float
     objective: Any
-    cones: list[list[Any]]
+    cones: list[Any]
     variables: list[cp.Variable]
     starts: dict[int, int]
     places: Callable[[], dict[int, Array]]
 
     def compiled(self) -> Compiled:
-        return Compiled(_form(self.data, self.offset), self.places())
+        sizes = [sum(side.size for side in cone.args) for cone in self.cones]
+        rows = dict(zip((cone.id for cone in self.cones), np.cumsum([0, *sizes]), strict=False))
+        return Compiled(_form(self.data, self.offset), self.places(), rows)
 
 
 def stuffings(program: cp.Problem) -> Iterator[Stuffed]:
@@ -327,8 +330,7 @@ def stuffings(program: cp.Problem) -> Iterator[Stuffed]:
         first, last = later[0][1], later[-1][1]
         numbers = {last[chain.solver.VAR_ID]: np.arange(1.0, len(data["c"]) + 1)}
         places = partial(_inverted, numbers, [*earlier, *later][-2::-1], program.variables())
-        cones = [cone.args for cone in first.constraints]
-        offset, goal = float(last["offset"]), conic.objective.expr
+        offset, goal, cones = float(last["offset"]), conic.objective.expr, first.constraints
         return Stuffed(data, offset, goal, cones, conic.variables(), first.var_offsets, places)
 
     engine = getattr(conic, "_supports_diffengine", bool)() and conic._max_ndim() <= 2

@@ -50,6 +50,11 @@ class Model:
     def form(self) -> Form:
         return self._compiled.form
 
+    @property
+    def rows(self) -> dict[int, int]:
+        """The first row of each constraint, by its id."""
+        return self._compiled.rows
+
     @cached_property
     def statement(self) -> Statement:
         return Statement(self.snapshot.objective, self.form.offset, self.snapshot.conditions)

@@ -91,8 +91,23 @@ class _Test(Test):
         bare = (comparison.excess > rounding) & (comparison.reach(self._constants) <= rounding)
         hidden = lesser_sides(self._constraint, self._fine.point, bare)
         kind = LeastTerm if comparison.equal else Reach
-        sides = [hidden, *comparison.reaches(kind(self.point, self._ranges, EXACT, False))]
+        sides = [
+            hidden,
+            self._slack(comparison),
+            *comparison.reaches(kind(self.point, self._ranges, EXACT, False)),
+        ]
         return reduce(np.minimum, (np.where(s > rounding, s, np.inf) for s in sides), least)
+
+    def _slack(self, comparison: Comparison) -> Array:
+        """What a row has to spare at the origin, or halfway there if that is more. It is all the
+        limit that ‖(aᴴw, σ)‖ ≤ r has, however large σ and r are.
+        """
+        half = Point({key: x / 2 for key, x in self.point.values.items()})
+        found = [comparisons(self._constraint, at) for at in (self.point.origin, half)]
+        if comparison.equal or len(found[0]) > 1:
+            return np.zeros(())
+        origin, halfway = ((one.right - one.left).real for ((one,),) in found)
+        return np.where(origin > 0, np.fmax(origin, halfway), 0)
 
     def _depth(self, expression: Any, scaled: Array, units: Array) -> float:
         """A matrix's limit is its constant, along each eigenvector. A row without a constant on

@@ -26,7 +26,7 @@ def lesser_sides(constraint: Any, point: Point, wanted: Array) -> Array:
         return found
     rows = cp.vec(constraint.expr, order="C")[np.flatnonzero(wanted)]
     rows = cp.real(rows) if rows.is_complex() else rows
-    form, places = compiled(cp.Problem(cp.Minimize(0), [rows == 0]))
+    form, places, _ = compiled(cp.Problem(cp.Minimize(0), [rows == 0]))
     columns = Columns(variables, places, len(form.c))
     for k, place in enumerate(np.flatnonzero(wanted)):
         slopes = columns.values(form.A[[k]].toarray()[0])

@@ -81,12 +81,12 @@ class Solution:
             candidate
             for candidate in self.candidates
             if candidate.pessimistic < np.inf
-            and (self._is_constant or candidate.price <= HARMLESS * self._scale(candidate))
+            and (self.is_constant or candidate.price <= HARMLESS * self._scale(candidate))
         ]
         return min(sound, key=lambda candidate: candidate.measured.objective, default=None)
 
     @property
-    def _is_constant(self) -> bool:
+    def is_constant(self) -> bool:
         return not (self.model.form.c.any() or self.model.form.p.any())
 
     @property

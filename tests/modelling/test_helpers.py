@@ -20,7 +20,7 @@ def test_a_leak_that_is_priced_through_a_helper(rng, chained, weight):
     assert mmcvx.check(program, {w: 1e5 * h} | claimed)
 
 
-@pytest.mark.parametrize("name", ["level", "residual", "schur"])
+@pytest.mark.parametrize("name", ["level", "residual", "schur", "root", "cone", "entry"])
 def test_a_fit_is_no_better_than_its_residual(rng, name):
     U, x0 = np.linalg.qr(rng.normal(size=(7, 4)))[0], rng.uniform(1, 2, 3)
     A, y = 1e-6 * U[:, :3], 1e-6 * (U[:, :3] @ x0 + 1e-5 * U[:, 3])
@@ -28,6 +28,9 @@ def test_a_fit_is_no_better_than_its_residual(rng, name):
     column = cp.reshape(A @ x - y, (7, 1), order="F")
     cost, row, claimed = {
         "level": (t, cp.norm(A @ x - y) <= t, {t: 1e-11}),
+        "root": (t, cp.norm(A @ x - y) <= cp.sqrt(t), {t: 1e-22}),
+        "cone": (e[0], cp.SOC(cp.sum(e[:1]), A @ x - y), {e: np.full(7, 1e-11)}),
+        "entry": (e[0], cp.norm(A @ x - y) <= np.eye(7)[0] @ e, {e: np.full(7, 1e-11)}),
         "residual": (cp.sum_squares(e), e == A @ x - y, {e: A @ x0 - y}),
         "schur": (
             t,
@@ -84,3 +87,13 @@ def test_a_split_fit_is_no_better_than_its_weights(rng):
     program = cp.Problem(cp.Minimize(cp.sum_squares(u - y)), [u == A @ x])
     assert not mmcvx.check(program, {x: x0 * (1 + 1e-4), u: A @ x0}, tol=1e-3, hints=False)
     assert mmcvx.check(program, {x: x0, u: A @ x0}, tol=1e-3)
+
+
+def test_a_helper_behind_a_matrix():
+    x, y = cp.Variable(2), cp.Variable(2)
+    mixed = np.array([[1, 1], [1, -1]]) @ y == cp.hstack([x[0] - x[1], 0])
+    program = cp.Problem(cp.Minimize(cp.norm1(y)), [mixed, x[0] >= 1 + 1e-5, x[1] <= 1])
+    report = mmcvx.check(program, {x: [1 + 1.004e-5, 1], y: [5e-6, 5e-6]}, hints=False)
+    assert report.verdict == "inconclusive"
+    assert "worth 4e-08 of its objective" in report.message
+    assert mmcvx.check(program, {x: [1 + 1e-5, 1], y: [5e-6, 5e-6]})

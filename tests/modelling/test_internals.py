@@ -16,7 +16,7 @@ CHANGED = f"CVXPY {cp.__version__} has changed"
 
 def slack(constraints, values):
     """b − Ax of the compiled constraints, at these values of their variables."""
-    form, places = compiled(cp.Problem(cp.Minimize(0), constraints))
+    form, places, _ = compiled(cp.Problem(cp.Minimize(0), constraints))
     columns = Columns(list(values), places, len(form.c))
     return form, form.b - form.A @ columns.vector({v.id: x for v, x in values.items()})
 
@@ -49,14 +49,14 @@ def test_where_the_entries_of_a_variable_go(kind, rng):
 
 def test_the_objective_and_its_constant():
     x = cp.Variable(2)
-    form, _ = compiled(cp.Problem(cp.Minimize(3 * cp.sum_squares(x) + x[1] + 5)))
+    form, *_ = compiled(cp.Problem(cp.Minimize(3 * cp.sum_squares(x) + x[1] + 5)))
     assert form.value(np.array([1.0, 2])) == 22, f"{CHANGED} P, c or the offset"
 
 
 def test_squares_become_a_rotated_cone_and_roots_are_isolated():
     x = cp.Variable(2)
     constraints = [cp.sum_squares(x) <= 1, cp.sqrt(x[0] + 1e-20) >= 0]
-    form, _ = compiled(cp.Problem(cp.Minimize(0), constraints))
+    form, *_ = compiled(cp.Problem(cp.Minimize(0), constraints))
     assert form.cones.rotated.tolist() == [True, True], f"{CHANGED} its form of a square"
     assert 1e-20 in abs(form.b), f"{CHANGED} where Dcp2Cone keeps its rules"
 

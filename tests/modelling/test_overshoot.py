@@ -151,3 +151,18 @@ def test_two_faint_leaks_in_one_trace(rng):
     low, high = (H + leak * (A - H) for leak in (1e-9, 5e-8))
     assert mmcvx.check(program, {X: high, Y: low}, hints=False)
     assert not mmcvx.check(program, {X: low, Y: high}, hints=False)
+
+
+@pytest.mark.parametrize("noise", [30, 1000])
+@pytest.mark.parametrize("name", ["norm", "cone", "exp"])
+def test_a_leak_beside_noise_inside_one_function(rng, name, noise):
+    (cost, _, y, leaking), limit = beam(rng), 1e-13
+    heard = cp.hstack([cp.real(y), cp.imag(y), [noise * limit]])
+    row = {
+        "norm": cp.norm(heard) <= np.hypot(noise, 1) * limit,
+        "cone": cp.SOC(cp.Constant(np.hypot(noise, 1) * limit), heard),
+        "exp": cp.exp(cp.abs(y) / (noise * limit)) <= np.exp(1 / noise),
+    }[name]
+    assert not mmcvx.check(cp.Problem(cost, [row]), leaking(1.2 * limit), hints=False)
+    right = mmcvx.check(cp.Problem(cost, [row]), leaking(limit / 2), hints=False)
+    assert right.verdict in ("optimal", "inconclusive")

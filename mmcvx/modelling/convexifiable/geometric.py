@@ -17,6 +17,7 @@ from mmcvx.modelling.convexifiable.base import (
 )
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point, evaluate
+from mmcvx.modelling.prices import debt
 from mmcvx.modelling.witness import witness
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
@@ -137,6 +138,8 @@ class _Examination(ConvexifiedExamination):
         problem, convex = self.problem, self.problem.convex
         answer = convex.measured(convex.as_answer(problem.as_convex(self.x)))
         sizes = {key: np.ones(x.shape) for key, x in answer.values.items()}
+        if debt(convex.solution, answer) > 2 * self.tol:
+            return None
         moved = witness(convex.solution, answer, self.tol, answer.objective + self.tol, sizes)
         return moved and problem.from_convex(convex.model.variables.answer(moved.values))
 
