@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.comparisons import comparisons
+from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.solving import Solution
@@ -32,6 +33,8 @@ def _misses(measured: Measurement) -> Array:
     row, misses = np.arange(len(form.b)), form.A @ x - form.b
     plain = (row < form.zero + form.cones.nonneg) & (form.terms(1.0 * ~model.columns.own) == 0)
     told = np.abs(misses) > EXACT * (form.terms(x) + np.abs(form.b))
+    # Rows of noise alone hide no cancellation, and their multipliers may have any size.
+    told &= form.terms(np.abs(x) > NOISE * model.columns.spread(measured.sizes)) > 0
     misses *= plain & told & ((row < form.zero) | (misses > 0))
     for (constraint, _, _), breach in measured.breaches:
         first = model.rows.get(constraint.id)
