@@ -21,7 +21,7 @@ from mmcvx.problems.linalg import TINY, Array, hermitian_part
 SKEW = 1e-5  # of an entry's size: more than rounding leaves in a matrix that must be Hermitian
 LEFT = 1e-10  # of its value: what rounding may leave in an expression that need not be
 PLAIN = 1e-12  # of its value: rounding that needs no remark
-SINGLY = 128  # entries of a vector, up to which each is tried alone
+SINGLY = 4096  # entries of a variable that is not Hermitian, up to which each is tried alone
 
 
 def exact(node: Any) -> Any:
@@ -53,6 +53,8 @@ def may_lose_data(node: Any, arguments: list[Any]) -> bool:
     """Whether what `without_rounding` takes from an equality or a `cp.imag` could be meant."""
     if not isinstance(node, cp.imag | cp.constraints.Equality | cp.constraints.Zero):
         return False
+    if any(v.size > SINGLY and not v.is_hermitian() for v in node.variables()):
+        return True
     left, right = (*arguments, cp.Constant(0.0))[:2]
     with np.errstate(all="ignore"):
         if _is_square(left, right) and PLAIN < _skew(left - right, LEFT) <= LEFT:
@@ -83,29 +85,39 @@ def _is_declared(matrix: Any) -> bool:
 
 def _probes(variables: list[cp.Variable], apart: bool, mirrored: bool = False) -> Iterator[Point]:
     """The origin, and far random points for all the variables or for each `apart`."""
-    rng, values = np.random.default_rng(0), {}
+    rng, origin = np.random.default_rng(0), {v.id: np.zeros(v.shape) for v in variables}
+    for _ in range(1 + apart):  # one entry in many is small at one point by chance
+        values = {}
+        for v in variables:
+            value = of_its_kind(v, FAR * (1 + rng.random(v.shape) + 1j * rng.random(v.shape)))
+            values[v.id] = hermitian_part(value) if mirrored and is_loose(v) else value
+        for moved in [{key: value} for key, value in values.items()] if apart else [values]:
+            yield Point(origin | moved)
+    yield Point(origin)
+
+
+def _entries(variables: list[cp.Variable]) -> Iterator[Point]:
+    """Each entry alone, or a strong one would hide the phase of a faint one."""
+    origin = {v.id: np.zeros(v.shape) for v in variables}
     for v in variables:
-        value = of_its_kind(v, FAR * (1 + rng.random(v.shape) + 1j * rng.random(v.shape)))
-        values[v.id] = hermitian_part(value) if mirrored and is_loose(v) else value
-    origin = Point(values).origin
-    for moved in [{key: value} for key, value in values.items()] if apart else [values]:
-        yield Point({**origin.values, **moved})
-    yield origin
-    vectors = [v for v in variables if apart and v.ndim == 1 and 1 < v.size <= SINGLY]
-    for v in vectors:  # or a strong entry would hide the phase of a faint one
-        for unit in np.eye(v.size):
-            yield Point({**origin.values, v.id: unit * values[v.id]})
+        for k in range(v.size if 1 < v.size <= SINGLY and not v.is_hermitian() else 0):
+            unit = np.eye(1, v.size, k).reshape(v.shape)
+            yield Point(origin | {v.id: of_its_kind(v, FAR * (1 + 2j) * unit)})
 
 
 def _skew(matrix: Any, enough: float, mirrored: bool = False) -> float:
     """The largest skew part of an entry as a share of its size, or one that is above `enough`."""
-    largest = 0.0
-    for point in _probes(matrix.variables(), enough < SKEW, mirrored):
-        M = dense(point(matrix))
-        roots = np.sqrt(np.abs(np.einsum("...ii->...i", M)))
-        sizes = np.maximum(np.abs(M), roots[..., None] * roots[..., None, :])
-        sizes += max(1e-8 * np.abs(M).max(initial=0), TINY)  # where a whole row is rounding
-        if (largest := max(largest, (np.abs(M - M.conj().mT) / sizes).max(initial=0))) > enough:
+    largest, variables, apart = 0.0, matrix.variables(), enough < SKEW
+    for points in _probes(variables, apart, mirrored), _entries(variables):
+        for point in points:
+            M = dense(point(matrix))
+            roots = np.sqrt(np.abs(np.einsum("...ii->...i", M)))
+            sizes = np.maximum(np.abs(M), roots[..., None] * roots[..., None, :])
+            sizes += max(1e-8 * np.abs(M).max(initial=0), TINY)  # where a whole row is rounding
+            largest = max(largest, (np.abs(M - M.conj().mT) / sizes).max(initial=0))
+            if largest > enough:
+                return largest
+        if not (apart and largest):
             break
     return largest
 
@@ -137,13 +149,16 @@ def _vanishing(left: Any, right: Any, share: float = LEFT) -> Array:
     """The real and the imaginary parts in which the sides differ, but only by rounding."""
     difference = left - right
     small, seen = np.ones((2, *difference.shape), bool), np.zeros((2, *difference.shape), bool)
-    for point in _probes(difference.variables(), apart=True):
-        ours, theirs = dense(point(left)), dense(point(right))
-        parts = np.abs([(ours - theirs).real, (ours - theirs).imag])
-        small, seen = small & (parts <= share * (abs(ours) + abs(theirs))), seen | (parts > 0)
-        if not small.any():
+    for points in _probes(variables := difference.variables(), apart=True), _entries(variables):
+        for point in points:
+            ours, theirs = dense(point(left)), dense(point(right))
+            parts = np.abs([(ours - theirs).real, (ours - theirs).imag])
+            small, seen = small & (parts <= share * (abs(ours) + abs(theirs))), seen | (parts > 0)
+            if not small.any():
+                return small
+        if not (small := small & seen).any():
             break
-    return small & seen
+    return small
 
 
 def _without(side: Any, real: Any, imaginary: Any) -> Any:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mmcvx
+from mmcvx.modelling.slips import slips
 from mmcvx.problems.linalg import gaussian, hermitian_part
 
 
@@ -93,12 +94,35 @@ def test_solve_says_that_a_form_was_made_semidefinite():
 
 @pytest.mark.parametrize("faint", [1e-11, 1e-15])
 def test_a_pass_without_a_faint_part_says_so(faint):
-    """Taken at their word, both equalities force the optimum to zero."""
-    Z, p = cp.Variable((2, 2)), cp.Variable(2, nonneg=True)
-    skew = [np.eye(2) * Z[0, 0] + faint * Z == np.eye(2), Z[1, 0] == -Z[0, 1], cp.abs(Z) <= 2]
-    twisted = np.eye(2) / (1 + faint) + [[0, 2], [-2, 0]]
-    turned = [np.array([1, 1 + 1j * faint]) @ p == 2]
-    for goal, rows, answer in (Z[0, 1], skew, twisted), (p[1], turned, [0, 2]):
-        report = mmcvx.check(cp.Problem(cp.Maximize(goal), rows), answer, hints=False)
-        assert report.passed
+    """Taken at its word, the equality forces the optimum to zero."""
+    p = cp.Variable(2, nonneg=True)
+    program = cp.Problem(cp.Maximize(p[1]), [np.array([1, 1 + 1j * faint]) @ p == 2])
+    for answer, verdict in ([0, 2], "optimal"), ([2, 0], "suboptimal"):
+        report = mmcvx.check(program, answer, hints=False)
+        assert report.verdict == verdict
         assert ("faint" in report.message) == (not report.proven) == (faint > 1e-12)
+
+
+def test_a_faint_skew_part_of_a_plain_matrix_binds():
+    Z = cp.Variable((2, 2))
+    rows = [np.eye(2) * Z[0, 0] + 1e-11 * Z == np.eye(2), Z[1, 0] == -Z[0, 1], cp.abs(Z) <= 2]
+    twisted = np.eye(2) / (1 + 1e-11) + [[0, 2], [-2, 0]]
+    assert not mmcvx.check(cp.Problem(cp.Maximize(Z[0, 1]), rows), twisted, hints=False)
+
+
+@pytest.mark.parametrize("shape", [(129,), (2, 1), (5000,)])
+def test_a_faint_complex_column_among_many_real_ones(shape):
+    x = cp.Variable(shape)
+    gains = np.r_[np.ones(x.size - 1), 1e-13j]
+    leak = cp.imag(gains @ cp.vec(x, order="F")) <= 1e-14
+    report = mmcvx.check(
+        cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [leak]), np.ones(shape), hints=False
+    )
+    assert "faint" in report.message if x.size > 4096 else not report.passed
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("order", [64, 74, 79, 128])
+def test_a_toeplitz_equality_has_no_faint_part(order):
+    T = cp.Variable((order, order), hermitian=True)
+    assert not slips(cp.Problem(cp.Minimize(0), [T[:-1, :-1] == T[1:, 1:]]))

@@ -132,7 +132,7 @@ class _Grading:
             return replace(report, verdict=Verdict.INCONCLUSIVE, message=message, proven=False)
         if altered := self.problem._altered:  # the bound need not hold for the problem as written
             report = replace(report, lower_bound=-np.inf)
-            if report.verdict is Verdict.OPTIMAL:
+            if report.verdict in (Verdict.OPTIMAL, Verdict.SUBOPTIMAL):
                 return replace(
                     report, message=f"{report.message}, for the problem {altered}", proven=False
                 )
