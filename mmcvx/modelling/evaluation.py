@@ -55,6 +55,15 @@ class Constants(Point):
         return np.zeros(node.shape) if curved else super().__call__(node)
 
 
+class Finite(Point):
+    """A function without a finite value counts as zero."""
+
+    def __call__(self, node: Any) -> Any:
+        value = super().__call__(node)
+        curved = node.args and not isinstance(node, internals.AffAtom)
+        return np.where(np.isfinite(value), value, 0) if curved else value
+
+
 def evaluate(atom: Any, values: list[Any]) -> Array:
     if not atom.size:
         return np.zeros(atom.shape)

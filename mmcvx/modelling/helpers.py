@@ -77,7 +77,8 @@ def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
             return words + missed
         if own.objective > ceiling:
             return f"{words}the objective is {own.model.snapshot.sign * own.objective:.9g}"
-        measured = own
+        if missed := _when_solved_for(own, tol, ceiling):
+            return missed
     return _when_solved_for(measured, tol, ceiling)
 
 

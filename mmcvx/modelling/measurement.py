@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.conic.sizes import NOISE, ROUNDED, UNTIED
-from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.evaluation import Finite, Point
 from mmcvx.modelling.feasibility import Breach, Test
 from mmcvx.modelling.reach import Felt, Reach
 from mmcvx.modelling.snapshot import Condition
@@ -118,10 +118,11 @@ class PlainMeasurement:
         log(noise + gp) is the rate plus a constant that depends on the unit of power, so such an
         objective also counts from its value where every variable is zero.
         """
-        zeros = {0.0, self.statement.offset}
+        objective, offset, _ = self.statement
+        origin = Finite(self.point.origin.values)
         with np.errstate(all="ignore"):
-            hides = any(map(np.any, map(self.point.origin, _logarithms(self.statement.objective))))
-        return zeros | {self._at_zero} if hides and np.isfinite(self._at_zero) else zeros
+            hides = any(map(np.any, map(origin, _logarithms(objective))))
+            return {0.0, offset, np.real(origin(objective)).item() if hides else offset}
 
     def size_of(self, value: float) -> float:
         """A constant does not widen a tolerance."""

@@ -24,7 +24,7 @@ from mmcvx.modelling.feasibility import (
     has_an_edge,
 )
 from mmcvx.modelling.measurement import PlainMeasurement
-from mmcvx.modelling.reach import Eased, LeastTerm, Local, Reach
+from mmcvx.modelling.reach import Eased, Faintest, LeastTerm, Local, Reach
 from mmcvx.modelling.signs import lesser_sides
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array, hermitian_part
@@ -44,6 +44,12 @@ def overshoot(measured: PlainMeasurement, tol: float, room: Callable[[], Values]
                 f"({found.sides}), though by little of its terms"
             )
     return ""
+
+
+def _is_a_total_of_misses(constraint: Any) -> bool:
+    """As in Σ pos(leak − limit) ≤ 0, where each term must keep to a limit of its own."""
+    plain = isinstance(constraint, cp.constraints.Inequality)
+    return plain and constraint.expr.is_nonneg() and not constraint.expr.is_affine()
 
 
 class _Test(Test):
@@ -90,6 +96,8 @@ class _Test(Test):
         least = super()._left_over(comparison, rounding)
         bare = (comparison.excess > rounding) & (comparison.reach(self._constants) <= rounding)
         hidden = lesser_sides(self._constraint, self._fine.point, bare)
+        if _is_a_total_of_misses(self._constraint):
+            hidden = comparison.reach(Faintest(self._constants))
         kind = LeastTerm if comparison.equal else Reach
         sides = [
             hidden,

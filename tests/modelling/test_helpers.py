@@ -97,3 +97,23 @@ def test_a_helper_behind_a_matrix():
     assert report.verdict == "inconclusive"
     assert "worth 4e-08 of its objective" in report.message
     assert mmcvx.check(program, {x: [1 + 1e-5, 1], y: [5e-6, 5e-6]})
+
+
+def test_either_variable_of_an_equality_may_be_its_helper(rng):
+    v, e, v0 = cp.Variable(2, complex=True), cp.Variable(2, complex=True), gaussian(rng, 2)
+    program = cp.Problem(cp.Minimize(1 + cp.sum_squares(e) / 1e-14), [v == v0 + e])
+    assert not mmcvx.check(program, {v: v0 * (1 + 5e-7), e: [0, 0]}, hints=False)
+    assert mmcvx.check(program, {v: v0, e: [0, 0]})
+
+
+def test_a_helper_in_a_ratio(rng):
+    H, w0 = gaussian(rng, 3, 2), gaussian(rng, 2)
+    w, f = cp.Variable(2, complex=True), cp.Variable()
+    r, p = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    for loss, row, x, best in (
+        (1e-14 + r**2, cp.norm(H @ w - H @ w0) <= r, w, w0),
+        (1 + r / 1e3, r == f - 28e9, f, 28e9),
+    ):
+        program = cp.Problem(cp.Maximize(p / loss), [row, p <= 1])
+        assert not mmcvx.check(program, {x: best * (1 + 5e-7), r: 0, p: 1}, hints=False)
+        assert mmcvx.check(program, {x: best, r: 0, p: 1})

@@ -166,3 +166,13 @@ def test_a_leak_beside_noise_inside_one_function(rng, name, noise):
     assert not mmcvx.check(cp.Problem(cost, [row]), leaking(1.2 * limit), hints=False)
     right = mmcvx.check(cp.Problem(cost, [row]), leaking(limit / 2), hints=False)
     assert right.verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("leak", [2e-10, 2e-9, 1e-7])
+@pytest.mark.parametrize("total", [sum, lambda misses: cp.sum(cp.hstack(misses))])
+def test_a_null_in_a_total_of_misses(rng, total, leak):
+    (h, a), w = np.linalg.qr(gaussian(rng, 4, 2)).Q.T, cp.Variable(4, complex=True)
+    row = total([cp.pos(cp.abs(a.conj() @ w) - 1e-10), cp.pos(cp.norm(w) - 1)]) <= 0
+    program = cp.Problem(cp.Maximize(cp.real(h.conj() @ w)), [row])
+    assert not mmcvx.check(program, h + leak * a, hints=False)
+    assert mmcvx.check(program, (1 - 1e-9) * h, hints=False)

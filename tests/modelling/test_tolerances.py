@@ -204,3 +204,9 @@ def test_constants_that_cancel_beside_a_function_hide_no_outage(outage):
     reliable = [1 - cp.exp(-n) >= 1 - outage, n <= 100]
     assert not check(0, reliable, -np.log(2 * outage))
     assert check(0, reliable, -np.log(outage / 2)).verdict in ("optimal", "inconclusive")
+
+
+def test_a_term_without_a_value_at_zero_does_not_let_the_noise_count():
+    p = cp.Variable(2, nonneg=True)
+    rate = cp.sum(cp.log(1e-13 + cp.multiply([1e-18, 2e-18], p))) - 1e-12 * cp.sum(cp.inv_pos(p))
+    assert not check(cp.Maximize(rate), [cp.sum(p) <= 1], [0.5, 0.5])

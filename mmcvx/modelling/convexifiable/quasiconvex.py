@@ -8,19 +8,24 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.convexifiable.base import Convexifiable, Found, atoms
+from mmcvx.modelling.convexifiable.base import Convexifiable, ConvexifiedExamination, Found, atoms
 from mmcvx.modelling.convexifiable.levels import beyond, convexified
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.feasibility import EXACT
+from mmcvx.modelling.helpers import overstated
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
+from mmcvx.modelling.prices import debt
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
+from mmcvx.problems.certificates.examination import Examination
 from mmcvx.problems.errors import InputError, NoOptimumError
 from mmcvx.problems.linalg import TINY, Array
 
 CLOSED = 1e-7  # the relative distance between the best point and an empty level
 STEADY = 1e-3  # of the objective: what a move as small as a forgiven violation may change
+DEPTH = "depth of the level"
 LEVELS = 80  # every other one halves that distance
 
 
@@ -120,15 +125,23 @@ class Quasiconvex(Convexifiable):
         feasible = max(amounts, default=0.0) <= 10 * FEASIBLE
         return self.objective(x) if feasible else np.inf
 
-    def _reach(self, level: float, near: Answer) -> tuple[Answer, bool]:
-        """The point that is deepest in a level set, or nearest to it, and whether it is empty.
+    def _examine(self, answer: Any, tol: float) -> Examination:
+        return _Examination(self, answer, tol)
 
-        Its inequalities are widened by s times their size at `near`, so a bound s > 0 proves that.
+    def depth(self, level: float, near: Answer) -> CvxpyProblem:
+        """Minimise s, where a level set's inequalities are widened by s times their size at `near`.
+
+        An answer leaves out the variables that only the level set has.
         """
-        s, point = cp.Variable(name="depth of the level"), self.at(near)
+        s, point = cp.Variable(name=DEPTH), self.at(near)
         widened = [_widened(c, s, point) for c in beyond(self.goal, self.sign * level, self.sign)]
         search = cp.Problem(cp.Minimize(self.nothing + s), [*self.constraints, *widened, s >= -1])
-        problem = CvxpyProblem(search)
+        own = {variable.id for variable in self.originals.values()}
+        return CvxpyProblem(search, [v for v in search.variables() if v.id not in own])
+
+    def _reach(self, level: float, near: Answer) -> tuple[Answer, bool]:
+        """The point that is deepest in a level set, or nearest to it, and whether it is empty."""
+        problem = self.depth(level, near)
         try:
             solution = problem.solution
         except NoOptimumError:
@@ -157,6 +170,22 @@ class Quasiconvex(Convexifiable):
         with suppress(NoOptimumError):  # as when exp(−SNR) underflows to a level of zero
             return max(problem.violations(x).values(), default=0.0) <= 100 * FEASIBLE
         return False
+
+
+class _Examination(ConvexifiedExamination):
+    problem: Quasiconvex
+
+    def _nearby(self) -> Answer | None:
+        """The constraints alone put no price on a helper, so the answer's own level is added."""
+        problem, tol = self.problem, self.tol
+        value = problem.objective(self.x)
+        if problem.convex.measured(self.x).violation > EXACT and np.isfinite(value):
+            level = problem.depth(value + tol * problem.scale(value), self.x)
+            measured = level.measured(level.as_answer(problem.named(self.x) | {DEPTH: 0.0}))
+            if overstated(measured, tol, tol) or debt(level.solution, measured) > tol:
+                self.stranded = "its violations are small, but its objective depends on them"
+                return None
+        return super()._nearby()
 
 
 def _require_definite(node: Any) -> None:
