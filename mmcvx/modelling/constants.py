@@ -21,8 +21,20 @@ def dense(value: Any) -> Array:
     return np.asarray(value.toarray() if sparse.issparse(value) else value)
 
 
+def ordered(value: Any) -> Any:
+    """A sparse product's entries are in no order. Its `.real` and `.imag` share their memory, so
+    when SciPy sorts one of those, it scrambles the matrix.
+    """
+    if getattr(value, "has_canonical_format", True):
+        return value
+    value = value.copy()
+    value.sum_duplicates()
+    return value
+
+
 def in_double(value: Any) -> Any:
     """CVXPY keeps complex data in single precision, whose rounding is that much larger."""
+    value = ordered(value)
     if getattr(value, "dtype", None) not in (np.dtype(np.complex64), np.dtype(np.float32)):
         return value
     double = value.astype(np.result_type(value.dtype, float))
@@ -52,7 +64,7 @@ def cleaned(value: Array) -> Array:
 
 
 def safe_constant(value: Any) -> cp.Expression:
-    value = value if sparse.issparse(value) else cleaned(np.asarray(value))
+    value = ordered(value) if sparse.issparse(value) else cleaned(np.asarray(value))
     # CVXPY drops a real part that is below 1e-5 throughout.
     at_risk = np.iscomplexobj(value) and 0 < abs(value.real).max() < 1e-4
     return blocks.constant(value) if at_risk else cp.Constant(value.copy())
@@ -78,7 +90,17 @@ def square_root(P: Any) -> Any:
         if (F := _block_root(P[members][:, members].toarray())) is None:
             return None
         factors.append(sparse.csr_array(F) @ columns[members])
-    return sparse.vstack(factors, format="csr")
+    return ordered(sparse.vstack(factors, format="csr"))
+
+
+def is_root_of(F: Any, P: Any) -> bool:
+    """Whether FᴴF is P to rounding, which it is not if P had to be made semidefinite."""
+    diagonal, largest, entries = P.diagonal().real, abs(P).max(), sparse.coo_array(P)
+    if (diagonal < 0).any() or abs(F.conj().T @ F - P).max() > 1e-11 * largest:
+        return False
+    # A faint diagonal entry may be raised by little, and still by many times itself.
+    limits = (1 + 1e-9) * np.sqrt(diagonal[entries.row] * diagonal[entries.col]) + DUST * largest
+    return bool((np.abs(entries.data) <= limits).all())
 
 
 def _block_root(P: Array) -> Array | None:

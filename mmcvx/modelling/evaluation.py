@@ -125,6 +125,16 @@ def _quad_over_lin(atom: Any, values: list[Array]) -> Array:
     return np.where(squares > 0, squares / values[1].reshape(()), squares)
 
 
+def p_norm(atom: Any, values: list[Array]) -> Any:
+    """Relative to the entry that counts most, or the 32nd power of 1e-12 would be zero."""
+    if atom.p == 2:
+        return internals.numeric(atom, values)
+    peak = (np.max if atom.p > 0 else np.min)(np.abs(values[0]), axis=atom.axis, keepdims=True)
+    peak = np.where((peak > 0) & (peak < np.inf), peak, 1)
+    scaled = dense(internals.numeric(atom, [values[0] / peak]))
+    return scaled * peak.reshape(scaled.shape)
+
+
 def _huber_perspective(atom: Any, values: list[Array]) -> Array:
     """With its limit at t = 0, which the conic form reaches and CVXPY's value does not."""
     x, t, M = np.abs(values[0]), values[1].reshape(()), atom.M.value
@@ -138,4 +148,5 @@ _OWN: dict[type, Callable[[Any, list[Array]], Any]] = {
     internals.Perspective: _perspective,
     internals.HuberPerspective: _huber_perspective,
     cp.quad_over_lin: _quad_over_lin,
+    internals.Pnorm: p_norm,
 }

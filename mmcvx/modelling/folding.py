@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.constants import dense, in_double
-from mmcvx.modelling.evaluation import evaluate
+from mmcvx.modelling.constants import dense, in_double, ordered
+from mmcvx.modelling.evaluation import evaluate, p_norm
 from mmcvx.modelling.symmetry import without_rounding
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
@@ -33,13 +33,14 @@ def applied(atom: Any, values: list[Any]) -> Any:
         flat = all(0 < np.ndim(value) <= 2 or np.isscalar(value) for value in values)
         with suppress(ValueError, TypeError, IndexError, NotImplementedError):
             if flat and (value := internals.numeric(atom, values)).shape == atom.shape:
-                return value if atom.ndim == 2 else dense(value)
+                return ordered(value) if atom.ndim == 2 else dense(value)
     values = list(map(dense, values))
     if not atom.size or isinstance(atom, internals.AffAtom | cp.tr_inv):
         return evaluate(atom, values)  # CVXPY's `tr_inv` drops an imaginary part
     try:
         exact = internals.rebuilt(atom, atom.args)
-        return dense(internals.numeric(exact, values)).reshape(atom.shape)
+        numeric = p_norm if isinstance(atom, internals.Pnorm) else internals.numeric
+        return dense(numeric(exact, values)).reshape(atom.shape)
     except np.linalg.LinAlgError as error:
         raise InputError(f"problem: {brief(atom)} has no value: {error}") from None
 

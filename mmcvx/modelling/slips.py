@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
+from mmcvx.modelling.constants import ordered
 from mmcvx.modelling.folding import folded
 from mmcvx.modelling.symmetry import is_loose, is_nearly_real, is_skew
 from mmcvx.modelling.wording import brief
@@ -59,7 +60,7 @@ def _of_equalities(program: cp.Problem) -> Iterator[Slip]:
 def _of_real_matrices(program: cp.Problem) -> Iterator[Slip]:
     real = {v.id for v in program.variables() if v.attributes["PSD"] and not v.is_complex()}
     for part in (program.objective, *program.constraints) if real else ():
-        values = (leaf.value for leaf in (*part.constants(), *part.parameters()))
+        values = (ordered(leaf.value) for leaf in (*part.constants(), *part.parameters()))
         if any(np.iscomplexobj(value) and abs(value.imag).sum() for value in values):
             for variable in (v for v in part.variables() if v.id in real):
                 yield Slip(

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.constants import safe_constant, square_root
+from mmcvx.modelling.constants import is_root_of, safe_constant, square_root
 from mmcvx.modelling.folding import require_values, value_of
 from mmcvx.modelling.mending import mended, spelled_out
 from mmcvx.modelling.symmetry import may_lose_data, without_rounding
@@ -154,8 +154,7 @@ class Snapshot:
         P = P if x.is_complex() else P.real
         for sign in 1, -1:
             if (F := square_root(sign * P)) is not None:
-                changed = abs(F.conj().T @ F - sign * P).max() > 1e-11 * abs(P).max()
-                if changed or (sign * P.diagonal().real < 0).any():
+                if not is_root_of(F, sign * P):
                     self.remarks.append(
                         f"{brief(form)} was made semidefinite, as if it were rounded"
                     )

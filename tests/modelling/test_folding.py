@@ -86,3 +86,37 @@ def test_a_parameter_that_is_a_term_by_itself():
     rows = [X >> 0, (q - 1.5) * cp.real(cp.sum(X)) >= cp.real(X[0, 0]) + 1]
     with pytest.raises(mmcvx.NoOptimumError, match="infeasible"):
         mmcvx.solve(cp.Problem(cp.Minimize(cp.real(cp.trace(X))), rows))
+
+
+@pytest.mark.parametrize("unit", [1, 1e-12])
+@pytest.mark.parametrize("stored", [np.asarray, csc_array])
+def test_one_complex_covariance_on_several_subcarriers(rng, stored, unit):
+    F, a = gaussian(rng, 3, 5), gaussian(rng, 6)
+    for Q in np.kron(np.eye(2), F @ F.conj().T), np.kron(F @ F.conj().T, np.eye(2)):
+        w, best = cp.Variable(6, complex=True), np.linalg.solve(Q, a)
+        program = cp.Problem(cp.Minimize(cp.quad_form(w, stored(unit * Q))), [a.conj() @ w == 1])
+        report = mmcvx.check(program, best / (a.conj() @ best), hints=False)
+        assert report.proven
+        assert report.lower_bound == pytest.approx(unit / (a.conj() @ best).real, rel=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-7])
+@pytest.mark.parametrize("by_cvxpy", [False, True])
+def test_a_sparse_product_whose_entries_are_in_no_order(rng, by_cvxpy, unit):
+    B, C = (gaussian(rng, *shape) * (rng.random(shape) < 0.6) for shape in ((7, 5), (5, 4)))
+    factors = [csc_array(M) for M in (unit * B, C)]
+    A = cp.Constant(factors[0]) @ factors[1] if by_cvxpy else factors[0] @ factors[1]
+    x, y = cp.Variable(4, complex=True), unit * gaussian(rng, 7)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - y)))
+    best = np.linalg.lstsq(unit * B @ C, y)[0]
+    assert mmcvx.check(program, best, hints=False).proven
+    assert mmcvx.solve(program).x == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("gain", [1e-12, 1, 28e9])
+@pytest.mark.parametrize("order", [32, 64])
+def test_a_norm_of_high_order_in_any_units(gain, order):
+    p, limit = cp.Variable(2, nonneg=True), cp.pnorm(cp.Constant([gain / 10, 0]), order)
+    program = cp.Problem(cp.Maximize(cp.sum(p)), [p <= 1, cp.pnorm(gain * p, order) <= limit])
+    assert mmcvx.check(program, [1, 1], hints=False).verdict == "infeasible"
+    assert mmcvx.check(program, np.full(2, 0.1 / 2 ** (1 / order)), hints=False)

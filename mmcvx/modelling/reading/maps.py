@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.constants import dense, in_double
+from mmcvx.modelling.constants import dense, in_double, ordered
 from mmcvx.modelling.evaluation import evaluate
 from mmcvx.modelling.folding import applied
 from mmcvx.modelling.wording import brief
@@ -213,7 +213,7 @@ def _gain(gains: Array, shape: Shape) -> Any:
 
 
 def _product(M: Any, shape: Shape, right: bool) -> Step:
-    M = _plain(sparse.csr_array(M) if sparse.issparse(M) else M)
+    M = _plain(ordered(sparse.csr_array(M)) if sparse.issparse(M) else M)
     if M.ndim == 1:
         M = M[:, None] if right else M[None]
     if right and len(shape) == 1:
