@@ -80,6 +80,9 @@ class CvxpyExamination(Examination):
             return self.x  # it fails as it is
         if self.measured.violation > self.tol:
             return None
+        if self.measured.underflows:
+            self.stranded = "its objective is too small for double precision"
+            return None
         allowed = self.tol * self.scale(value)
         ceiling = max(value + allowed / 4, self.solution.bound + allowed)
         missed = overshoot(self.measured, self.tol, self.measured.room)

@@ -75,6 +75,16 @@ class PlainMeasurement:
             value = float(np.real(self.point(self.statement.objective)).item())
         return np.inf if np.isnan(value) else value
 
+    @property
+    def underflows(self) -> bool:
+        """Whether the objective is zero only for lack of range, as exp(−1000) is."""
+        if self.size_of(self.objective) > TINY:
+            return False
+        found: list[Any] = []
+        with np.errstate(all="ignore", under="call", call=lambda *cause: found.append(cause)):
+            Point(self.values)(self.statement.objective)
+        return bool(found)
+
     def _objective_terms(self, sizes: Values, step: float, helpful: bool, rounded: float) -> float:
         """The objective's reach, without its constant. Constants move by `rounded` of themselves:
         any more would drown a faint term, as in log(1 + 1e-11·p).

@@ -53,13 +53,18 @@ def may_lose_data(node: Any, arguments: list[Any]) -> bool:
     """Whether what `without_rounding` takes from an equality or a `cp.imag` could be meant."""
     if not isinstance(node, cp.imag | cp.constraints.Equality | cp.constraints.Zero):
         return False
-    if any(v.size > SINGLY and not v.is_hermitian() for v in node.variables()):
-        return True
     left, right = (*arguments, cp.Constant(0.0))[:2]
+    variables = (left - right).variables()
+    if any(v.size > SINGLY and not v.is_hermitian() for v in variables):
+        return True
     with np.errstate(all="ignore"):
         if _is_square(left, right) and PLAIN < _skew(left - right, LEFT) <= LEFT:
             return True
-        return bool((_vanishing(left, right) & ~_vanishing(left, right, PLAIN)).any())
+        if ((dropped := _vanishing(left, right)) & ~_vanishing(left, right, PLAIN)).any():
+            return True
+        # The phase of a faint entry on a diagonal may be path loss, or a null's rounding.
+        probes = _diagonals(variables)
+        return any((dropped & ~_parts(left, right, point, PLAIN)[0]).any() for point in probes)
 
 
 def is_loose(variable: cp.Variable) -> bool:
@@ -103,6 +108,13 @@ def _entries(variables: list[cp.Variable]) -> Iterator[Point]:
         for k in range(v.size if 1 < v.size <= SINGLY and not v.is_hermitian() else 0):
             unit = np.eye(1, v.size, k).reshape(v.shape)
             yield Point(origin | {v.id: of_its_kind(v, FAR * (1 + 2j) * unit)})
+
+
+def _diagonals(variables: list[cp.Variable]) -> Iterator[Point]:
+    origin = {v.id: np.zeros(v.shape) for v in variables}
+    for v in variables:
+        if v.ndim == 2 and 1 < v.size <= SINGLY and v.is_hermitian():
+            yield from (Point(origin | {v.id: np.diag(FAR * unit)}) for unit in np.eye(v.shape[0]))
 
 
 def _skew(matrix: Any, enough: float, mirrored: bool = False) -> float:
@@ -151,14 +163,20 @@ def _vanishing(left: Any, right: Any, share: float = LEFT) -> Array:
     small, seen = np.ones((2, *difference.shape), bool), np.zeros((2, *difference.shape), bool)
     for points in _probes(variables := difference.variables(), apart=True), _entries(variables):
         for point in points:
-            ours, theirs = dense(point(left)), dense(point(right))
-            parts = np.abs([(ours - theirs).real, (ours - theirs).imag])
-            small, seen = small & (parts <= share * (abs(ours) + abs(theirs))), seen | (parts > 0)
+            faint, differing = _parts(left, right, point, share)
+            small, seen = small & faint, seen | differing
             if not small.any():
                 return small
         if not (small := small & seen).any():
             break
     return small
+
+
+def _parts(left: Any, right: Any, point: Point, share: float) -> tuple[Array, Array]:
+    """The real and imaginary parts that differ by at most this share, and those that differ."""
+    ours, theirs = dense(point(left)), dense(point(right))
+    parts = np.abs([(ours - theirs).real, (ours - theirs).imag])
+    return parts <= share * (abs(ours) + abs(theirs)), parts > 0
 
 
 def _without(side: Any, real: Any, imaginary: Any) -> Any:

@@ -251,3 +251,10 @@ def test_the_noise_inside_a_quasiconvex_logarithm_widens_no_tolerance(gain):
     program = cp.Problem(cp.Maximize(cp.log(4e-14 + gain * (p / (p + 1)))), [p <= 1])
     assert check(program, 0.9995).verdict == "suboptimal"
     assert check(program, 1)
+
+
+def test_a_product_that_underflows_refutes_nothing():
+    q = cp.Variable(30, pos=True)
+    report = check(cp.Problem(cp.Maximize(cp.prod(q) ** (1 / 30)), [q <= 1e-13]), [1e-13] * 30)
+    assert report.verdict == "error"
+    assert "past the range" in report.message

@@ -137,3 +137,19 @@ def test_a_bound_under_a_strong_jammer_is_that_of_the_stored_matrix(rng, jammer)
     report = mmcvx.check(program, [1, float(-mixed / last)], hints=False)
     assert report.passed
     assert report.lower_bound == pytest.approx(float(first - mixed**2 / last), rel=1e-7)
+
+
+@pytest.mark.parametrize("mixed", [1e-6, 1e-9])
+def test_a_faintly_indefinite_form_proves_nothing(mixed):
+    """At (−1, 1/mixed) the objective is zero."""
+    v, P = cp.Variable(2), cp.psd_wrap(np.array([[1, mixed], [mixed, 0]]))
+    program = cp.Problem(cp.Minimize(cp.quad_form(v, P) + 1), [cp.abs(v[1]) <= 1 / mixed])
+    report = mmcvx.check(program, [0, 0], hints=False)
+    assert (report.proven, report.lower_bound) == (False, -np.inf)
+
+
+def test_an_objective_that_underflows_is_not_zero():
+    p = cp.Variable(2, nonneg=True)
+    errors = cp.Minimize(cp.sum(cp.exp(cp.multiply([-1e4, -2e4], p))))
+    report = mmcvx.check(cp.Problem(errors, [cp.sum(p) <= 1]), [0.1, 0.1], hints=False)
+    assert report.verdict == "inconclusive"

@@ -126,3 +126,10 @@ def test_a_faint_complex_column_among_many_real_ones(shape):
 def test_a_toeplitz_equality_has_no_faint_part(order):
     T = cp.Variable((order, order), hermitian=True)
     assert not slips(cp.Problem(cp.Minimize(0), [T[:-1, :-1] == T[1:, 1:]]))
+
+
+def test_the_phase_of_a_faint_diagonal_entry_proves_nothing():
+    Z = cp.Variable((2, 2), hermitian=True)
+    level = cp.imag(cp.trace(np.diag([1, 1e-13 * (1 + 1j)]) @ Z)) == 0
+    program = cp.Problem(cp.Maximize(cp.real(Z[1, 1])), [Z >> 0, level, cp.trace(Z) == 5])
+    assert not mmcvx.check(program, np.diag([0, 5]), hints=False).proven

@@ -81,7 +81,7 @@ def _shortest(G: Any, terms: Array, ridge: float) -> Callable[[Array], Array]:
     unit = 1 / np.where(lengths > 0, np.maximum(terms, 1e-3 * lengths), np.inf)
     G.data *= np.repeat(unit, np.diff(G.indptr))
     work = float(n) * n * (n + k)
-    if work > DENSE_WORK or (work > 3e7 and G.nnz < 0.1 * n * k):
+    if work > DENSE_WORK or (work > 3e7 and G.nnz < 0.03 * n * k):
         K = sparse.block_array([[None, G.T], [G, None]], format="csc")
         K += sparse.diags_array(np.repeat([ridge, -ridge], [k, n]))
         factor = splu(K.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)

@@ -133,6 +133,17 @@ class Geometric(Convexifiable):
 class _Examination(ConvexifiedExamination):
     problem: Geometric
 
+    def __init__(self, problem: Geometric, answer: Any, tol: float) -> None:
+        super().__init__(problem, answer, tol)
+        point, program = problem.at(self.x), problem.program
+        for node in atoms([program.objective, *program.constraints]):
+            if isinstance(node, cp.Prod | internals.Power | cp.multiply | cp.gmatmul) and (
+                all(map(_is_positive, map(point, node.args))) and not _is_positive(point(node))
+            ):
+                raise InputError(
+                    f"problem: {brief(node)} is past the range of double precision; change units"
+                )
+
     def _nearby(self) -> Answer | None:
         """Every logarithm has the size one, so that each entry moves relative to itself."""
         problem, convex = self.problem, self.problem.convex
@@ -166,6 +177,10 @@ def _confirm(convex: internals.InLogarithms) -> None:
                 f"problem: CVXPY rewrites {brief(atom)} wrongly in a geometric program, in which "
                 "no entry may be zero; write it entry by entry, as with cp.multiply"
             )
+
+
+def _is_positive(value: Any) -> bool:
+    return bool(((dense(value) > 0) & (dense(value) < np.inf)).all())
 
 
 def _worst(excess: Any) -> float:
