@@ -126,7 +126,8 @@ class _Mending:
         # Only their ratios matter, and rounding those lets a factorisation serve again.
         unit = max(map(np.max, rooms)) or 1.0
         rooms = [
-            r / unit if np.ndim(r) or not r else 4.0 ** round(np.log2(r / unit) / 2) for r in rooms
+            r / unit if np.ndim(r) or not r else 4.0 ** np.round(np.log2(r / unit) / 2)
+            for r in rooms
         ]
         solve = problem.balance.solver(rooms, space.spread(kept), **ridge)
         parts = space.split(solve(space.join(wanted)))

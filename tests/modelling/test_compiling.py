@@ -6,7 +6,8 @@ import pytest
 
 import mmcvx
 from mmcvx.modelling import internals
-from mmcvx.modelling.compiling import _is_faithful
+from mmcvx.modelling.compiling import _faithful
+from mmcvx.problems.linalg import gaussian
 
 
 def distances(kind):
@@ -35,10 +36,10 @@ def test_one_wrong_number_is_noticed_beside_far_larger_ones(rng, part):
     cost = 1e9 * cp.sum_squares(x) + 1e-9 * cp.sum(x) + 5e-27
     rows = [1e-13 * rng.random((2, 3)) @ x <= 28e9, cp.norm(x) <= 1e-13, cp.exp(x) <= 2]
     stuffed = next(internals.stuffings(cp.Problem(cp.Minimize(cost), rows)))
-    assert _is_faithful(stuffed)
+    assert _faithful(stuffed)
     numbers = stuffed.data[part] if part in "bc" else stuffed.data[part].data
     numbers[np.where(numbers, abs(numbers), np.inf).argmin()] *= 1.001
-    assert not _is_faithful(stuffed)
+    assert not _faithful(stuffed)
 
 
 def test_what_no_backend_compiles_faithfully_is_refused(monkeypatch):
@@ -74,3 +75,35 @@ def test_no_bound_is_claimed_for_a_problem_that_was_read_otherwise():
         report = mmcvx.check(cp.Problem(cp.Minimize(cost), rows), answer, hints=False)
         assert (report.proven, report.lower_bound) == (False, -np.inf)
         assert ", for the problem with" in report.message
+
+
+@pytest.mark.parametrize("shape", [(3, 2), (2, 2), (2, 3)])
+@pytest.mark.parametrize("error", [cp.tr_inv, lambda M: cp.matrix_frac(np.eye(M.shape[0]), M)])
+def test_the_covariance_of_least_error_is_water_filling(rng, error, shape):
+    H, X = 1e-6 * gaussian(rng, *shape), cp.Variable((shape[1],) * 2, hermitian=True)
+    heard = np.eye(shape[0]) + H @ X @ H.conj().T / 1e-13
+    program = cp.Problem(cp.Minimize(error(heard)), [X >> 0, cp.real(cp.trace(X)) <= 10])
+    _, values, modes = np.linalg.svd(H / 1e-13**0.5, full_matrices=False)
+    level = (10 + np.sum(values**-2.0)) / np.sum(1 / values)
+    best = modes.conj().T * (level / values - values**-2.0) @ modes
+    assert mmcvx.check(program, best, hints=False).proven
+    assert mmcvx.check(program, 0 * best, hints=False).verdict == "suboptimal"
+
+
+@pytest.mark.filterwarnings("ignore:constraint 2 applies >>")
+@pytest.mark.parametrize("name", ["mirrored", "cycled", "norm", "matrix"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_row_whose_terms_cancel_constrains_nothing(name, seed):
+    rng, X = np.random.default_rng(seed), cp.Variable((2, 2), hermitian=True)
+    H, A = 1e-3 * gaussian(rng, 3, 2), gaussian(rng, 2, 3)
+    M, C = H @ X @ H.conj().T, H.conj().T @ H
+    row = {
+        "mirrored": M == M.H,
+        "cycled": cp.trace(M) == cp.trace(C @ X),
+        "norm": cp.norm(M - M.H, "fro") <= 0,
+        "matrix": A @ M @ A.conj().T >> (A @ H) @ X @ (A @ H).conj().T,
+    }[name]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(M))), [X >> 0, cp.trace(X) == 1, row])
+    report = mmcvx.check(program, np.eye(2) / 2, hints=False)
+    assert not report.passed
+    assert report.lower_bound == pytest.approx(np.linalg.eigvalsh(C)[-1], rel=1e-6)
