@@ -75,6 +75,8 @@ class Problem(ABC):
     _remarks: tuple[str, ...] = ()
     # How the problem was read otherwise than as posed, so that a bound proves nothing of it.
     _altered: str = ""
+    # Why the problem may not be the one that was meant, so that no verdict holds.
+    _misread: str = ""
     # Whether the bound needs a conic solver, so that CVXPY is no mere cross-check.
     _rests_on_cvxpy: ClassVar[bool] = False
     # For a `formulation`: the `cvxpy.Problem` that stands for it, and its auxiliary variables.

@@ -11,6 +11,7 @@ import numpy as np
 from mmcvx.modelling import moving
 from mmcvx.modelling.examination import CvxpyExamination
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE, PlainMeasurement
+from mmcvx.modelling.misreading import misreading
 from mmcvx.modelling.model import Measurement, Model
 from mmcvx.modelling.routing import Router
 from mmcvx.modelling.slips import reading, slips
@@ -42,6 +43,7 @@ class CvxpyProblem(Problem):
         self._remarks = tuple(self.model.snapshot.remarks)
         self.sign, self.slips = self.model.snapshot.sign, slips(program)
         self._altered = self.model.snapshot.altered or reading(self.slips)
+        self._misread = misreading(program)
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
         self.auxiliary = set(map(self.model.variables.name, listed))
         if unknown := self.auxiliary - set(self.parts):
@@ -94,7 +96,7 @@ class CvxpyProblem(Problem):
         """The parts that an answer gives, checked. Any that it may not leave out is an error."""
         parts = self.parts
         if isinstance(x, Mapping):
-            x = {self.model.variables.name(key): value for key, value in x.items()}
+            x = self.model.variables.by_name(x)
         elif isinstance(x, tuple) and len(x) == len(parts) > 1:
             x = dict(zip(parts, x, strict=True))
         elif len(needed := set(parts) - self._optional if len(parts) > 1 else set(parts)) == 1:

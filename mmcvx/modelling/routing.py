@@ -10,6 +10,7 @@ import numpy as np
 
 from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
+from mmcvx.modelling.misreading import misreading
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reader, Reading
 from mmcvx.modelling.routes.atomic_norm import AtomicNormRoute
@@ -19,7 +20,7 @@ from mmcvx.modelling.routes.row_sparse import RowSparseRoute
 from mmcvx.modelling.routes.semidefinite import TraceRoute, UnitDiagonalRoute
 from mmcvx.modelling.routes.simplex import SimplexRoute
 from mmcvx.modelling.snapshot import Condition
-from mmcvx.problems.errors import ConvergenceWarning, InputError
+from mmcvx.problems.errors import ConvergenceWarning, InputError, warn
 from mmcvx.problems.families.paired import STRICTER
 from mmcvx.problems.linalg import Array
 from mmcvx.solvers.result import Result
@@ -153,5 +154,7 @@ _ROUTERS: WeakKeyDictionary[cp.Problem, Router] = WeakKeyDictionary()
 
 def router_of(program: cp.Problem) -> Router:
     if program not in _ROUTERS:
+        if cause := misreading(program):
+            warn(cause, UserWarning)
         _ROUTERS[program] = Router(program)
     return _ROUTERS[program]

@@ -61,7 +61,7 @@ def _of_real_matrices(program: cp.Problem) -> Iterator[Slip]:
     real = {v.id for v in program.variables() if v.attributes["PSD"] and not v.is_complex()}
     for part in (program.objective, *program.constraints) if real else ():
         values = (ordered(leaf.value) for leaf in (*part.constants(), *part.parameters()))
-        if any(np.iscomplexobj(value) and abs(value.imag).sum() for value in values):
+        if any(np.iscomplexobj(value) and np.sum(abs(value.imag)) for value in values):
             for variable in (v for v in part.variables() if v.id in real):
                 yield Slip(
                     f"{variable.name()} has PSD=True, which makes it real, but it meets complex "

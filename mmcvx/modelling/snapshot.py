@@ -60,7 +60,7 @@ class Snapshot:
         self._implied: list[Condition] = []
         self._domains: list[Condition] = []
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
-        goal = self._copy(program.objective.expr)
+        goal = _as_real_as(program.objective.expr, self._copy(program.objective.expr))
         self.objective = goal if self.sign > 0 else -goal
         stated = [
             Condition(self._copy(constraint), f"constraint {k}: {{}}", constraint)
@@ -123,7 +123,11 @@ class Snapshot:
             return 0 * arguments[0] if isinstance(node, cp.imag) else arguments[0]
         if isinstance(node, internals.Power) and node.p.value is None:
             require_values(node.p)
-        return self._with_domain(mended(node, arguments), node)
+        try:
+            copy = mended(node, arguments)
+        except ValueError:
+            copy = mended(node, list(map(_as_real_as, node.args, arguments)))
+        return self._with_domain(copy, node)
 
     def _arguments(self, node: Any) -> list[Any]:
         given = [self._copy(argument) for argument in node.args]
@@ -178,6 +182,11 @@ def named(variables: list[cp.Variable]) -> dict[str, cp.Variable]:
         seen[name := variable.name()] += 1
         found[name if counts[name] == 1 else f"{name}#{seen[name]}"] = variable
     return found
+
+
+def _as_real_as(original: Any, copy: Any) -> Any:
+    """CVXPY takes aᴴXa for real if the real parts of a are below 1e-5, and so needs no `real`."""
+    return cp.real(copy) if copy.is_complex() and not original.is_complex() else copy
 
 
 def _require_one_matrix(node: Any) -> None:

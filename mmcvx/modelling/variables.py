@@ -8,6 +8,7 @@ import numpy as np
 
 from mmcvx.modelling.constants import dense
 from mmcvx.problems.base import Part
+from mmcvx.problems.errors import InputError
 from mmcvx.problems.linalg import Array, hermitian_part
 
 #: Arrays by the id of a variable.
@@ -67,6 +68,12 @@ class Variables:
         if len(variables) == 1 and (key is variables[0] or hasattr(variables[0], "toeplitz")):
             return self._names.get(variables[0].id, f"another problem's {variables[0].name()}")
         return str(key)
+
+    def by_name(self, answer: Mapping[Any, Any]) -> dict[str, Any]:
+        names = list(map(self.name, answer))
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"answer: expected each part once, got {twice[0]} twice")
+        return dict(zip(names, answer.values(), strict=True))
 
     def kind(self, name: str) -> str:
         """A variable's structure, in a word."""

@@ -158,3 +158,10 @@ def test_bounds_given_by_a_parameter():
     x = cp.Variable(2, bounds=[0, top])
     program = cp.Problem(cp.Maximize(cp.sum(x)))
     assert [mmcvx.check(program, [2, k], hints=False).passed for k in (2, 3)] == [True, False]
+
+
+def test_a_part_that_is_given_twice_is_an_error():
+    x = cp.Variable(name="x")
+    report = mmcvx.check(cp.Problem(cp.Minimize(x), [x >= 1]), {x: 9, "x": 1})
+    assert report.verdict == "error"
+    assert "x twice" in report.message

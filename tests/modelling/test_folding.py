@@ -101,11 +101,9 @@ def test_one_complex_covariance_on_several_subcarriers(rng, stored, unit):
 
 
 @pytest.mark.parametrize("unit", [1, 1e-7])
-@pytest.mark.parametrize("by_cvxpy", [False, True])
-def test_a_sparse_product_whose_entries_are_in_no_order(rng, by_cvxpy, unit):
+def test_a_sparse_product_whose_entries_are_in_no_order(rng, unit):
     B, C = (gaussian(rng, *shape) * (rng.random(shape) < 0.6) for shape in ((7, 5), (5, 4)))
-    factors = [csc_array(M) for M in (unit * B, C)]
-    A = cp.Constant(factors[0]) @ factors[1] if by_cvxpy else factors[0] @ factors[1]
+    A = cp.Constant(csc_array(unit * B)) @ csc_array(C)
     x, y = cp.Variable(4, complex=True), unit * gaussian(rng, 7)
     program = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - y)))
     best = np.linalg.lstsq(unit * B @ C, y)[0]

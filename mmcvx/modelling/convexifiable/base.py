@@ -14,6 +14,7 @@ from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point, evaluate
 from mmcvx.modelling.folding import folded
 from mmcvx.modelling.measurement import PlainMeasurement, Statement
+from mmcvx.modelling.misreading import misreading
 from mmcvx.modelling.slips import reading, slips
 from mmcvx.modelling.snapshot import named
 from mmcvx.modelling.variables import Variables
@@ -75,7 +76,7 @@ class Convexifiable(Problem):
 
     def __init__(self, program: cp.Problem) -> None:
         self.program, self.slips = folded(program), slips(program)
-        self._altered = reading(self.slips)
+        self._altered, self._misread = reading(self.slips), misreading(program)
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
         #: The objective's constant term, as it is minimised.
         self.offset = self.sign * split(self.program.objective.expr)[0]

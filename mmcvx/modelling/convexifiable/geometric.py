@@ -58,7 +58,7 @@ class Geometric(Convexifiable):
 
     def as_answer(self, x: Any) -> Answer:
         if isinstance(x, Mapping):
-            x = {self.variables.name(key): value for key, value in x.items()}
+            x = self.variables.by_name(x)
         elif isinstance(x, tuple) and len(x) == len(self.parts) > 1:
             x = dict(zip(self.parts, x, strict=True))
         answer = self.convex.given(x)

@@ -26,6 +26,8 @@ def gradable(problem: Any, auxiliary: Any = (), *, conic: bool = False) -> Probl
             posed = problem._graded
         for slip in posed.slips:
             warn(slip.warning, UserWarning)
+        if posed._misread:
+            warn(posed._misread, UserWarning)
         return posed
     if isinstance(auxiliary, str) or not isinstance(auxiliary, Sized) or len(auxiliary):
         raise InputError("auxiliary: only the variables of a cvxpy.Problem can be left out")

@@ -123,6 +123,8 @@ class _Grading:
             stationarity=self.residual,
             evidence="; ".join([self.problem.certificate, self.source, *self.exam.remarks]),
         )
+        if self.problem._misread:
+            return replace(report, message=self.problem._misread, lower_bound=-np.inf)
         report = self._concluded(report)
         if report.verdict is Verdict.OPTIMAL and self._contradicted():
             message = (

@@ -1,0 +1,51 @@
+"""No verdict rests on data that CVXPY may have spoilt. Each truth comes from NumPy."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.sparse import csc_array
+
+import mmcvx
+from mmcvx.problems import blocks
+
+G = 1e-6 * np.array([[9, 9, 9], [12j, -12j, 0]])
+
+
+def capacity(wrapped):
+    """The two first antennas are orthogonal together, and share the power at the optimum."""
+    p = cp.Variable(3, nonneg=True)
+    R = wrapped(G) @ cp.diag(p) @ wrapped(G.conj().T)
+    return cp.Problem(cp.Maximize(cp.log_det(np.eye(2) + (R + R.H) / 2e-12)), [cp.sum(p) <= 1])
+
+
+def test_a_conjugate_that_cvxpy_dropped():
+    with pytest.warns(UserWarning, match="lost its conjugate"):
+        report = mmcvx.check(capacity(np.asarray), [1, 0, 0], hints=False)
+    assert report.verdict == "inconclusive"
+    with pytest.warns(UserWarning, match="lost its conjugate"):
+        mmcvx.solve(capacity(np.asarray))
+    assert mmcvx.check(capacity(blocks.constant), [1, 0, 0], hints=False).verdict == "suboptimal"
+    assert mmcvx.check(capacity(blocks.constant), [0.5, 0.5, 0]).proven
+
+
+def test_a_form_that_cvxpy_takes_for_real_needs_no_real_part():
+    a, X = np.array([1e-6 + 2e-5j, 3e-6 - 1e-5j]), cp.Variable((2, 2), PSD=True)
+    gain, A = a.conj() @ X @ a, np.outer(a, a.conj()).real
+    values, vectors = np.linalg.eigh(A)
+    program = cp.Problem(cp.Maximize(gain), [cp.trace(X) <= 1, gain <= 2 * values[-1]])
+    with pytest.warns(UserWarning, match="PSD=True"):
+        assert mmcvx.check(program, np.outer(vectors[:, -1], vectors[:, -1])).proven
+
+
+def test_a_sparse_product_that_cvxpy_scrambles():
+    C = csc_array([[1, 2j], [3, 1 + 1j]]) @ csc_array([[1j, 2], [0, 1 - 1j]])
+    x, y, D = cp.Variable(2, complex=True), np.array([1, 2j]), C.toarray()
+
+    def ridge():
+        return cp.Problem(cp.Minimize(cp.sum_squares(C @ x - y) + cp.sum_squares(x)))
+
+    (scrambled := ridge()).solve()
+    with pytest.warns(UserWarning, match="sum_duplicates"):
+        assert mmcvx.check(scrambled, hints=False).verdict == "inconclusive"
+    C.sum_duplicates()
+    assert mmcvx.check(ridge(), np.linalg.solve(D.conj().T @ D + np.eye(2), D.conj().T @ y)).proven
