@@ -1,16 +1,15 @@
 """What can be measured at a point on the user's own expressions, without solving."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.conic.sizes import NOISE, ROUNDED, UNTIED
-from mmcvx.modelling.evaluation import Finite, Point
+from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import Breach, Test
 from mmcvx.modelling.reach import Felt, Reach
+from mmcvx.modelling.silence import in_silence
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import EPS, TINY
@@ -32,13 +31,6 @@ class Statement(NamedTuple):
     objective: Any
     offset: float
     conditions: list[Condition]
-
-
-def _logarithms(node: Any) -> Iterator[Any]:
-    if isinstance(node, cp.log | cp.log_det | cp.rel_entr):
-        yield node
-    for part in node.args:
-        yield from _logarithms(part)
 
 
 class PlainMeasurement:
@@ -123,16 +115,12 @@ class PlainMeasurement:
 
     @cached_property
     def zeros(self) -> set[float]:
-        """The values that the objective may be counted from.
-
-        log(noise + gp) is the rate plus a constant that depends on the unit of power, so such an
-        objective also counts from its value where every variable is zero.
-        """
-        objective, offset, _ = self.statement
-        origin = Finite(self.point.origin.values)
+        """The values that the objective may be counted from."""
+        objective, offset, conditions = self.statement
+        constraints = [condition.constraint for condition in conditions]
         with np.errstate(all="ignore"):
-            hides = any(map(np.any, map(origin, _logarithms(objective))))
-            return {0.0, offset, np.real(origin(objective)).item() if hides else offset}
+            silent = in_silence(objective, constraints, dict(self.point.origin.values))
+        return {0.0, offset, offset if silent is None else silent}
 
     def size_of(self, value: float) -> float:
         """A constant does not widen a tolerance."""

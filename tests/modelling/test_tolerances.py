@@ -210,3 +210,21 @@ def test_a_term_without_a_value_at_zero_does_not_let_the_noise_count():
     p = cp.Variable(2, nonneg=True)
     rate = cp.sum(cp.log(1e-13 + cp.multiply([1e-18, 2e-18], p))) - 1e-12 * cp.sum(cp.inv_pos(p))
     assert not check(cp.Maximize(rate), [cp.sum(p) <= 1], [0.5, 0.5])
+
+
+@pytest.mark.parametrize("snr", [1, 1e-4])
+@pytest.mark.parametrize("spelling", ["each", "entries", "least"])
+def test_a_logarithm_behind_a_variable_widens_no_tolerance(spelling, snr):
+    p, t, noise = cp.Variable(2, nonneg=True), cp.Variable(() if spelling == "least" else 2), 4e-14
+    gains, best = noise * snr * np.array([1, 0.2]), np.array([1.0, 0])
+    rates = 2e7 * cp.log(noise + cp.multiply(gains, p))
+    rows = [np.log(2) * t <= rates]
+    if spelling == "entries":
+        rows = [rates[k] >= t[k] * np.log(2) for k in range(2)]
+    if spelling == "least":
+        best = np.array([1, 5]) / 6
+    for share in 1, 1 - 1e-5:
+        reached = 2e7 * np.log2(noise + gains * share * best)
+        answer = {p: share * best, t: reached.min() if spelling == "least" else reached}
+        report = check(cp.Maximize(cp.sum(t)), [*rows, cp.sum(p) <= 1], answer)
+        assert report.passed == (share == 1) or (snr < 1 and report.verdict == "inconclusive")
