@@ -24,25 +24,28 @@ def misreading(program: cp.Problem) -> str:
                 "are in no order; call its sum_duplicates() before you use it"
             )
     if any(leaf.is_imag() and abs(leaf.value.real).max() for leaf in complex_data):
-        for node in _transposes(program.objective, *program.constraints):
-            if not node.is_complex() and _has_a_phase(node):
+        roots = program.objective, *program.constraints
+        for node in (node for root in roots for node in _taken_for_real(root)):
+            if _has_a_phase(node):
                 return (
-                    f"CVXPY takes data whose real parts are below 1e-5 for imaginary, so .H may "
+                    "CVXPY takes data whose real parts are below 1e-5 for imaginary, so .H may "
                     f"have lost its conjugate in {brief(node)}; wrap that data in "
                     "mmcvx.problems.blocks.constant"
                 )
     return ""
 
 
-def _transposes(*nodes: Any) -> Iterator[Any]:
-    for node in nodes:
-        if isinstance(node, internals.transpose):
-            yield node
-        yield from _transposes(*node.args)
+def _taken_for_real(node: Any, only_real_part: bool = False) -> Iterator[Any]:
+    """Those that may stand for their `.H`: a transposed matrix, or any vector or scalar."""
+    real = isinstance(node, internals.AffAtom) and not node.is_complex()
+    if real and not only_real_part and (node.ndim < 2 or isinstance(node, internals.transpose)):
+        yield node
+    for part in node.args:
+        yield from _taken_for_real(part, isinstance(node, cp.real) or (real and only_real_part))
 
 
 def _has_a_phase(node: Any) -> bool:
     rng = np.random.default_rng(0)
     draws = ((v, rng.random(v.shape) + 1j * rng.random(v.shape)) for v in node.variables())
     value = dense(Point({v.id: of_its_kind(v, draw) for v, draw in draws})(folded(node)))
-    return bool((np.abs(value.imag) > 1e-12 * np.abs(value)).any())
+    return bool((np.abs(value.imag) > 1e-12 * np.abs(value).max(initial=0)).any())

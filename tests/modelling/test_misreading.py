@@ -49,3 +49,12 @@ def test_a_sparse_product_that_cvxpy_scrambles():
         assert mmcvx.check(scrambled, hints=False).verdict == "inconclusive"
     C.sum_duplicates()
     assert mmcvx.check(ridge(), np.linalg.solve(D.conj().T @ D + np.eye(2), D.conj().T @ y)).proven
+
+
+def test_a_scalar_that_cvxpy_takes_for_real():
+    g, h = 1e-5 * np.array([[0.5 + 1.2j, 0.8 - 0.3j], [0.6 - 0.1j, 0.2 - 1.1j]])
+    b = cp.Variable(2, nonneg=True)
+    echo = g @ cp.diag(b) @ h
+    with pytest.warns(UserWarning, match="lost its conjugate"):
+        assert not mmcvx.check(cp.Problem(cp.Maximize(cp.real(echo.H * 1j)), [b <= 1]), [0, 1])
+    assert mmcvx.check(cp.Problem(cp.Maximize(cp.real(echo)), [b <= 1]), (g * h).real > 0).proven
