@@ -8,11 +8,9 @@ import numpy as np
 
 from mmcvx.modelling.conic import proofs
 from mmcvx.modelling.conic.sizes import ROUNDED
-from mmcvx.modelling.helpers import overstated
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
-from mmcvx.modelling.overshoot import overshoot
-from mmcvx.modelling.prices import debt
+from mmcvx.modelling.shortfall import shortfall
 from mmcvx.modelling.witness import witness
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
@@ -85,12 +83,8 @@ class CvxpyExamination(Examination):
             return None
         allowed = self.tol * self.scale(value)
         ceiling = max(value + allowed / 4, self.solution.bound + allowed)
-        missed = overshoot(self.measured, self.tol, self.measured.room)
-        if missed := missed or overstated(self.measured, self.tol, ceiling):
+        if missed := shortfall(self.solution, self.measured, self.tol, ceiling):
             self.stranded = missed
-            return None
-        if value + (owed := debt(self.solution, self.measured)) > ceiling:
-            self.stranded = f"its violations are small, but are worth {owed:.2g} of its objective"
             return None
         moved = witness(self.solution, self.measured, self.tol, ceiling)
         if moved is None or self.measured.is_astray:

@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.comparisons import Comparison, comparisons
+from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.constants import dense
 from mmcvx.modelling.evaluation import Constants, Point
 from mmcvx.modelling.feasibility import (
@@ -46,6 +47,10 @@ def overshoot(measured: PlainMeasurement, tol: float, room: Callable[[], Values]
     return ""
 
 
+def _is_lost(constraint: Any, point: Point) -> bool:
+    return comparisons(constraint, point)[0][0].misses_by(MISSED)
+
+
 def _is_a_total_of_misses(constraint: Any) -> bool:
     """As in Σ pos(leak − limit) ≤ 0, where each term must keep to a limit of its own."""
     plain = isinstance(constraint, cp.constraints.Inequality)
@@ -62,6 +67,21 @@ class _Test(Test):
     def breach(self, constraint: Any) -> Breach:
         self._constraint = constraint
         return super().breach(constraint)
+
+    @cached_property
+    def _coarse(self) -> Reach:
+        """An entry is its own size if a steep row needs it, as 1/s ≤ 1e7 needs s."""
+        sizes, values = dict(self.measured.sizes), self.point.values
+        faint = {key: (x != 0) & (np.abs(x) <= NOISE * sizes[key]) for key, x in values.items()}
+        clean = Point({key: x * ~faint[key] for key, x in values.items()})
+        for constraint, _, _ in self.measured.statement.conditions:
+            keys = [v.id for v in constraint.variables() if faint[v.id].any()]
+            steep = (
+                keys and not isinstance(constraint, cp.constraints.PSD) and has_an_edge(constraint)
+            )
+            if steep and _is_lost(constraint, clean) and not _is_lost(constraint, self.point):
+                sizes |= {k: np.where(faint[k], np.abs(values[k]), sizes[k]) for k in keys}
+        return Reach(self.point, sizes, EXACT / 2, helpful=True)
 
     @cached_property
     def _ranges(self) -> Values:
@@ -86,7 +106,7 @@ class _Test(Test):
         def is_far(eased: Comparison, fixed: Comparison) -> Array:
             parts = [np.abs(fixed.left - fixed.right), *eased.reaches(local)]
             limit = reduce(np.minimum, (np.where(part > 0, part, UNLIMITED) for part in parts))
-            return eased.excess > np.maximum(share * limit, EXACT * eased.reach(local))
+            return eased.excess > np.maximum(share * limit, EXACT * eased.reach(views[0].terms))
 
         groups = zip(*(comparisons(constraint, view) for view in views), strict=True)
         return any(np.all(list(map(is_far, *forms)), axis=0).any() for forms in groups)

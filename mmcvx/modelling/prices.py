@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling.comparisons import comparisons
+from mmcvx.modelling.conic.cones import triangle, unpacked
 from mmcvx.modelling.conic.sizes import NOISE
 from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.model import Measurement
@@ -31,11 +32,16 @@ def _misses(measured: Measurement) -> Array:
     model = measured.model
     form, x = model.form, model.columns.vector(measured.values)
     row, misses = np.arange(len(form.b)), form.A @ x - form.b
-    plain = (row < form.zero + form.cones.nonneg) & (form.terms(1.0 * ~model.columns.own) == 0)
+    added = form.terms(1.0 * ~model.columns.own) > 0
+    plain = (row < form.zero + form.cones.nonneg) & ~added
     told = np.abs(misses) > EXACT * (form.terms(x) + np.abs(form.b))
     # Rows of noise alone hide no cancellation, and their multipliers may have any size.
-    told &= form.terms(np.abs(x) > NOISE * model.columns.spread(measured.sizes)) > 0
-    misses *= plain & told & ((row < form.zero) | (misses > 0))
+    live = form.terms(np.abs(x) > NOISE * model.columns.spread(measured.sizes)) > 0
+    slack, terms = -misses[form.zero :], (form.terms(x) + np.abs(form.b)) * (live | (form.b != 0))
+    misses = misses * (plain & told & live & ((row < form.zero) | (misses > 0)))
+    for rows, order in form.cones.blocks():
+        if not added[form.zero :][rows].any():
+            misses[form.zero :][rows] = _below_zero(slack[rows], terms[form.zero :][rows], order)
     for (constraint, _, _), breach in measured.breaches:
         first = model.rows.get(constraint.id)
         if isinstance(constraint, _BY_ONE_HEAD) and first is not None and breach.amount > EXACT:
@@ -44,3 +50,12 @@ def _misses(measured: Measurement) -> Array:
             heads = (cone >= 0) & (cone < excess.size) & ~form.tails & ~plain
             misses[heads] = excess[cone[heads]]
     return misses
+
+
+def _below_zero(slack: Array, terms: Array, order: int) -> Array:
+    """What a matrix lacks to be semidefinite, in the units that make its diagonal's terms one."""
+    i, j, factor = triangle(order)
+    units = np.outer(*[np.sqrt(terms[i == j])] * 2)
+    values, vectors = np.linalg.eigh(np.where(units > 0, unpacked(slack, order) / units, 0))
+    lack = vectors * np.where(values < -EXACT * order, -values, 0) @ vectors.T
+    return (lack * units)[i, j] * factor

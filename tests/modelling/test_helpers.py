@@ -117,3 +117,38 @@ def test_a_helper_in_a_ratio(rng):
         program = cp.Problem(cp.Maximize(p / loss), [row, p <= 1])
         assert not mmcvx.check(program, {x: best * (1 + 5e-7), r: 0, p: 1}, hints=False)
         assert mmcvx.check(program, {x: best, r: 0, p: 1})
+
+
+ALONG, ACROSS = np.full((2, 2), 0.5), np.array([[0.5, -0.5], [-0.5, 0.5]])
+
+
+def spread(weak):
+    return (1 - weak) * ALONG + weak * ACROSS
+
+
+@pytest.mark.parametrize("weak", [1e-4, 1e-5])
+@pytest.mark.parametrize("name", ["schur", "slack"])
+def test_a_helper_in_a_matrix_inequality(name, weak):
+    """The weak mode of Y may have this share of its trace at most."""
+    Y, U, t = (
+        cp.Variable((2, 2), symmetric=True),
+        cp.Variable((2, 2), symmetric=True),
+        cp.Variable(),
+    )
+    rows, short = [cp.trace(Y) <= 1, cp.sum(Y) >= 2 * (1 - weak)], spread(weak - 1e-7)
+    if name == "schur":
+        rows.append(cp.bmat([[Y, np.eye(2)], [np.eye(2), U]]) >> 0)
+        program = cp.Problem(cp.Minimize(cp.trace(U)), rows)
+        right = wrong = {U: np.linalg.inv(spread(weak))}
+    else:
+        program = cp.Problem(cp.Maximize(t), [*rows, U + t * np.eye(2) == Y, U >> 0])
+        right, wrong = ({t: weak, U: M - weak * np.eye(2)} for M in (spread(weak), short))
+    assert not mmcvx.check(program, {Y: short} | wrong, hints=False)
+    assert mmcvx.check(program, {Y: spread(weak)} | right, hints=False)
+
+
+@pytest.mark.parametrize("gap", [1e-5, 1e-7])
+def test_a_slack_below_zero_pays_for_nothing(gap):
+    x, s, t = cp.Variable(2), cp.Variable(nonneg=True), cp.Variable()
+    program = cp.Problem(cp.Minimize(t), [x[0] - x[1] + s == t, x[0] >= 1 + gap, x[1] <= 1])
+    assert not mmcvx.check(program, {x: [1 + gap + 1e-7, 1], t: gap, s: -1e-7}, hints=False)

@@ -176,3 +176,30 @@ def test_a_null_in_a_total_of_misses(rng, total, leak):
     program = cp.Problem(cp.Maximize(cp.real(h.conj() @ w)), [row])
     assert not mmcvx.check(program, h + leak * a, hints=False)
     assert mmcvx.check(program, (1 - 1e-9) * h, hints=False)
+
+
+def test_a_slack_below_zero_hides_no_leak(rng):
+    A, H = (np.outer(v, v.conj()) for v in np.linalg.qr(gaussian(rng, 4, 2)).Q.T)
+    W, s = cp.Variable((4, 4), hermitian=True), cp.Variable(nonneg=True)
+    rows = [W >> 0, cp.trace(W) == 1, cp.real(cp.trace(A @ W)) + s == 1e-9]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(H @ W))), rows)
+    for leak in 0, 5e-8:
+        report = mmcvx.check(program, {W: H + leak * (A - H), s: 1e-9 - leak}, hints=False)
+        assert report.passed == (not leak)
+
+
+@pytest.mark.parametrize("name", ["tr_inv", "log_det"])
+def test_a_singular_matrix_meets_no_steep_limit(name):
+    Y = cp.Variable((2, 2), symmetric=True)
+    row = cp.tr_inv(Y) <= 1e9 if name == "tr_inv" else cp.log_det(Y) >= np.log(1e-11)
+    program = cp.Problem(cp.Maximize(cp.sum(Y)), [cp.trace(Y) <= 1, row])
+    assert not mmcvx.check(program, np.full((2, 2), 0.5), hints=False)
+
+
+@pytest.mark.parametrize("floor", [lambda s: cp.inv_pos(s) <= 1e7, lambda s: cp.log(s) >= -16])
+def test_a_queue_whose_spare_rate_has_a_steep_floor(floor):
+    x, s = cp.Variable(2), cp.Variable()
+    for spare in s <= x[1] - x[0], x[0] + s <= x[1]:
+        program = cp.Problem(cp.Maximize(x[0]), [x[1] <= 1, floor(s), spare])
+        assert not mmcvx.check(program, {x: [1 + 1e-7, 1], s: 1.2e-7}, hints=False)
+        assert mmcvx.check(program, {x: [1 - 1.2e-7, 1], s: 1.2e-7}, hints=False)

@@ -13,9 +13,8 @@ from mmcvx.modelling.convexifiable.levels import beyond, convexified
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import EXACT
-from mmcvx.modelling.helpers import overstated
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
-from mmcvx.modelling.prices import debt
+from mmcvx.modelling.shortfall import shortfall
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
@@ -182,7 +181,7 @@ class _Examination(ConvexifiedExamination):
         if problem.convex.measured(self.x).violation > EXACT and np.isfinite(value):
             level = problem.depth(value + tol * problem.scale(value), self.x)
             measured = level.measured(level.as_answer(problem.named(self.x) | {DEPTH: 0.0}))
-            if overstated(measured, tol, tol) or debt(level.solution, measured) > tol:
+            if shortfall(level.solution, measured, tol, tol):
                 self.stranded = "its violations are small, but its objective depends on them"
                 return None
         return super()._nearby()
