@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from mmcvx.modelling.convexifiable.geometric import Geometric, has_logarithm
+from mmcvx.modelling.convexifiable.geometric import Geometric, has_log1p, has_logarithm
 from mmcvx.modelling.convexifiable.quasiconvex import Quasiconvex
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.routed import routed_if_large
@@ -18,7 +18,8 @@ def for_grading(program: cp.Problem, auxiliary: Iterable[Any] = (), *, conic: bo
     try:
         problem = CvxpyProblem(program, listed)
     except NotConvex:
-        if program.is_dgp() and not (has_logarithm(program) and program.is_dqcp() and not listed):
+        awkward = has_logarithm(program) or has_log1p(program)
+        if program.is_dgp() and not (awkward and program.is_dqcp() and not listed):
             return Geometric(program, listed)
         if program.is_dqcp():
             return Quasiconvex(program, listed)

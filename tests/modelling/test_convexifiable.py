@@ -258,3 +258,20 @@ def test_a_product_that_underflows_refutes_nothing():
     report = check(cp.Problem(cp.Maximize(cp.prod(q) ** (1 / 30)), [q <= 1e-13]), [1e-13] * 30)
     assert report.verdict == "error"
     assert "past the range" in report.message
+
+
+def test_log1p_is_not_taken_into_logarithms():
+    p, q = cp.Variable(pos=True), cp.Variable(pos=True)
+    with pytest.raises(mmcvx.InputError, match="log1p"):
+        check(cp.Problem(cp.Minimize(p * q), [cp.log1p(p / 100) >= 0.1, q >= 1]), {p: 40.7, q: 1})
+    rate = cp.Problem(cp.Maximize(cp.log1p(p / (q + 1))), [p <= 0.6, q >= 1])
+    assert check(rate, {p: 0.6, q: 1}).lower_bound == pytest.approx(np.log(1.3))
+
+
+@pytest.mark.parametrize("gains", [[1e-3, 1e-3], [1e3, 1e-3]])
+def test_a_weak_entry_hides_no_atom_that_is_rewritten_wrongly(monkeypatch, gains):
+    monkeypatch.setattr("mmcvx.modelling.convexifiable.geometric.has_log1p", lambda _: False)
+    p = cp.Variable(2, pos=True)
+    program = cp.Problem(cp.Minimize(cp.prod(p)), [cp.log1p(cp.multiply(gains, p)) >= 0.1])
+    with pytest.raises(mmcvx.InputError, match="entry by entry"):
+        check(program, [1, 1])

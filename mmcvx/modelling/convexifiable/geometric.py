@@ -34,6 +34,11 @@ def has_logarithm(program: cp.Problem) -> bool:
     return any(type(node) is cp.log for node in atoms([program.objective]))
 
 
+def has_log1p(program: cp.Problem) -> bool:
+    """CVXPY's rules admit it, and then apply it to the logarithm of its argument."""
+    return any(isinstance(x, cp.log1p) for x in atoms([program.objective, *program.constraints]))
+
+
 class Geometric(Convexifiable):
     """Every side of a constraint is positive, so their ratio measures it in any units."""
 
@@ -41,6 +46,11 @@ class Geometric(Convexifiable):
 
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
         super().__init__(program)
+        if has_log1p(program):
+            raise InputError(
+                "problem: CVXPY rewrites log1p wrongly in a geometric program; write log1p(s) >= r "
+                "as s >= np.expm1(r)"
+            )
         goal = type(self.program.objective)(split(self.program.objective.expr)[1])
         posed = cp.Problem(goal, self.program.constraints)
         _confirm(convex := internals.in_logarithms(posed))
@@ -163,20 +173,32 @@ class _Examination(ConvexifiedExamination):
 
 
 def _confirm(convex: internals.InLogarithms) -> None:
-    """Hold each atom in logarithms to its value at a random point, since CVXPY's can differ."""
-    rng = np.random.default_rng(0)
-    point = Point({v.id: rng.uniform(-2, -1, v.shape) for v in convex.program.variables()})
+    """Hold each atom in logarithms to its value at random points, since CVXPY's can differ."""
+    rng, variables = np.random.default_rng(0), convex.program.variables()
+    points = [
+        Point({v.id: side * rng.uniform(1, 2, v.shape) for v in variables}) for side in (-1, 1)
+    ]
     for atom, arguments, logarithm in convex.steps:
         with np.errstate(all="ignore"):
-            *given, found = (np.exp(dense(point(each))) for each in (*arguments, logarithm))
-            if not all(((each > TINY) & (each < np.inf)).all() for each in (*given, found)):
-                continue  # the point is outside a domain
-            expected = evaluate(atom, given).ravel()
-        if found.size != expected.size or not np.allclose(found.ravel(), expected, AGREEMENT, 0):
-            raise InputError(
-                f"problem: CVXPY rewrites {brief(atom)} wrongly in a geometric program, in which "
-                "no entry may be zero; write it entry by entry, as with cp.multiply"
-            )
+            if not all(_agrees(atom, arguments, logarithm, point) for point in points):
+                raise InputError(
+                    f"problem: CVXPY rewrites {brief(atom)} wrongly in a geometric program, in "
+                    "which no entry may be zero; write it entry by entry, as with cp.multiply"
+                )
+
+
+def _agrees(atom: Any, arguments: list[Any], logarithm: Any, point: Point) -> bool:
+    """In every entry whose arguments are inside their domains, and that either form can hold."""
+    *given, found = (np.exp(dense(point(each))) for each in (*arguments, logarithm))
+    expected = evaluate(atom, [np.where(_in_range(x), x, np.nan) for x in given]).ravel()
+    if found.size != expected.size:
+        return False
+    told = ~np.isnan(expected) & (_in_range(expected) | _in_range(found.ravel()))
+    return np.allclose(found.ravel()[told], expected[told], AGREEMENT, 0)
+
+
+def _in_range(value: Any) -> Any:
+    return (value > 1e-290) & (value < 1e290)
 
 
 def _is_positive(value: Any) -> bool:
