@@ -119,7 +119,7 @@ class PlainMeasurement:
         objective, offset, conditions = self.statement
         constraints = [condition.constraint for condition in conditions]
         with np.errstate(all="ignore"):
-            silent = in_silence(objective, constraints, dict(self.point.origin.values))
+            silent = in_silence(objective, constraints, self.values)
         return {0.0, offset, offset if silent is None else silent}
 
     def size_of(self, value: float) -> float:

@@ -14,10 +14,12 @@ from mmcvx.modelling.evaluation import Finite, Point
 from mmcvx.modelling.variables import Values
 
 
-def in_silence(objective: Any, constraints: list[Any], origin: Values) -> float | None:
+def in_silence(objective: Any, constraints: list[Any], values: Values) -> float | None:
     """None if no logarithm hides a constant. A variable under one, as in t ≤ log(noise + gp), takes
-    the value of that side, and the others are zero.
+    the value of that side. A bandwidth keeps its value, and the others are zero.
     """
+    kept = {key for root in (objective, *constraints) for key in _bandwidths(root)}
+    origin = {key: x * (key in kept) for key, x in values.items()}
     point, levels = Finite(origin), dict[int, Any]()
     priced = {v.id for v in objective.variables()}
     for row in (c for c in constraints if isinstance(c, cp.constraints.Inequality)):
@@ -26,8 +28,16 @@ def in_silence(objective: Any, constraints: list[Any], origin: Values) -> float 
             _lower(levels.setdefault(below[0].id, np.full(below[0].shape, np.inf)), row, point)
     if not (levels or _hides(objective, point)):
         return None
-    values = {key: np.where(np.isfinite(level), level, 0) for key, level in levels.items()}
-    return float(np.real(Finite(origin | values)(objective)).item())
+    origin |= {key: np.where(np.isfinite(level), level, 0) for key, level in levels.items()}
+    return float(np.real(Finite(origin)(objective)).item())
+
+
+def _bandwidths(root: Any) -> Iterator[int]:
+    """The b of each rate b·log(noise + gp/b), which is −rel_entr(b, noise·b + gp)."""
+    for node in _logarithms(root):
+        if isinstance(node, cp.rel_entr):
+            shares, heard = ({v.id for v in side.variables()} for side in node.args)
+            yield from shares if shares < heard else ()
 
 
 def _hides(node: Any, origin: Point) -> bool:

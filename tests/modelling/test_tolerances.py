@@ -228,3 +228,11 @@ def test_a_logarithm_behind_a_variable_widens_no_tolerance(spelling, snr):
         answer = {p: share * best, t: reached.min() if spelling == "least" else reached}
         report = check(cp.Maximize(cp.sum(t)), [*rows, cp.sum(p) <= 1], answer)
         assert report.passed == (share == 1) or (snr < 1 and report.verdict == "inconclusive")
+
+
+def test_the_noise_in_a_share_of_bandwidth_widens_no_tolerance():
+    b, p, noise = cp.Variable(2, nonneg=True), cp.Variable(2, nonneg=True), 1e-13
+    rate = -cp.sum(cp.rel_entr(b, noise * b + noise * 1e-2 * cp.multiply([1, 0.5], p)))
+    rows = [cp.sum(b) == 1, cp.sum(p) <= 1]
+    assert not check(cp.Maximize(rate), rows, {b: [1, 0], p: [0.999, 0]})
+    assert check(cp.Maximize(rate), rows, {b: [1, 0], p: [1, 0]})
