@@ -149,4 +149,5 @@ _OWN: dict[type, Callable[[Any, list[Array]], Any]] = {
     internals.HuberPerspective: _huber_perspective,
     cp.quad_over_lin: _quad_over_lin,
     internals.Pnorm: p_norm,
+    internals.QuadForm: lambda _, values: np.vdot(values[0], values[1] @ values[0]),
 }

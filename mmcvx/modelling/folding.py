@@ -3,6 +3,7 @@
 CVXPY's own `.value` can have another shape than its expression, and misreads sparse constants.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -11,11 +12,18 @@ import numpy as np
 import scipy.sparse as sparse
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.constants import dense, in_double, ordered
+from mmcvx.modelling.constants import DUST, dense, in_double, ordered
 from mmcvx.modelling.evaluation import evaluate, p_norm
 from mmcvx.modelling.symmetry import without_rounding
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.errors import InputError
+
+#: CVXPY's own take anything within 1e-4 of a step for that step.
+_STEPS: dict[type, Callable[[Any], Any]] = {
+    cp.ceil: lambda x: np.ceil(x - DUST * np.abs(x)),
+    cp.floor: lambda x: np.floor(x + DUST * np.abs(x)),
+    cp.length: lambda x: len(np.trim_zeros(np.ravel(x), "b")),
+}
 
 
 def value_of(node: Any) -> Any:
@@ -35,8 +43,13 @@ def applied(atom: Any, values: list[Any]) -> Any:
             if flat and (value := internals.numeric(atom, values)).shape == atom.shape:
                 return ordered(value) if atom.ndim == 2 else dense(value)
     values = list(map(dense, values))
-    if not atom.size or isinstance(atom, internals.AffAtom | cp.tr_inv):
-        return evaluate(atom, values)  # CVXPY's `tr_inv` drops an imaginary part
+    # CVXPY drops an imaginary part or a conjugate in these, at least for data near 1e-5.
+    squares = cp.tr_inv | cp.quad_over_lin | internals.MatrixFrac | internals.QuadForm
+    is_complex = isinstance(atom, squares) and any(map(np.iscomplexobj, values))
+    if not atom.size or is_complex or isinstance(atom, internals.AffAtom | cp.tr_inv):
+        return evaluate(atom, values)
+    if type(atom) in _STEPS:
+        return np.asarray(_STEPS[type(atom)](values[0]), float)
     try:
         exact = internals.rebuilt(atom, atom.args)
         numeric = p_norm if isinstance(atom, internals.Pnorm) else internals.numeric

@@ -368,7 +368,9 @@ def _form(data: dict[str, Any], offset: float) -> Form:
     if not len(c):
         raise InputError("problem: expected a variable with an entry that is free, got none")
     A, P = sparse.csr_array(data["A"]), sparse.csr_array(data.get("P", (len(c), len(c))))
-    if P.count_nonzero() > np.count_nonzero(P.diagonal()) or (P.diagonal() < 0).any():
+    if (P.diagonal() < 0).any():
+        raise InputError("problem: expected a positive denominator in quad_over_lin")
+    if P.count_nonzero() > np.count_nonzero(P.diagonal()):
         raise RuntimeError("CVXPY left a quadratic form that is not a sum of squares")
     inequalities = slice(dims.zero, dims.zero + dims.nonneg)
     if np.isinf(b[inequalities]).any():  # an infinite limit always holds, or never

@@ -23,13 +23,13 @@ def misreading(program: cp.Problem) -> str:
                 f"CVXPY may have scrambled the complex sparse matrix {brief(leaf)}, whose entries "
                 "are in no order; call its sum_duplicates() before you use it"
             )
-    if any(leaf.is_imag() and abs(leaf.value.real).max() for leaf in complex_data):
+    if any(leaf.size and abs(np.real(leaf.value)).max() < 1e-4 for leaf in complex_data):
         roots = program.objective, *program.constraints
         for node in (node for root in roots for node in _taken_for_real(root)):
             if _has_a_phase(node):
                 return (
-                    "CVXPY takes data whose real parts are below 1e-5 for imaginary, so .H may "
-                    f"have lost its conjugate in {brief(node)}; wrap that data in "
+                    f"CVXPY takes {brief(node)} for real because its data is small, so its .H "
+                    "would have lost its conjugate; wrap that data in "
                     "mmcvx.problems.blocks.constant"
                 )
     return ""
@@ -38,10 +38,16 @@ def misreading(program: cp.Problem) -> str:
 def _taken_for_real(node: Any, only_real_part: bool = False) -> Iterator[Any]:
     """Those that may stand for their `.H`: a transposed matrix, or any vector or scalar."""
     real = isinstance(node, internals.AffAtom) and not node.is_complex()
-    if real and not only_real_part and (node.ndim < 2 or isinstance(node, internals.transpose)):
+    turned = real and (node.ndim < 2 or isinstance(node, internals.transpose))
+    if turned and not only_real_part and _is_made_of_complex(node):
         yield node
     for part in node.args:
         yield from _taken_for_real(part, isinstance(node, cp.real) or (real and only_real_part))
+
+
+def _is_made_of_complex(node: Any) -> bool:
+    linear = isinstance(node, internals.AffAtom) and not isinstance(node, cp.real | cp.imag)
+    return node.is_complex() or (linear and any(map(_is_made_of_complex, node.args)))
 
 
 def _has_a_phase(node: Any) -> bool:

@@ -118,3 +118,9 @@ def test_a_norm_of_high_order_in_any_units(gain, order):
     program = cp.Problem(cp.Maximize(cp.sum(p)), [p <= 1, cp.pnorm(gain * p, order) <= limit])
     assert mmcvx.check(program, [1, 1], hints=False).verdict == "infeasible"
     assert mmcvx.check(program, np.full(2, 0.1 / 2 ** (1 / order)), hints=False)
+
+
+def test_a_step_of_a_constant_forgives_only_rounding():
+    assert value_of(cp.ceil(cp.Constant([3.00004, 0.1 * 3 * 10]))).tolist() == [4, 3]
+    assert value_of(cp.floor(cp.Constant(2.99996))) == 2
+    assert value_of(cp.length(cp.Constant([1, 1e-6, 0]))) == 2

@@ -58,3 +58,23 @@ def test_a_scalar_that_cvxpy_takes_for_real():
     with pytest.warns(UserWarning, match="lost its conjugate"):
         assert not mmcvx.check(cp.Problem(cp.Maximize(cp.real(echo.H * 1j)), [b <= 1]), [0, 1])
     assert mmcvx.check(cp.Problem(cp.Maximize(cp.real(echo)), [b <= 1]), (g * h).real > 0).proven
+
+
+def test_a_tiny_trace_that_cvxpy_takes_for_real():
+    t, M = cp.Variable(), 1e-9 * np.array([[1 + 2j, 3 - 1j], [0.5j, 2 - 1j]])
+
+    def turned(data):
+        return cp.Problem(cp.Minimize(cp.imag(cp.trace(t * data).H)), [cp.abs(t) <= 1])
+
+    with pytest.warns(UserWarning, match="lost its conjugate"):
+        assert not mmcvx.check(turned(M), -1, hints=False)
+    assert mmcvx.check(turned(blocks.constant(M)), 1).proven
+
+
+@pytest.mark.parametrize(
+    "energy", [cp.sum_squares, lambda E: cp.matrix_frac(E, cp.Constant(np.eye(2)))]
+)
+def test_the_energy_of_a_constant_that_cvxpy_takes_for_real(energy):
+    t, q = cp.Variable(), cp.Parameter(3, value=[1, 2, 3])
+    program = cp.Problem(cp.Minimize(t), [t >= energy(G @ cp.diag(q) @ G.conj().T)])
+    assert mmcvx.check(program, np.linalg.norm(G * q.value @ G.conj().T) ** 2, hints=False).proven
