@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmcvx.modelling.conic import proofs
-from mmcvx.modelling.conic.sizes import ROUNDED
+from mmcvx.modelling.conic.implied import implied
+from mmcvx.modelling.conic.sizes import LIMITLESS, ROUNDED
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.shortfall import shortfall
@@ -160,6 +161,9 @@ class CvxpyExamination(Examination):
         model, values, sizes = self.problem.model, self.measured.values, self.measured.sizes
         radii = {key: BOX * np.maximum(sizes[key], np.abs(x).max()) for key, x in values.items()}
         radius, allowed = model.columns.spread(radii), self.tol * self.scale(optimum)
+        # A small answer must not shrink its own test below what the problem's limits allow.
+        reach = np.abs(implied(model.form, through_cones=True).values).max(axis=0)
+        radius = np.where(reach < LIMITLESS * radius, np.maximum(radius, reach), radius)
         columns, bound = np.flatnonzero(radius), -np.inf
         for candidate in self.solution.ranked[:3] if len(columns) else ():
             found = proofs.boxed_bound(

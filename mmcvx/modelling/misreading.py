@@ -41,7 +41,7 @@ def _taken_for_real(node: Any, only_real_part: bool = False) -> Iterator[Any]:
     turned = real and (node.ndim < 2 or isinstance(node, internals.transpose))
     if turned and not only_real_part and _is_made_of_complex(node):
         yield node
-    for part in node.args:
+    for part in () if isinstance(node, cp.Problem) else node.args:  # as in `partial_optimize`
         yield from _taken_for_real(part, isinstance(node, cp.real) or (real and only_real_part))
 
 

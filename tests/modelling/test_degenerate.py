@@ -64,3 +64,21 @@ def test_a_hyperbolic_cone_in_watts_drowns_no_demand(gain, spelling):
     assert not none
     assert not half
     assert right.verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("weakest", [1e-9, 1e-11, 1e-12])
+@pytest.mark.parametrize("name", ["ball", "entries", "ridge"])
+def test_a_slack_limit_hides_no_weak_direction(rng, name, weakest):
+    """Leaving out the weakest direction costs a third or more of the optimum."""
+    U, V = (np.linalg.qr(gaussian(rng, *shape)).Q for shape in ((12, 5), (4, 4)))
+    values, w = np.array([1, 0.5, 0.3, weakest]), cp.Variable(4, complex=True)
+    misfit = 1e-5 * U[:, :4] * values @ V.conj().T @ w - 1e-5 * U.sum(axis=1)
+    cost, rows = {
+        "ball": (cp.norm(misfit), [cp.norm(w) <= 2 / weakest]),
+        "entries": (cp.norm(misfit), [cp.abs(w) <= 2 / weakest]),
+        "ridge": (cp.sum_squares(misfit) + (1e-5 * weakest) ** 2 * cp.sum_squares(w), []),
+    }[name]
+    report = mmcvx.check(
+        cp.Problem(cp.Minimize(cost), rows), V[:, :3] @ (1 / values[:3]), hints=False
+    )
+    assert report.verdict == "suboptimal" or (weakest < 1e-9 and report.verdict == "inconclusive")

@@ -70,16 +70,21 @@ def drowned(form: Form, y: Array) -> float:
     return RESIDUAL * float(np.abs(form.b) @ np.where(prices < np.inf, prices, 0))
 
 
-def sharpened_bound(form: Form, proposal: Proposal) -> float:
-    """The bound with no multiplier on the slack cones, which can be exact at an optimum of 0."""
-    _, x, s, y, scaling, _ = proposal
+def idle_rows(form: Form, proposal: Proposal) -> Array:
+    """Those of the slack cones, and the equalities without a multiplier."""
+    _, _, s, y, scaling, _ = proposal
     cones, rows = form.cones, scaling.rows[form.zero :]
     sizes = np.abs(s[form.zero :]) * rows, np.abs(y[form.zero :]) * scaling.weight / rows
     slack, price = (np.bincount(cones.cone, size * cones.heads) for size in sizes)
-    idle = np.concatenate([np.zeros(form.zero, bool), (price < 1e-2 * slack)[cones.cone]])
-    idle[: form.zero] = np.abs(y * scaling.weight / scaling.rows)[: form.zero] < NEGLIGIBLE
-    x = np.where(np.abs(x) < NEGLIGIBLE * scaling.units, 0, x)
-    return lower_bound(form, proposal._replace(x=x, y=np.where(idle, 0, y)))
+    unpriced = np.abs(y * scaling.weight / scaling.rows)[: form.zero] < NEGLIGIBLE
+    return np.concatenate([unpriced, (price < 1e-2 * slack)[cones.cone]])
+
+
+def sharpened_bound(form: Form, proposal: Proposal) -> float:
+    """The bound with no multiplier on the idle rows, which can be exact at an optimum of 0."""
+    x = np.where(np.abs(proposal.x) < NEGLIGIBLE * proposal.scaling.units, 0, proposal.x)
+    y = np.where(idle_rows(form, proposal), 0, proposal.y)
+    return lower_bound(form, proposal._replace(x=x, y=y))
 
 
 def boxed_bound(

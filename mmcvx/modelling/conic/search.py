@@ -9,12 +9,13 @@ import scipy.sparse as sparse
 from scipy.linalg import qr, solve_triangular
 
 from mmcvx.modelling.conic.form import Form
+from mmcvx.modelling.conic.proofs import idle_rows
 from mmcvx.modelling.conic.proposals import Proposal, Request, propose
 from mmcvx.modelling.conic.recentring import recentred
 from mmcvx.modelling.conic.scaling import Scaling, as_posed, fitted, is_usual
 from mmcvx.problems.forms.conic import CLARABEL_LARGEST_CONE
 from mmcvx.problems.limits import limit
-from mmcvx.problems.linalg import EPS
+from mmcvx.problems.linalg import EPS, Array
 
 TIGHT, TIGHTEST = 1e-10, 1e-13
 LOOSE = 1e-8  # a point that stops early lies deeper inside the cones, and is easier to correct
@@ -51,6 +52,9 @@ def proposals(form: Form) -> Iterator[Proposal]:
             solved += [found] * (found.claim == "solved")
             yield found
     yield from _orthogonal(form, scalings[0], clarabel(TIGHT))
+    for found in solved[:2]:  # a slack limit on the variables hides that their columns are alike
+        if (idle := idle_rows(form, found)).any():
+            yield from _orthogonal(form, found.scaling, clarabel(TIGHT), ~idle)
     for found in solved[:1] + solved[1:][-1:]:
         yield from recentred(form, found, seconds)
     if (
@@ -80,12 +84,18 @@ def _refined(
         scaling = fitted(form, found.x, scaling)
 
 
-def _orthogonal(form: Form, scaling: Scaling, request: Request) -> Iterator[Proposal]:
-    """With nearly dependent columns made orthogonal: their optimum may be too far for a solver."""
+def _orthogonal(
+    form: Form, scaling: Scaling, request: Request, rows: Array | None = None
+) -> Iterator[Proposal]:
+    """With nearly dependent columns made orthogonal: their optimum may be too far for a solver.
+
+    They are compared in the marked `rows`, or else in all.
+    """
     straight = np.flatnonzero(form.p == 0)
     if not 0 < len(form.b) * len(straight) ** 2 <= ORTHOGONAL_WORK:
         return
     A = scaling.applied(form)[0].A[:, straight].toarray()
+    A = A if rows is None else A * rows[:, None]
     R, order = qr(A, mode="r", pivoting=True)
     pivots = np.abs(R.diagonal())
     rank = int(np.count_nonzero(pivots > 16 * EPS * pivots[0]))
@@ -96,6 +106,7 @@ def _orthogonal(form: Form, scaling: Scaling, request: Request) -> Iterator[Prop
     change[np.ix_(chosen, chosen)] = scaling.units[chosen, None] * inverse
     p, A = form.p * scaling.units**2, sparse.csr_array(form.A @ change)
     changed = replace(form, p=p, c=form.c @ change, A=A)
-    found = propose(changed, scaling._replace(units=np.ones(len(p))), request)
+    refitted = scaling._replace(units=np.ones(len(p))) if rows is None else fitted(changed)
+    found = propose(changed, refitted, request)
     if found and found.claim == "solved":
         yield found._replace(x=change @ found.x, scaling=scaling)
