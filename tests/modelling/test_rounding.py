@@ -153,3 +153,7 @@ def test_an_objective_that_underflows_is_not_zero():
     errors = cp.Minimize(cp.sum(cp.exp(cp.multiply([-1e4, -2e4], p))))
     report = mmcvx.check(cp.Problem(errors, [cp.sum(p) <= 1]), [0.1, 0.1], hints=False)
     assert report.verdict == "inconclusive"
+
+
+def test_a_gain_below_the_best_points_error_refutes_nothing():
+    assert not PLANTED["tally"](978742)["right answers refuted"]

@@ -159,7 +159,11 @@ class _Grading:
         floor = known.lower_bound
         if self.own.x is not None and (self.problem.local or not np.isfinite(floor)):
             floor = self.own.objective
-        if (bought := (floor - self.value) / self.scale) > tol and not self.violation:
+        # Beside an optimum of zero, a gain may be less than even the best point's error.
+        unresolved = floor - self.value < known.objective - floor < np.inf
+        if (bought := (floor - self.value) / self.scale) > tol and (
+            unresolved or not self.violation
+        ):
             return conclude(Verdict.INCONCLUSIVE, f"rounding may gain its objective {bought:.1e}")
         if bought > tol:
             return broken(f"breaking {self._breach()}, improves the objective by {bought:.1e}")
