@@ -88,24 +88,21 @@ def _is_declared(matrix: Any) -> bool:
     return all(x.is_zero() or (isinstance(x, cp.Variable) and x.is_hermitian()) for x in terms)
 
 
-def _probes(variables: list[cp.Variable], apart: bool, mirrored: bool = False) -> Iterator[Point]:
-    """The origin, and far random points for all the variables or for each `apart`."""
+def _probes(variables: list[cp.Variable], mirrored: bool = False) -> Iterator[Point]:
+    """The origin, and far random points for each variable alone, so that none hides another."""
     rng, origin = np.random.default_rng(0), {v.id: np.zeros(v.shape) for v in variables}
-    for _ in range(1 + apart):  # one entry in many is small at one point by chance
-        values = {}
-        for v in variables:
-            value = of_its_kind(v, FAR * (1 + rng.random(v.shape) + 1j * rng.random(v.shape)))
-            values[v.id] = hermitian_part(value) if mirrored and is_loose(v) else value
-        for moved in [{key: value} for key, value in values.items()] if apart else [values]:
-            yield Point(origin | moved)
+    for v in variables * 2:  # one entry in many is small at one point by chance
+        value = of_its_kind(v, FAR * (1 + rng.random(v.shape) + 1j * rng.random(v.shape)))
+        yield Point(origin | {v.id: hermitian_part(value) if mirrored and is_loose(v) else value})
     yield Point(origin)
 
 
-def _entries(variables: list[cp.Variable]) -> Iterator[Point]:
+def _entries(variables: list[cp.Variable], mirrored: bool = False) -> Iterator[Point]:
     """Each entry alone, or a strong one would hide the phase of a faint one."""
     origin = {v.id: np.zeros(v.shape) for v in variables}
     for v in variables:
-        for k in range(v.size if 1 < v.size <= SINGLY and not v.is_hermitian() else 0):
+        whole = v.is_hermitian() or (mirrored and is_loose(v))
+        for k in range(v.size if 1 < v.size <= SINGLY and not whole else 0):
             unit = np.eye(1, v.size, k).reshape(v.shape)
             yield Point(origin | {v.id: of_its_kind(v, FAR * (1 + 2j) * unit)})
 
@@ -119,8 +116,8 @@ def _diagonals(variables: list[cp.Variable]) -> Iterator[Point]:
 
 def _skew(matrix: Any, enough: float, mirrored: bool = False) -> float:
     """The largest skew part of an entry as a share of its size, or one that is above `enough`."""
-    largest, variables, apart = 0.0, matrix.variables(), enough < SKEW
-    for points in _probes(variables, apart, mirrored), _entries(variables):
+    largest, variables = 0.0, matrix.variables()
+    for points in _probes(variables, mirrored), _entries(variables, mirrored):
         for point in points:
             M = dense(point(matrix))
             roots = np.sqrt(np.abs(np.einsum("...ii->...i", M)))
@@ -129,7 +126,7 @@ def _skew(matrix: Any, enough: float, mirrored: bool = False) -> float:
             largest = max(largest, (np.abs(M - M.conj().mT) / sizes).max(initial=0))
             if largest > enough:
                 return largest
-        if not (apart and largest):
+        if not largest:
             break
     return largest
 
@@ -161,7 +158,7 @@ def _vanishing(left: Any, right: Any, share: float = LEFT) -> Array:
     """The real and the imaginary parts in which the sides differ, but only by rounding."""
     difference = left - right
     small, seen = np.ones((2, *difference.shape), bool), np.zeros((2, *difference.shape), bool)
-    for points in _probes(variables := difference.variables(), apart=True), _entries(variables):
+    for points in _probes(variables := difference.variables()), _entries(variables):
         for point in points:
             faint, differing = _parts(left, right, point, share)
             small, seen = small & faint, seen | differing

@@ -133,3 +133,16 @@ def test_the_phase_of_a_faint_diagonal_entry_proves_nothing():
     level = cp.imag(cp.trace(np.diag([1, 1e-13 * (1 + 1j)]) @ Z)) == 0
     program = cp.Problem(cp.Maximize(cp.real(Z[1, 1])), [Z >> 0, level, cp.trace(Z) == 5])
     assert not mmcvx.check(program, np.diag([0, 5]), hints=False).proven
+
+
+@pytest.mark.parametrize("gain", [1, 1e-6, 1e-10])
+@pytest.mark.parametrize("joined", [False, True])
+def test_a_strong_variable_hides_no_skew_part_of_a_weak_one(joined, gain):
+    """CVXPY holds the matrix to be symmetric, which the answer's is far from."""
+    G, v = np.array([[1, 0.9], [0.1, 1]]), cp.Variable(3, nonneg=True)
+    p, q = (v[:2], v[2]) if joined else (cp.Variable(2, nonneg=True), cp.Variable(nonneg=True))
+    rows = [cp.lambda_min(gain * cp.diag(p) @ G - q * np.eye(2)) >= 0, cp.sum(p) <= 1]
+    best = np.array([0.413795, 0.586205, 0.26788082727 * gain])
+    answer = best if joined else {p: best[:2], q: best[2]}
+    with pytest.warns(UserWarning, match="not Hermitian"):
+        assert not mmcvx.check(cp.Problem(cp.Maximize(q), rows), answer, hints=False)
