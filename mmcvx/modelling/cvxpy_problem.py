@@ -11,7 +11,7 @@ import numpy as np
 from mmcvx.modelling import moving
 from mmcvx.modelling.examination import CvxpyExamination
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE, PlainMeasurement
-from mmcvx.modelling.misreading import misreading
+from mmcvx.modelling.misreading import APPROXIMATE, misreading
 from mmcvx.modelling.model import Measurement, Model
 from mmcvx.modelling.routing import Router
 from mmcvx.modelling.slips import reading, slips
@@ -43,7 +43,7 @@ class CvxpyProblem(Problem):
         self._remarks = tuple(self.model.snapshot.remarks)
         self.sign, self.slips = self.model.snapshot.sign, slips(program)
         self._altered = self.model.snapshot.altered or reading(self.slips)
-        self._misread = misreading(program)
+        self._misread = APPROXIMATE if self.model.snapshot.is_approximate else misreading(program)
         listed = [auxiliary] if isinstance(auxiliary, str | cp.Expression) else auxiliary
         self.auxiliary = set(map(self.model.variables.name, listed))
         if unknown := self.auxiliary - set(self.parts):

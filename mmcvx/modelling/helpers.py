@@ -10,7 +10,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling import internals
 from mmcvx.modelling.comparisons import comparisons
 from mmcvx.modelling.constants import dense
 from mmcvx.modelling.evaluation import Point
@@ -20,6 +19,7 @@ from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.moving import best_rest
 from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.reach import Reach
+from mmcvx.modelling.rows import defined, plain
 from mmcvx.modelling.variables import Values, of_its_kind
 from mmcvx.problems.linalg import Array
 
@@ -34,7 +34,7 @@ def suspects(measured: PlainMeasurement, tol: float, sizes: Values) -> Iterator[
     seen = set[int]()
     for (constraint, _, _), breach in measured.breaches:
         shared = breach.amount > EXACT and len(constraint.variables()) > 1
-        for helper in _plain(constraint) if shared else ():
+        for helper in plain(constraint) if shared else ():
             if helper.id not in seen:
                 rows = _rows(measured, constraint, breach.amount)
                 if any(_is_off(measured, helper, tol * sizes[helper.id], *row) for row in rows):
@@ -84,41 +84,18 @@ def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
 
 def _substituted(measured: Measurement) -> tuple[Values, list[str]]:
     """The values with each variable that an equality defines set by it, and those names."""
-    defined: dict[int, tuple[Any, int, Any]] = {}
+    known: dict[int, tuple[Any, int, Any]] = {}
     for constraint, _, _ in measured.statement.conditions:
-        if isinstance(constraint, cp.constraints.Equality) and (found := _defined(constraint)):
-            defined.setdefault(found[0].id, (*found, constraint))
+        if isinstance(constraint, cp.constraints.Equality) and (found := defined(constraint)):
+            known.setdefault(found[0].id, (*found, constraint))
     broken = {id(c.constraint) for c, breach in measured.breaches if breach.amount > EXACT}
-    names = [v.name() for v, _, constraint in defined.values() if id(constraint) in broken]
+    names = [v.name() for v, _, constraint in known.values() if id(constraint) in broken]
     values = dict(measured.values)
-    for key, (variable, sign, constraint) in [*defined.items()] * PASSES * bool(names):
+    for key, (variable, sign, constraint) in [*known.items()] * PASSES * bool(names):
         rest = Point(values | {key: 0 * values[key]})
         left, right = (dense(rest(side)) for side in constraint.args)
         values[key] = of_its_kind(variable, np.broadcast_to(sign * (right - left), variable.shape))
     return values, names
-
-
-def _defined(equality: Any) -> tuple[Any, int] | None:
-    """The variable that is a side, or else the only one that is a term; and its sign."""
-    sides = list(zip(equality.args, (1, -1), strict=True))
-    terms = [term for side in sides for term in _terms(*side)]
-    alone = [
-        (term, sign)
-        for term, sign in terms
-        if isinstance(term, cp.Variable)
-        and term.shape == equality.shape
-        and sum(term.id == v.id for other, _ in terms for v in other.variables()) == 1
-    ]
-    whole = [pair for pair in alone if any(pair[0] is side for side in equality.args)]
-    return (whole or alone)[0] if whole or len(alone) == 1 else None
-
-
-def _terms(node: Any, sign: int) -> Iterator[tuple[Any, int]]:
-    if isinstance(node, internals.AddExpression | internals.NegExpression):
-        for part in node.args:
-            yield from _terms(part, -sign if isinstance(node, internals.NegExpression) else sign)
-    else:
-        yield node, sign
 
 
 def _when_solved_for(measured: Measurement, tol: float, ceiling: float) -> str:
@@ -136,13 +113,3 @@ def _when_solved_for(measured: Measurement, tol: float, ceiling: float) -> str:
                 f"{model.snapshot.sign * value:.9g}"
             )
     return ""
-
-
-def _plain(node: Any) -> Iterator[Any]:
-    """The variables whose entries stand by themselves, in no function, matrix product or total."""
-    mixes = type(node) in (internals.MulExpression, internals.Sum, internals.Trace)
-    if isinstance(node, cp.Variable):
-        yield node
-    elif isinstance(node, cp.Constraint | internals.AffAtom) and not mixes:
-        for part in node.args:
-            yield from _plain(part)

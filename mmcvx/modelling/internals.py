@@ -194,7 +194,7 @@ class InLogarithms(NamedTuple):
 
 def in_logarithms(program: cp.Problem) -> InLogarithms:
     reduction = _Logarithms()
-    with _compiling():
+    with compiling():
         convex = reduction.apply(program)[0]
     variables = {old.id: new for old, new in reduction.canon_methods._variables.items()}
     return InLogarithms(convex, variables, reduction.steps)
@@ -204,7 +204,8 @@ _FAILURES = ValueError, TypeError, IndexError, AssertionError, AttributeError, N
 
 
 @contextmanager
-def _compiling() -> Iterator[None]:
+def compiling() -> Iterator[None]:
+    """Without CVXPY's warnings, and with its failures as errors of ours."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -317,7 +318,7 @@ def stuffings(program: cp.Problem) -> Iterator[Stuffed]:
     """
     if not program.constraints:  # the chain for SCS needs one
         program = cp.Problem(program.objective, [cp.Constant(0.0) <= 1])
-    with _compiling():
+    with compiling():
         chain = program._construct_chain("SCS")
         at = next(k for k, step in enumerate(chain.reductions) if hasattr(step, "canon_backend"))
         _mended_cones(*(step for step in chain.reductions if isinstance(step, Dcp2Cone)))
@@ -325,7 +326,7 @@ def stuffings(program: cp.Problem) -> Iterator[Stuffed]:
 
     def stuffed(backend: str) -> Stuffed:
         chain.reductions[at].canon_backend = backend
-        with _compiling():
+        with compiling():
             data, later = _applied(chain.reductions[at:], conic)
         first, last = later[0][1], later[-1][1]
         numbers = {last[chain.solver.VAR_ID]: np.arange(1.0, len(data["c"]) + 1)}

@@ -9,6 +9,9 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
+from mmcvx.modelling.constants import dense, safe_constant
+from mmcvx.modelling.folding import value_of
+from mmcvx.problems.linalg import Array, hermitian_part
 
 
 def mended(node: Any, arguments: list[Any]) -> Any:
@@ -44,7 +47,23 @@ def mended(node: Any, arguments: list[Any]) -> Any:
     return copy
 
 
-def spelled_out(cone: Any) -> Any:
+def spelled_out(node: Any) -> Any:
+    """The same in other atoms, each with a domain of its own; or None if it needs no others."""
+    if isinstance(node, cp.quantum_rel_entr) and not node.args[1].variables():
+        return _relative_entropy(node.args[0], dense(value_of(node.args[1])))
+    return _rotated(node) if isinstance(node, internals.RotatedCone) else None
+
+
+def _relative_entropy(X: Any, Y: Array) -> Any:
+    """tr X(log X − log Y), which CVXPY only approximates."""
+    values, vectors = np.linalg.eigh(Y)
+    if values[0] <= 1e-8 * values[-1]:  # its logarithm would have too few digits
+        return None
+    logarithm = safe_constant(hermitian_part(vectors * np.log(values) @ vectors.conj().T))
+    return -cp.von_neumann_entr(X) - cp.real(cp.sum(cp.multiply(logarithm, X.T)))
+
+
+def _rotated(cone: Any) -> Any:
     """‖x‖² ≤ 2tu as a norm and a mean. CVXPY's rows t ± u would lose the smaller of the two."""
     t, u, X = cone.args
     columns = _by_column(X, cone.axis if t.size > 1 else None)

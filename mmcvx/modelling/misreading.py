@@ -12,10 +12,23 @@ from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.folding import folded
 from mmcvx.modelling.variables import of_its_kind
 from mmcvx.modelling.wording import brief
+from mmcvx.problems.linalg import Array
+
+APPROXIMATE = (
+    "CVXPY only approximates quantum_rel_entr, so nothing can be proved unless its second "
+    "argument is a constant, positive definite matrix"
+)
 
 
 def misreading(program: cp.Problem) -> str:
     """The cause and its remedy in words, or nothing."""
+    for leaf in program.parameters():
+        value = leaf.value
+        if not leaf.is_complex() and np.iscomplexobj(value) and _is_turned(dense(value)):
+            return (
+                f"the parameter {leaf.name()} holds a complex value but is declared real, so its "
+                ".H would have lost its conjugate; declare it complex=True or hermitian=True"
+            )
     complex_data = [leaf for leaf in program.constants() if np.iscomplexobj(leaf.value)]
     for leaf in complex_data:
         if ordered(leaf.value) is not leaf.value:
@@ -53,5 +66,8 @@ def _is_made_of_complex(node: Any) -> bool:
 def _has_a_phase(node: Any) -> bool:
     rng = np.random.default_rng(0)
     draws = ((v, rng.random(v.shape) + 1j * rng.random(v.shape)) for v in node.variables())
-    value = dense(Point({v.id: of_its_kind(v, draw) for v, draw in draws})(folded(node)))
+    return _is_turned(dense(Point({v.id: of_its_kind(v, x) for v, x in draws})(folded(node))))
+
+
+def _is_turned(value: Array) -> bool:
     return bool((np.abs(value.imag) > 1e-12 * np.abs(value).max(initial=0)).any())

@@ -26,11 +26,13 @@ from mmcvx.modelling.feasibility import (
 )
 from mmcvx.modelling.measurement import PlainMeasurement
 from mmcvx.modelling.reach import Eased, Faintest, LeastTerm, Local, Reach
+from mmcvx.modelling.rows import plain
 from mmcvx.modelling.signs import lesser_sides
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array, hermitian_part
 
 MISSED = 0.1  # of a limit: the most that a tolerance below this allows
+FAINT = 10  # times smaller than the terms of a row: a part that is a limit on the rest
 UNLIMITED = 1e60
 
 
@@ -121,17 +123,30 @@ class _Test(Test):
         kind = LeastTerm if comparison.equal else Reach
         sides = [
             hidden,
-            self._slack(comparison),
+            self._slack(comparison, self.point.origin),
+            self._slack_of_helpers(comparison),
             *comparison.reaches(kind(self.point, self._ranges, EXACT, False)),
         ]
         return reduce(np.minimum, (np.where(s > rounding, s, np.inf) for s in sides), least)
 
-    def _slack(self, comparison: Comparison) -> Array:
-        """What a row has to spare at the origin, or halfway there if that is more. It is all the
+    def _slack_of_helpers(self, comparison: Comparison) -> Array:
+        """The same with the plain variables held, where the others have the far larger terms. The
+        constants of noise + leak ≤ c(1 + t − t₀) are no limit, since t cancels most of them.
+        """
+        held, fine = {v.id for v in plain(self._constraint)}, self._fine
+        if not 0 < len(held) < len(self._constraint.variables()):
+            return np.zeros(())
+        start = Point({key: x * (key in held) for key, x in fine.point.values.items()})
+        own = Reach(start, {key: np.abs(x) for key, x in start.values.items()}, EXACT, False)
+        faint = FAINT * comparison.reach(own) < comparison.reach(fine)
+        return np.where(faint, self._slack(comparison, start), 0)
+
+    def _slack(self, comparison: Comparison, start: Point) -> Array:
+        """What a row has to spare at the start, or halfway there if that is more. It is all the
         limit that ‖(aᴴw, σ)‖ ≤ r has, however large σ and r are.
         """
-        half = Point({key: x / 2 for key, x in self.point.values.items()})
-        found = [comparisons(self._constraint, at) for at in (self.point.origin, half)]
+        half = Point({key: (x + start.values[key]) / 2 for key, x in self.point.values.items()})
+        found = [comparisons(self._constraint, at) for at in (start, half)]
         if comparison.equal or len(found[0]) > 1:
             return np.zeros(())
         origin, halfway = ((one.right - one.left).real for ((one,),) in found)
@@ -149,7 +164,17 @@ class _Test(Test):
         rows = np.maximum(*(self._weights(term / diagonal_of(units)) for term in terms))
         rows = np.where(np.abs(diagonal_of(constant)) > EXACT, 1, rows)
         forms = turned.conj().mT @ scaled @ turned, rows[..., None] * scaled * rows[..., None, :]
-        return super()._depth(expression, np.array(forms), units)
+        depth = super()._depth(expression, np.array(forms), units)
+        return max(depth, self._unmet(scaled, constant))
+
+    def _unmet(self, scaled: Array, constant: Array) -> float:
+        """Along each of its eigenvectors a matrix is one row, whose constant may be a demand. That
+        is how a singular Y shows under [Y I; I U] ⪰ 0, however large U is.
+        """
+        values, vectors = np.linalg.eigh(scaled)
+        demands = -np.einsum("...ij,...ij->...j", vectors.conj(), constant @ vectors).real
+        misses = -values - EXACT * scaled.shape[-1]
+        return float(np.where(demands > DEEPEST, misses * self._weights(demands) ** 2, 0).max())
 
     def _weights(self, shares: Array) -> Array:
         """For each side of a matrix, where these shares of its terms are left of them."""

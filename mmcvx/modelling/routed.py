@@ -12,6 +12,7 @@ from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.exactness import Exactness
 from mmcvx.modelling.helpers import suspects
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement
+from mmcvx.modelling.nearness import is_near
 from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reading
@@ -131,13 +132,8 @@ class _Examination(Examination):
             self.stranded = f"{helper.name()} differs from what the other variables make it"
             return None
         for values in self._nearby() if answer.violation <= self.tol else ():
-            moves = (
-                np.abs(values[k] - x) - self.tol * answer.sizes[k] for k, x in answer.values.items()
-            )
-            if (
-                all((move <= 0).all() for move in moves)
-                and Exactness(self.problem.at(values), self.tol).holds
-            ):
+            near = is_near(answer, values, self.tol)
+            if near and Exactness(self.problem.at(values), self.tol).holds:
                 return self.problem.model.variables.answer(values)
         return None
 

@@ -5,43 +5,65 @@ count from that constant.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.evaluation import Finite, Point
+from mmcvx.modelling import internals, rows
+from mmcvx.modelling.constants import dense
+from mmcvx.modelling.evaluation import Constants, Finite, Point
 from mmcvx.modelling.variables import Values
+from mmcvx.problems.linalg import Array
+
+LINKS = 3  # the longest chain of variables from a logarithm to the objective
 
 
 def in_silence(objective: Any, constraints: list[Any], values: Values) -> float | None:
-    """None if no logarithm hides a constant. A variable under one, as in t ≤ log(noise + gp), takes
-    the value of that side. A bandwidth keeps its value, and the others are zero.
+    """None if no logarithm hides a constant. A variable in one, as v in v ≤ noise + gp, or under
+    one, as t in t ≤ log v, takes the value of that side. A bandwidth keeps its value, and the
+    others are zero.
     """
-    kept = {key for root in (objective, *constraints) for key in _bandwidths(root)}
-    origin = {key: x * (key in kept) for key, x in values.items()}
-    point, levels = Finite(origin), dict[int, Any]()
-    priced = {v.id for v in objective.variables()}
-    for row in (c for c in constraints if isinstance(c, cp.constraints.Inequality)):
-        below = row.args[0].variables()
-        if len(below) == 1 and below[0].id in priced and _hides(row.args[1], point):
-            _lower(levels.setdefault(below[0].id, np.full(below[0].shape, np.inf)), row, point)
-    if not (levels or _hides(objective, point)):
+    roots = objective, *constraints
+    if not any(cp.exp in root.atoms() or any(True for _ in _logarithms(root)) for root in roots):
         return None
-    origin |= {key: np.where(np.isfinite(level), level, 0) for key, level in levels.items()}
-    return float(np.real(Finite(origin)(objective)).item())
+    written = list(_rows(constraints))
+    logarithms = [node for root in (objective, *written) for node in _logarithms(root)]
+    kept = {key for node in logarithms for key in _bandwidths(node)}
+    origin = {key: x * (key in kept) for key, x in values.items()}
+    heard = {v.id for node in logarithms for v in node.variables()}
+    bare = {v.id for node in logarithms if _is_bare(node) for v in node.variables()}
+    origin |= _levels([row for row in written if len(row.keys) > 1], bare, origin)
+    levels: Values = {}
+    for _ in range(LINKS):
+        point = Finite(origin | levels)
+        linked = [row for row in written if row.keys & set(levels) or _hides(row, point)]
+        levels |= _levels(linked, set(values) - heard - set(levels), origin | levels)
+    if not (levels or _hides(objective, Finite(origin))):
+        return None
+    return float(np.real(Finite(origin | levels)(objective)).item())
 
 
-def _bandwidths(root: Any) -> Iterator[int]:
-    """The b of each rate b·log(noise + gp/b), which is −rel_entr(b, noise·b + gp)."""
-    for node in _logarithms(root):
-        if isinstance(node, cp.rel_entr):
-            shares, heard = ({v.id for v in side.variables()} for side in node.args)
-            yield from shares if shares < heard else ()
+class _Row(NamedTuple):
+    """The sum of the `args` is at most zero, or is zero. `keys` are the ids of its variables."""
+
+    args: list[Any]
+    keys: set[int]
 
 
-def _hides(node: Any, origin: Point) -> bool:
-    return any(np.any(origin(each)) for each in _logarithms(node))
+def _rows(constraints: list[Any]) -> Iterator[_Row]:
+    """exp(t) ≤ v counts as t ≤ log v."""
+    kinds = cp.constraints
+    for row in constraints:
+        if isinstance(row, kinds.Inequality | kinds.Equality | kinds.NonNeg | kinds.PSD):
+            every = list(rows.terms(row.expr, -1 if isinstance(row, kinds.NonNeg) else 1))
+            raised = [term for term, _ in every if isinstance(term, cp.exp)]
+            others = [sign * term for term, sign in every if not isinstance(term, cp.exp)]
+            if len(raised) != 1 or all(term.is_constant() for term in others):
+                others = [sign * term for term, sign in every]
+            else:
+                others = [raised[0].args[0], -cp.log(-sum(others))]
+            yield _Row(others, {v.id for v in row.variables()})
 
 
 def _logarithms(node: Any) -> Iterator[Any]:
@@ -51,13 +73,54 @@ def _logarithms(node: Any) -> Iterator[Any]:
         yield from _logarithms(part)
 
 
-def _lower(levels: Any, row: Any, origin: Point) -> None:
-    """Bring down the level of each entry of which the row's left side is a multiple."""
-    (variable,), numbers = row.args[0].variables(), np.arange(1.0, levels.size + 1)
-    slope, numbered = (
-        np.real(Point({variable.id: x.reshape(levels.shape)})(row.args[0]) - origin(row.args[0]))
-        for x in (np.ones(levels.size), numbers)
+def _bandwidths(node: Any) -> set[int]:
+    """The b of a rate b·log(noise + gp/b), which is −rel_entr(b, noise·b + gp)."""
+    if not isinstance(node, cp.rel_entr):
+        return set()
+    shares, heard = ({v.id for v in side.variables()} for side in node.args)
+    return shares if shares < heard else set()
+
+
+def _is_bare(node: Any) -> bool:
+    """Whether a logarithm's argument is a variable, or some of its entries."""
+    inner = node.args[-1]
+    if isinstance(inner, internals.REARRANGEMENTS):
+        return _is_bare(inner)
+    return isinstance(inner, cp.Variable)
+
+
+def _hides(node: Any, origin: Point) -> bool:
+    return any(np.any(origin(each)) for each in _logarithms(node))
+
+
+def _levels(written: list[_Row], keys: set[int], origin: Values) -> Values:
+    """The value at which each of these variables meets its first row, with the rest at `origin`."""
+    found: Values = {}
+    for row in written:
+        for variable in {v.id: v for term in row.args for v in rows.plain(term)}.values():
+            if variable.id in keys:
+                level = found.setdefault(variable.id, np.full(variable.shape, np.nan, complex))
+                _meet(level, variable.id, row, origin)
+    met = {key: np.nan_to_num(x) for key, x in found.items() if not np.isnan(x).all()}
+    return {key: x if np.iscomplexobj(origin[key]) else x.real for key, x in met.items()}
+
+
+def _meet(level: Array, key: int, row: _Row, origin: Values) -> None:
+    """Set each entry of which the row has a multiple, unless another row is met before."""
+    numbers = np.arange(level.size).reshape(level.shape)
+    own = [term for term in row.args if any(v.id == key for v in term.variables())]
+    zero, ones, labelled = (
+        sum(np.real(dense(Constants(origin | {key: x})(term))) for term in own)
+        for x in (np.zeros(level.shape), np.ones(level.shape), np.log(2 + numbers))
     )
-    places, rooms = np.broadcast_arrays(numbered / slope, -np.real(origin(row.expr)) / slope)
-    single = np.isin(np.round(places, 6), numbers)
-    np.minimum.at(levels.reshape(-1), np.rint(places[single]).astype(int) - 1, rooms[single])
+    rest = sum(dense(Finite(origin)(term)) for term in row.args)
+    rest, slope, labelled = np.broadcast_arrays(rest, ones - zero, labelled - zero)
+    # A row that mixes entries gives no whole number. A matrix may be mixed with its mirror.
+    places = np.round(np.exp(labelled / slope) - 2, 5)
+    if level.ndim == 2 and places.shape == level.shape and places[0, 0] == 0:
+        places = np.where(np.isin(places, numbers), places, numbers)
+    single = np.isin(places, numbers)
+    found = zip(places[single].astype(int), (-rest / slope)[single], slope[single], strict=True)
+    for place, room, sign in found:
+        if not sign * (room - level.flat[place]).real > 0:
+            level.flat[place] = room

@@ -23,7 +23,7 @@ class Slip(NamedTuple):
 def slips(program: cp.Problem) -> list[Slip]:
     found = [*_of_inequalities(program), *_of_equalities(program), *_of_real_matrices(program)]
     with np.errstate(all="ignore"):
-        found += [slip for atom in _curved(program) for slip in _of_atom(atom)]
+        found += [slip for atom in _curved(program) for slip in _of_atom(atom, program)]
     return list(dict.fromkeys(found))
 
 
@@ -78,18 +78,34 @@ def _curved(node: Any) -> Iterator[Any]:
         yield from _curved(node.f)
 
 
-def _of_atom(atom: Any) -> Iterator[Slip]:
-    if isinstance(atom, internals.Power) and (p := atom.p.value) > 0 == p % 2:
-        if atom.variables() and internals.own_domain(atom) and not atom.args[0].is_nonneg():
+def _is_held_above_zero(node: Any, program: cp.Problem) -> bool:
+    """Whether its sign follows from the constraints that put a variable above something."""
+    rows = cp.constraints.Inequality | cp.constraints.Equality
+    pairs = [c.args for c in program.constraints if isinstance(c, rows)]
+    pairs += [c.args[::-1] for c in program.constraints if isinstance(c, cp.constraints.Equality)]
+    signed = {
+        id(high): cp.Variable(high.shape, nonneg=True)
+        for low, high in pairs
+        if isinstance(high, cp.Variable) and low.is_nonneg()
+    }
+    return bool(node.is_nonneg() or node.tree_copy(signed).is_nonneg())
+
+
+def _of_atom(atom: Any, program: cp.Problem) -> Iterator[Slip]:
+    # A whole power has a value below zero. The power −1 is how CVXPY writes `inv_pos`.
+    if isinstance(atom, internals.Power) and (p := atom.p.value) % 1 == 0 and p != -1:
+        cut = atom.variables() and internals.own_domain(atom)
+        if cut and not _is_held_above_zero(atom.args[0], program):
             yield Slip(
                 f"CVXPY defines {brief(atom)} only where its argument is not negative; "
-                "use cp.abs inside",
+                "use cp.abs inside, or declare its variables nonneg=True",
                 f"with no negative argument in {brief(atom)}",
             )
-    elif any(is_skew(folded(M), mirrored=True) for M in internals.hermitian_arguments(atom)):
+    elif any(is_skew(folded(M)) for M in internals.hermitian_arguments(atom)):
         part = isinstance(atom, cp.log_det)
         yield Slip(
             f"the matrix in {brief(atom)} is not Hermitian, so CVXPY "
-            + ("takes its Hermitian part" if part else "holds it to be"),
+            + ("takes its Hermitian part" if part else "holds it to be")
+            + "; a square variable needs symmetric=True or hermitian=True",
             f"with {'the Hermitian part' if part else 'a Hermitian matrix'} in {brief(atom)}",
         )

@@ -52,6 +52,8 @@ class Snapshot:
         self.remarks: list[str] = []
         #: The words that finish "for the problem", if there is such a remark.
         self.altered = ""
+        #: Whether the conic form only approximates the problem, so that it can prove nothing.
+        self.is_approximate = False
         #: For each `quad_form`: its vector, the sizes of its matrix, and its sum of squares.
         self.forms: list[tuple[Any, Any, Any]] = []
         self._copies: dict[int, Any] = {}
@@ -109,9 +111,10 @@ class Snapshot:
             )
         if self._is_fixed(node):
             return safe_constant(value_of(node))
-        if isinstance(node, internals.RotatedCone):
-            self._spelled.append(spelled_out(node))
-            return self._copy(self._spelled[-1])
+        if (spelled := spelled_out(node)) is not None:
+            self._spelled.append(spelled)
+            return self._copy(spelled)
+        self.is_approximate |= isinstance(node, cp.quantum_rel_entr)
         if isinstance(node, internals.QuadForm) and self._is_fixed(node.args[1]):
             return self._squares(node)
         if isinstance(node, internals.Perspective):

@@ -41,6 +41,10 @@ class Solution:
         self.model, self.candidates = model, list[Candidate]()
         self.bound = 0.0 if model.snapshot.objective.is_nonneg() else -np.inf
         self._proposals = proposals(model.form)
+        if model.snapshot.is_approximate:  # no bound or ray would hold for the problem itself
+            if first := next((each for each in self._proposals if each.claim == "solved"), None):
+                self._add(first)
+            self._proposals = iter(())
         self._ray = False
         self.pursue(lambda: self._within(NEARLY_CLOSED if len(self.candidates) > 1 else CLOSED))
         if self._ray and not self._has_a_feasible_point:

@@ -72,9 +72,8 @@ def is_loose(variable: cp.Variable) -> bool:
     return square and not variable.is_hermitian()
 
 
-def is_skew(matrix: Any, mirrored: bool = False) -> bool:
-    """Whether it is not Hermitian. With `mirrored`, not even if every square variable is."""
-    return not _is_declared(matrix) and _skew(matrix, SKEW, mirrored) > SKEW
+def is_skew(matrix: Any) -> bool:
+    return not _is_declared(matrix) and _skew(matrix, SKEW) > SKEW
 
 
 def is_nearly_real(left: Any, right: Any) -> bool:
@@ -88,21 +87,20 @@ def _is_declared(matrix: Any) -> bool:
     return all(x.is_zero() or (isinstance(x, cp.Variable) and x.is_hermitian()) for x in terms)
 
 
-def _probes(variables: list[cp.Variable], mirrored: bool = False) -> Iterator[Point]:
+def _probes(variables: list[cp.Variable]) -> Iterator[Point]:
     """The origin, and far random points for each variable alone, so that none hides another."""
     rng, origin = np.random.default_rng(0), {v.id: np.zeros(v.shape) for v in variables}
     for v in variables * 2:  # one entry in many is small at one point by chance
         value = of_its_kind(v, FAR * (1 + rng.random(v.shape) + 1j * rng.random(v.shape)))
-        yield Point(origin | {v.id: hermitian_part(value) if mirrored and is_loose(v) else value})
+        yield Point(origin | {v.id: value})
     yield Point(origin)
 
 
-def _entries(variables: list[cp.Variable], mirrored: bool = False) -> Iterator[Point]:
+def _entries(variables: list[cp.Variable]) -> Iterator[Point]:
     """Each entry alone, or a strong one would hide the phase of a faint one."""
     origin = {v.id: np.zeros(v.shape) for v in variables}
     for v in variables:
-        whole = v.is_hermitian() or (mirrored and is_loose(v))
-        for k in range(v.size if 1 < v.size <= SINGLY and not whole else 0):
+        for k in range(v.size if 1 < v.size <= SINGLY and not v.is_hermitian() else 0):
             unit = np.eye(1, v.size, k).reshape(v.shape)
             yield Point(origin | {v.id: of_its_kind(v, FAR * (1 + 2j) * unit)})
 
@@ -114,10 +112,10 @@ def _diagonals(variables: list[cp.Variable]) -> Iterator[Point]:
             yield from (Point(origin | {v.id: np.diag(FAR * unit)}) for unit in np.eye(v.shape[0]))
 
 
-def _skew(matrix: Any, enough: float, mirrored: bool = False) -> float:
+def _skew(matrix: Any, enough: float) -> float:
     """The largest skew part of an entry as a share of its size, or one that is above `enough`."""
     largest, variables = 0.0, matrix.variables()
-    for points in _probes(variables, mirrored), _entries(variables, mirrored):
+    for points in _probes(variables), _entries(variables):
         for point in points:
             M = dense(point(matrix))
             roots = np.sqrt(np.abs(np.einsum("...ii->...i", M)))

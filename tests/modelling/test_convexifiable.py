@@ -275,3 +275,9 @@ def test_a_weak_entry_hides_no_atom_that_is_rewritten_wrongly(monkeypatch, gains
     program = cp.Problem(cp.Minimize(cp.prod(p)), [cp.log1p(cp.multiply(gains, p)) >= 0.1])
     with pytest.raises(mmcvx.InputError, match="entry by entry"):
         check(program, [1, 1])
+
+
+def test_a_root_of_a_variable_that_can_only_be_zero():
+    x = cp.Variable(nonpos=True)
+    report = mmcvx.check(cp.Problem(cp.Minimize(x), [cp.sqrt(x) <= 1]), 0.0, hints=False)
+    assert report.verdict in ("optimal", "inconclusive")

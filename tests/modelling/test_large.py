@@ -62,3 +62,22 @@ def test_a_diagonal_over_many_decades_is_not_refuted(rng):
     program = cp.Problem(cp.Maximize(gain), [V >> 0, cp.diag(V) == powers])
     assert verdict(program, np.outer(powers * u, powers * u.conj())) != "infeasible"
     assert verdict(program, np.diag(powers)) != "optimal"
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0])
+def test_a_strong_entry_excuses_no_negative_one_in_a_fit(rng, unit):
+    Q = np.linalg.qr(gaussian(rng, 40, 21))[0]
+    x, fitted = cp.Variable(20), np.r_[1e5, -0.01, 1 + rng.random(18)] * unit
+    program = cp.Problem(
+        cp.Minimize(cp.sum_squares(Q[:, 1:] @ x - Q @ np.r_[20 * unit, fitted])), [x >= 0]
+    )
+    assert verdict(program, fitted) != "optimal"
+    assert verdict(program, fitted.clip(-1e-8 * unit)) == "optimal"
+
+
+def test_a_strong_power_excuses_no_negative_one_in_a_demand():
+    X = cp.Variable((4, 4), hermitian=True)
+    demands = [cp.real(X[0, 0]) >= 1, cp.real(X[1, 1] + X[2, 2]) >= 1e-7]
+    program = cp.Problem(cp.Minimize(cp.real(cp.trace(X))), [X >> 0, *demands])
+    assert verdict(program, np.diag([1, 5e-7, -4e-7, 0])) != "optimal"
+    assert verdict(program, np.diag([1, 1e-7, 0, -1e-12])) == "optimal"

@@ -7,6 +7,7 @@ from scipy.sparse import csc_array
 
 import mmcvx
 from mmcvx.problems import blocks
+from mmcvx.problems.linalg import gaussian
 
 G = 1e-6 * np.array([[9, 9, 9], [12j, -12j, 0]])
 
@@ -78,3 +79,45 @@ def test_the_energy_of_a_constant_that_cvxpy_takes_for_real(energy):
     t, q = cp.Variable(), cp.Parameter(3, value=[1, 2, 3])
     program = cp.Problem(cp.Minimize(t), [t >= energy(G @ cp.diag(q) @ G.conj().T)])
     assert mmcvx.check(program, np.linalg.norm(G * q.value @ G.conj().T) ** 2, hints=False).proven
+
+
+@pytest.mark.parametrize("p", [3, 6, -2])
+def test_a_whole_power_that_cvxpy_cuts_off_at_zero(p):
+    x, best = cp.Variable(), 0.0 if p > 0 else 1.0
+    with pytest.warns(UserWarning, match="not negative"):
+        report = mmcvx.check(
+            cp.Problem(cp.Minimize(x**p + 1 + (p > 0) * x), [cp.abs(x) <= 1]), best
+        )
+    assert not report.proven
+    assert mmcvx.check(
+        cp.Problem(cp.Minimize(x**p + 1 + (p > 0) * x), [x >= 0, x <= 1]), best
+    ).proven
+
+
+@pytest.mark.parametrize("cost", [lambda Z: -cp.log_det(np.eye(2) + Z), cp.lambda_max])
+def test_a_spectral_function_of_a_plain_square_variable(cost):
+    Z = cp.Variable((2, 2), name="Z")
+    program = cp.Problem(cp.Minimize(cost(Z)), [cp.diag(Z) == 1])
+    with pytest.warns(UserWarning, match="needs symmetric=True"):
+        report = mmcvx.check(program, np.eye(2), hints=False)
+    assert (report.passed, report.proven) == (True, False)
+
+
+def test_a_real_parameter_that_holds_a_faint_covariance(rng):
+    h, X = 1e-6 * gaussian(rng, 3), cp.Variable((3, 3), hermitian=True)
+    R = cp.Parameter((3, 3), value=np.outer(h, h.conj()))
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(R.H @ X))), [X >> 0, cp.trace(X) == 1])
+    with pytest.warns(UserWarning, match="declare it complex"):
+        assert not mmcvx.check(program, R.value.conj() / np.trace(R.value), hints=False)
+
+
+def test_a_relative_entropy_is_exact_or_undecided(rng):
+    """Of all states with trace 2, twice the other state is nearest, at 2 log 2."""
+    F, X = gaussian(rng, 2, 3), cp.Variable((2, 2), hermitian=True)
+    S, rows = cp.hermitian_wrap(F @ F.conj().T / np.linalg.norm(F) ** 2), [cp.trace(X) == 2]
+    exact = cp.Problem(cp.Minimize(cp.quantum_rel_entr(X, S)), rows)
+    assert mmcvx.check(exact, 2 * S.value).lower_bound == pytest.approx(2 * np.log(2))
+    assert mmcvx.check(exact, 2 * S.value.conj(), hints=False).verdict == "suboptimal"
+    with pytest.warns(UserWarning, match="only approximates"):
+        report = mmcvx.check(cp.Problem(cp.Minimize(cp.quantum_rel_entr(S, X)), rows), 2 * S.value)
+    assert report.verdict == "inconclusive"

@@ -103,6 +103,7 @@ STEEP = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:CVXPY defines power")
 @pytest.mark.parametrize(("gain", "tol"), [(1e7, 1e-6), (1e4, 1e-3)])
 @pytest.mark.parametrize("name", STEEP)
 def test_a_steep_row_drops_no_near_user(rng, name, gain, tol):
@@ -203,3 +204,25 @@ def test_a_queue_whose_spare_rate_has_a_steep_floor(floor):
         program = cp.Problem(cp.Maximize(x[0]), [x[1] <= 1, floor(s), spare])
         assert not mmcvx.check(program, {x: [1 + 1e-7, 1], s: 1.2e-7}, hints=False)
         assert mmcvx.check(program, {x: [1 - 1.2e-7, 1], s: 1.2e-7}, hints=False)
+
+
+@pytest.mark.parametrize("limit", [1e7, 1e9])
+def test_a_singular_matrix_has_no_inverse_under_a_schur_block(rng, limit):
+    A, H = (np.outer(v, v.conj()) for v in np.linalg.qr(gaussian(rng, 2, 2)).Q.T)
+    Y, U = (cp.Variable((2, 2), hermitian=True) for _ in range(2))
+    rows = [cp.bmat([[Y, np.eye(2)], [np.eye(2), U]]) >> 0, cp.trace(Y) <= 1, cp.trace(U) <= limit]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(H @ Y))), rows)
+    claimed = 2 * H + 0.9 * limit * A
+    assert not mmcvx.check(program, {Y: H, U: claimed}, hints=False)
+    assert mmcvx.check(program, {Y: H + 2 / limit * (A - H), U: claimed}, hints=False)
+
+
+@pytest.mark.parametrize("limit", [1e-10, 1e-12])
+def test_a_leak_under_the_tangent_of_an_exponential(rng, limit):
+    (cost, w, y, leaking), t, t0 = beam(rng), cp.Variable(), np.log(2 * limit**2)
+    rows = [cp.sum_squares(y) + limit**2 <= np.exp(t0) * (1 + t - t0), t <= t0]
+    for share in 0.999, 1.1:
+        report = mmcvx.check(
+            cp.Problem(cost, rows), {w: leaking(share * limit), t: t0}, hints=False
+        )
+        assert report.passed == (share < 1)

@@ -1,10 +1,13 @@
 """No pole, offset or faint term widens a tolerance. Each right value is a closed form."""
 
+import operator
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import mmcvx
+from mmcvx.problems.linalg import gaussian
 
 
 def check(objective, constraints, answer):
@@ -213,7 +216,7 @@ def test_a_term_without_a_value_at_zero_does_not_let_the_noise_count():
 
 
 @pytest.mark.parametrize("snr", [1, 1e-4])
-@pytest.mark.parametrize("spelling", ["each", "entries", "least"])
+@pytest.mark.parametrize("spelling", ["each", "entries", "least", "moved", "negated"])
 def test_a_logarithm_behind_a_variable_widens_no_tolerance(spelling, snr):
     p, t, noise = cp.Variable(2, nonneg=True), cp.Variable(() if spelling == "least" else 2), 4e-14
     gains, best = noise * snr * np.array([1, 0.2]), np.array([1.0, 0])
@@ -221,6 +224,8 @@ def test_a_logarithm_behind_a_variable_widens_no_tolerance(spelling, snr):
     rows = [np.log(2) * t <= rates]
     if spelling == "entries":
         rows = [rates[k] >= t[k] * np.log(2) for k in range(2)]
+    if spelling in ("moved", "negated"):
+        rows = [rates - np.log(2) * t >= 0 if spelling == "moved" else -rates <= -np.log(2) * t]
     if spelling == "least":
         best = np.array([1, 5]) / 6
     for share in 1, 1 - 1e-5:
@@ -236,3 +241,32 @@ def test_the_noise_in_a_share_of_bandwidth_widens_no_tolerance():
     rows = [cp.sum(b) == 1, cp.sum(p) <= 1]
     assert not check(cp.Maximize(rate), rows, {b: [1, 0], p: [0.999, 0]})
     assert check(cp.Maximize(rate), rows, {b: [1, 0], p: [1, 0]})
+
+
+@pytest.mark.parametrize("spelling", ["exp", "equal", "below", "entries"])
+def test_the_noise_behind_another_variable_widens_no_tolerance(spelling):
+    p, v, noise = cp.Variable(2, nonneg=True), cp.Variable(2), 4e-14
+    gains = noise * np.array([0.1, 0.02])
+    heard, rate = noise + cp.multiply(gains, p), cp.sum(v if spelling == "exp" else cp.log(v))
+    rows = {"exp": [cp.exp(v) <= heard], "equal": [heard == v], "below": [v <= heard]}.get(spelling)
+    if spelling == "entries":
+        rate, rows = cp.log(v[0]) + cp.log(v[1]), [v[k] <= heard[k] for k in range(2)]
+    for share in 1, 1 - 1e-4:
+        reached = noise + gains * [share, 0]
+        answer = {p: [share, 0], v: np.log(reached) if spelling == "exp" else reached}
+        assert check(cp.Maximize(rate), [*rows, cp.sum(p) <= 1], answer).passed == (share == 1)
+
+
+@pytest.mark.parametrize("relation", [operator.eq, operator.lshift])
+def test_the_noise_in_a_covariance_that_is_a_variable(rng, relation):
+    """Two equal modes share the power, and the capacity is the end of a chain of variables."""
+    H, noise = np.linalg.qr(gaussian(rng, 3, 2)).Q.conj().T, 1e-13
+    Q, Z = (cp.Variable((n, n), hermitian=True) for n in (3, 2))
+    t, s = cp.Variable(), cp.Variable()
+    rows = [relation(Z, noise * (np.eye(2) + H @ Q @ H.conj().T / 10)), Q >> 0, cp.trace(Q) <= 1]
+    for share in 1, 1 - 1e-4:
+        level = noise * (1 + share / 20)
+        answer = {Q: share * H.conj().T @ H / 2, Z: level * np.eye(2)}
+        answer |= {t: 2 * np.log(level), s: 2 * np.log2(level)}
+        report = check(cp.Maximize(s), [*rows, t <= cp.log_det(Z), s * np.log(2) <= t], answer)
+        assert report.passed == (share == 1)

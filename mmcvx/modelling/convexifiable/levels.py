@@ -98,6 +98,7 @@ def _undone(node: Any, k: int, level: Any) -> Any:
             return level * others[0] if k == 0 else sign * np.abs(others[0] / level)
         if isinstance(node, internals.Power):
             p = float(node.p.value)
+            sign = 1 if internals.own_domain(node) else sign  # a root has no negative argument
             return level if p == 1 else sign * level ** (1 / p)
     if isinstance(node, cp.abs):
         return sign * level

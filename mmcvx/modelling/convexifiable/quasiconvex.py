@@ -186,6 +186,14 @@ class _Examination(ConvexifiedExamination):
                 return None
         return super()._nearby()
 
+    def is_beaten_by(self, best: Answer) -> bool:
+        """Not if that point owes its lead to noise that breaks a constraint, as x = −1e-26 may."""
+        problem, theirs = self.problem, self.problem.convex.measured(best)
+        values = {k: x * (np.abs(x) > FEASIBLE * theirs.sizes[k]) for k, x in theirs.values.items()}
+        cleaned = problem.objective(problem.convex.model.variables.answer(values))
+        halfway = (problem.objective(self.x) + problem.objective(best)) / 2
+        return not (theirs.violation and halfway < cleaned < np.inf)
+
 
 def _require_definite(node: Any) -> None:
     """CVXPY takes any tiny matrix for semidefinite, and its signs and level sets rest on that."""

@@ -1,12 +1,12 @@
 """Any other problem, by Clarabel and SCS with a corrected dual point."""
 
 import time
-import warnings
 from functools import cache
 
 import cvxpy as cp
 import numpy as np
 
+from mmcvx.modelling import internals
 from mmcvx.modelling.convexifiable.base import Convexifiable
 from mmcvx.modelling.kinds import for_grading
 from mmcvx.modelling.measurement import USUAL_TOLERANCE
@@ -75,12 +75,12 @@ def _gap(solution: Solution, tol: float) -> float:
 
 def _unchecked(program: cp.Problem) -> tuple[Values, float]:
     """CVXPY's own answer, for a problem with a part that mmcvx cannot evaluate."""
-    with preserved(program), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with preserved(program), internals.compiling():
         copy = cp.Problem(program.objective, program.constraints)
         objective = copy.solve()
-        if not np.isfinite(objective):
-            raise NoOptimumError(
-                f"the problem is {copy.status}, as CVXPY says; mmcvx cannot check that"
-            )
-        return {v.id: np.asarray(v.value) for v in program.variables()}, float(objective)
+        values = {v.id: np.asarray(v.value) for v in program.variables()}
+    if not np.isfinite(objective):
+        raise NoOptimumError(
+            f"the problem is {copy.status}, as CVXPY says; mmcvx cannot check that"
+        )
+    return values, float(objective)
