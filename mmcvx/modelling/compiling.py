@@ -102,6 +102,8 @@ def _confirmed(point: Point, cones: list[list[Any]], values: Array, terms: Array
     """
     if len(expected := _rows(point, cones)) != len(values):
         return None
+    if (np.isnan(values) & np.isfinite(expected)).any():
+        return None
     if not ((errors := np.abs(expected - values)) > AGREEMENT * terms).any():
         return terms
     # The expressions may have large terms that cancel.

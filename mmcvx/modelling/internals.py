@@ -4,6 +4,7 @@
 """
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -200,7 +201,7 @@ def in_logarithms(program: cp.Problem) -> InLogarithms:
     return InLogarithms(convex, variables, reduction.steps)
 
 
-_FAILURES = ValueError, TypeError, IndexError, AssertionError, AttributeError, NotImplementedError
+_FAILURES = ValueError, TypeError, LookupError, AssertionError, AttributeError, NotImplementedError
 
 
 @contextmanager
@@ -360,6 +361,9 @@ def _inverted(values: dict[int, Array], steps: list[Any], variables: Iterable[An
         variable.project = lambda value, **_: value
     solution = Solution("optimal", 0.0, values, {}, {})
     for reduction, inverse in steps:
+        # A variable's real part is in no column if only imaginary parts are used.
+        if isinstance(reduction, cp.reductions.Complex2Real):
+            solution.primal_vars = defaultdict(float, solution.primal_vars)
         solution = reduction.invert(solution, inverse)
     return solution.primal_vars
 

@@ -36,8 +36,10 @@ def misreading(program: cp.Problem) -> str:
                 f"CVXPY may have scrambled the complex sparse matrix {brief(leaf)}, whose entries "
                 "are in no order; call its sum_duplicates() before you use it"
             )
+    roots = program.objective, *program.constraints
+    for node in (node for root in roots if complex_data for node in _taken_for_imaginary(root)):
+        return f"CVXPY takes the real {brief(node)} for imaginary; move each 1j out of it"
     if any(leaf.size and abs(np.real(leaf.value)).max() < 1e-4 for leaf in complex_data):
-        roots = program.objective, *program.constraints
         for node in (node for root in roots for node in _taken_for_real(root)):
             if _has_a_phase(node):
                 return (
@@ -46,6 +48,13 @@ def misreading(program: cp.Problem) -> str:
                     "mmcvx.problems.blocks.constant"
                 )
     return ""
+
+
+def _taken_for_imaginary(node: Any) -> Iterator[Any]:
+    if isinstance(node, cp.kron | cp.convolve | cp.conv) and node.is_imag():
+        yield node
+    for part in () if isinstance(node, cp.Problem) else node.args:
+        yield from _taken_for_imaginary(part)
 
 
 def _taken_for_real(node: Any, only_real_part: bool = False) -> Iterator[Any]:

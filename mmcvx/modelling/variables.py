@@ -99,9 +99,7 @@ class Columns:
 
     def __init__(self, variables: list[cp.Variable], places: Mapping[int, Any], n: int) -> None:
         self.n, self.complex = n, {variable.id: variable.is_complex() for variable in variables}
-        found = {
-            v.id: dense(places.get(v.id, np.zeros(v.shape))).reshape(v.shape) for v in variables
-        }
+        found = {v.id: np.resize(dense(places.get(v.id, 0)), v.shape) for v in variables}
         signed = {key: np.rint([at.real, at.imag]).astype(int) for key, at in found.items()}
         # Column numbers start at one, and a vector is padded with a zero at the front.
         self._at = {key: np.abs(place) for key, place in signed.items()}

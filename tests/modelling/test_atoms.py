@@ -168,3 +168,10 @@ def test_huber_with_a_scale_of_its_own(rng, scale):
     assert_faithful(rng, cp.huber(x, 1.3, t), expected, {x: value, t: scale})
     program = cp.Problem(cp.Minimize(cp.sum(cp.huber(x, 1.3, t)) + 99 * cp.pos(t)), [x == value])
     assert mmcvx.check(program, {x: value, t: -1}, hints=False).verdict == "infeasible"
+
+
+def test_a_complex_variable_whose_real_part_is_not_used():
+    z = cp.Variable(2, complex=True)
+    program = cp.Problem(cp.Minimize(cp.sum(cp.imag(z))), [cp.imag(z) >= [1, 2]])
+    assert mmcvx.check(program, [5 + 1j, 2j]).proven
+    assert mmcvx.check(program, [2j, 2j], hints=False).verdict == "suboptimal"

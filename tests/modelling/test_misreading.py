@@ -121,3 +121,10 @@ def test_a_relative_entropy_is_exact_or_undecided(rng):
     with pytest.warns(UserWarning, match="only approximates"):
         report = mmcvx.check(cp.Problem(cp.Minimize(cp.quantum_rel_entr(S, X)), rows), 2 * S.value)
     assert report.verdict == "inconclusive"
+
+
+def test_a_real_product_that_cvxpy_takes_for_imaginary():
+    x = cp.Variable((1, 1))
+    gain = cp.real((1j * cp.kron(np.array([[2j]]), 1j * x)).conj() * (1 + 1j))  # −2x
+    with pytest.warns(UserWarning, match="for imaginary"):
+        assert not mmcvx.check(cp.Problem(cp.Maximize(gain), [cp.abs(x) <= 1]), [[1.0]])
