@@ -1,12 +1,13 @@
 """Whether a move is small, where no conic form gives each entry a size.
 
 An entry may move by the tolerance of itself. Any more must not be felt: in the objective, inside a
-function, or in a row with a constant. No scaling of an entry changes that test.
+function, or in a row that keeps a term. No scaling of an entry changes that test.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
@@ -32,20 +33,23 @@ def is_near(answer: PlainMeasurement, other: Values, tol: float) -> bool:
         {key: move * rng.uniform(-1, 1, move.shape) for key, move in beyond.items()}
         for _ in range(DRAWS * any(move.any() for move in beyond.values()))
     )
-    return not any(_is_felt(answer, draw, tol) for draw in draws)
+    return not any(_is_felt(answer, other, draw, tol) for draw in draws)
 
 
-def _is_felt(answer: PlainMeasurement, move: Values, tol: float) -> bool:
+def _is_felt(answer: PlainMeasurement, other: Values, move: Values, tol: float) -> bool:
     point, (objective, _, conditions) = answer.point, answer.statement
     moved, origin = Constants(move), Constants(point.origin.values)
-    terms = Reach(point, {key: np.abs(x) for key, x in answer.values.items()}, tol, False)
+    terms = Reach(point, {key: np.abs(x) for key, x in other.items()}, tol, False)
 
     def change(node: Any) -> Any:
         return np.abs(dense(moved(node)) - dense(origin(node)))
 
     constraints = [condition.constraint for condition in conditions]
-    for row in (constraint.expr for constraint in constraints):
-        if ((change(row) > tol * dense(terms(row))) & (dense(origin(row)) != 0)).any():
+    for constraint in constraints:
+        size = dense(terms(row := constraint.expr))
+        # The small entries of a matrix are known only as well as its eigenvalues.
+        kept = dense(origin(row)) != 0 if isinstance(constraint, cp.constraints.PSD) else size > 0
+        if (kept & (change(row) > tol * size)).any():
             return True
     if change(objective) > tol * terms(objective):
         return True

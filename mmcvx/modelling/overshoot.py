@@ -27,7 +27,7 @@ from mmcvx.modelling.feasibility import (
 from mmcvx.modelling.measurement import PlainMeasurement
 from mmcvx.modelling.reach import Eased, Faintest, LeastTerm, Local, Reach
 from mmcvx.modelling.rows import plain
-from mmcvx.modelling.signs import lesser_sides
+from mmcvx.modelling.signs import folded_sides
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array, hermitian_part
 
@@ -117,7 +117,7 @@ class _Test(Test):
         """An equality may define any of its terms, and an inequality only a whole side."""
         least = super()._left_over(comparison, rounding)
         bare = (comparison.excess > rounding) & (comparison.reach(self._constants) <= rounding)
-        hidden = lesser_sides(self._constraint, self._fine.point, bare)
+        hidden = folded_sides(self._constraint, self._fine.point, bare)
         if _is_a_total_of_misses(self._constraint):
             hidden = comparison.reach(Faintest(self._constants))
         kind = LeastTerm if comparison.equal else Reach

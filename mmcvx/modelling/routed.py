@@ -18,6 +18,7 @@ from mmcvx.modelling.reading.maps import Unfit
 from mmcvx.modelling.reading.reader import Reading
 from mmcvx.modelling.routes.route import Route
 from mmcvx.modelling.routing import Certified
+from mmcvx.modelling.shortfall import inside_its_cones
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.base import NO_SOLVER, Answer, Problem
 from mmcvx.problems.certificates.examination import Examination
@@ -125,7 +126,8 @@ class _Examination(Examination):
         behind = answer.objective - best.objective > self.tol * self.scale(best.objective)
         if behind:
             return self.x
-        if missed := overshoot(answer, self.tol, None):
+        inside = self.problem.at(inside_its_cones(answer, answer.values))
+        if missed := overshoot(answer, self.tol, None) or overshoot(inside, self.tol, None):
             self.stranded = missed
             return None
         for helper, _ in suspects(answer, self.tol, answer.sizes):

@@ -5,10 +5,12 @@ import numpy as np
 
 from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.helpers import overstated
+from mmcvx.modelling.measurement import PlainMeasurement
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.prices import debt
 from mmcvx.modelling.solving import Solution
+from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array, hermitian_part
 
 
@@ -40,15 +42,21 @@ def _without_overdrafts(measured: Measurement) -> Measurement | None:
     linear = (row >= form.zero) & (row < form.zero + form.cones.nonneg) & columns.own[column]
     broken = linear & ((np.diff(form.A.indptr) == 1) & (form.A @ x > form.b))[row]
     x[column[broken]] = form.b[row[broken]] / form.A.data[broken]
-    values = columns.values(x) if broken.any() else dict(measured.values)
+    values = inside_its_cones(measured, columns.values(x) if broken.any() else measured.values)
+    if all(np.array_equal(values[key], x) for key, x in measured.values.items()):
+        return None
+    return Measurement(measured.model, values, measured.reference)
+
+
+def inside_its_cones(measured: PlainMeasurement, values: Values) -> Values:
+    """The values without the negative eigenvalues of each variable that must be semidefinite."""
+    values = dict(values)
     for (constraint, _, _), breach in measured.breaches:
         if isinstance(constraint, cp.constraints.PSD) and breach.amount > EXACT:
             X, *others = constraint.variables()
             if not others and np.array_equal(measured.point(constraint.args[0]), values[X.id]):
                 values[X.id] = values[X.id] + _lack(hermitian_part(values[X.id]))
-    if all(np.array_equal(values[key], x) for key, x in measured.values.items()):
-        return None
-    return Measurement(measured.model, values, measured.reference)
+    return values
 
 
 def _lack(X: Array) -> Array:

@@ -10,12 +10,15 @@ import numpy as np
 
 from mmcvx.modelling.compiling import compiled
 from mmcvx.modelling.evaluation import Point
+from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.variables import Columns
-from mmcvx.problems.linalg import Array, hermitian_part
+from mmcvx.problems.linalg import EPS, Array, hermitian_part
 
 
-def lesser_sides(constraint: Any, point: Point, wanted: Array) -> Array:
-    """For each wanted row, the lesser of what adds to it and what takes from it; else zero."""
+def folded_sides(constraint: Any, point: Point, wanted: Array) -> Array:
+    """For each wanted row, the greater of what adds to it and what takes from it. It is zero for
+    a row that has only one side.
+    """
     found, kinds = np.zeros(wanted.shape), cp.constraints
     linear = kinds.Inequality | kinds.Equality | kinds.NonNeg | kinds.NonPos | kinds.Zero
     if not (isinstance(constraint, linear) and constraint.expr.is_affine() and wanted.any()):
@@ -38,12 +41,16 @@ def lesser_sides(constraint: Any, point: Point, wanted: Array) -> Array:
                 for key, slope in slopes.items()
             ]
         )
-        found.flat[place] = min(terms.clip(0).sum(), -terms.clip(None, 0).sum())
+        sides = terms.clip(0).sum(), -terms.clip(None, 0).sum()
+        found.flat[place] = max(sides) if min(sides) else 0
     return found
 
 
 def _by_eigenvalue(slope: Array, X: Array) -> Array:
-    """The terms of tr(MX) along M's eigenvectors, in the units that give X a unit diagonal."""
+    """The terms of tr(MX) along M's eigenvectors, in the units that give X a unit diagonal.
+
+    An eigenvalue that is only rounding has none, and any other keeps its sign however faint X is.
+    """
     used = np.ix_(*[slope.any(axis=0)] * 2)
     slope, X = slope[used], X[used]
     roots = np.sqrt(np.abs(X.diagonal()))
@@ -51,4 +58,5 @@ def _by_eigenvalue(slope: Array, X: Array) -> Array:
     M = slope / (2 - np.eye(len(X)))  # one column stands for an entry and its mirror
     values, vectors = np.linalg.eigh(hermitian_part(M * units))
     scaled = np.divide(X, units, out=np.zeros_like(X), where=units > 0)
-    return values * np.abs(np.einsum("ij,ij->j", vectors.conj(), scaled @ vectors))
+    values *= np.abs(values) > EXACT * np.abs(values).max(initial=0)
+    return values * (np.abs(np.einsum("ij,ij->j", vectors.conj(), scaled @ vectors)) + EPS)

@@ -81,3 +81,11 @@ def test_a_strong_power_excuses_no_negative_one_in_a_demand():
     program = cp.Problem(cp.Minimize(cp.real(cp.trace(X))), [X >> 0, *demands])
     assert verdict(program, np.diag([1, 5e-7, -4e-7, 0])) != "optimal"
     assert verdict(program, np.diag([1, 1e-7, 0, -1e-12])) == "optimal"
+
+
+def test_a_strong_power_excuses_no_miss_between_two_faint_ones():
+    X = cp.Variable((3, 3), hermitian=True)
+    p = cp.real(cp.diag(X))
+    program = cp.Problem(cp.Minimize(cp.sum(p)), [X >> 0, p[0] >= 1, p[1] >= 1e-7, p[2] >= p[1]])
+    assert verdict(program, np.diag([1, 1e-7, 0])) != "optimal"
+    assert verdict(program, np.diag([1, 1e-7, 1e-7])) == "optimal"

@@ -1,5 +1,7 @@
 """A deep null is held to its limit, however it is written. The optimum is a projection."""
 
+import operator
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -226,3 +228,26 @@ def test_a_leak_under_the_tangent_of_an_exponential(rng, limit):
             cp.Problem(cost, rows), {w: leaking(share * limit), t: t0}, hints=False
         )
         assert report.passed == (share < 1)
+
+
+@pytest.mark.parametrize("size", ["10", "1e8"])
+@pytest.mark.parametrize("relation", [operator.ge, operator.eq])
+def test_a_floor_that_is_folded_into_one_matrix(rng, monkeypatch, relation, size):
+    monkeypatch.setenv("MMCVX_MAX_CVXPY_SIZE", size)
+    A, H = (np.outer(v, v.conj()) for v in np.linalg.qr(gaussian(rng, 4, 2)).Q.T)
+    X = cp.Variable((4, 4), hermitian=True)
+    rows = [X >> 0, cp.trace(X) <= 1, relation(cp.real(cp.trace((A - 1e-7 * H) @ X)), 0)]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(H @ X))), rows)
+    assert not mmcvx.check(program, H, hints=False)
+    assert mmcvx.check(program, (H + 1e-7 * A) / (1 + 1e-7), hints=False)
+
+
+@pytest.mark.parametrize("size", ["10", "1e8"])
+def test_a_negative_eigenvalue_cancels_no_leak(rng, monkeypatch, size):
+    monkeypatch.setenv("MMCVX_MAX_CVXPY_SIZE", size)
+    A, B, H = (np.outer(v, v.conj()) for v in np.linalg.qr(gaussian(rng, 4, 3)).Q.T)
+    X = cp.Variable((4, 4), hermitian=True)
+    rows = [X >> 0, cp.trace(X) <= 1, cp.real(cp.trace((A + B) @ X)) <= 1e-9]
+    program = cp.Problem(cp.Maximize(cp.real(cp.trace(H @ X))), rows)
+    assert not mmcvx.check(program, H + 1e-8 * (A - B), hints=False)
+    assert mmcvx.check(program, H, hints=False)
