@@ -56,12 +56,11 @@ class Constants(Point):
 
 
 class Finite(Point):
-    """A function without a finite value counts as zero."""
+    """A function or a ratio without a finite value counts as zero."""
 
     def __call__(self, node: Any) -> Any:
         value = super().__call__(node)
-        curved = node.args and not isinstance(node, internals.AffAtom)
-        return np.where(np.isfinite(value), value, 0) if curved else value
+        return np.where(np.isfinite(value), value, 0) if node.args else value
 
 
 def evaluate(atom: Any, values: list[Any]) -> Array:

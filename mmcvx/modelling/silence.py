@@ -16,6 +16,7 @@ from mmcvx.modelling.evaluation import Constants, Finite, Point
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array
 
+_LOGARITHMS = cp.log | cp.log_det | cp.rel_entr
 LINKS = 3  # the longest chain of variables from a logarithm to the objective
 
 
@@ -24,8 +25,7 @@ def in_silence(objective: Any, constraints: list[Any], values: Values) -> float 
     one, as t in t ≤ log v, takes the value of that side. A bandwidth keeps its value, and the
     others are zero.
     """
-    roots = objective, *constraints
-    if not any(cp.exp in root.atoms() or any(True for _ in _logarithms(root)) for root in roots):
+    if not any(map(_is_transcendental, (objective, *constraints))):
         return None
     written = list(_rows(constraints))
     logarithms = [node for root in (objective, *written) for node in _logarithms(root)]
@@ -44,6 +44,12 @@ def in_silence(objective: Any, constraints: list[Any], values: Values) -> float 
     return float(np.real(Finite(origin | levels)(objective)).item())
 
 
+def _is_transcendental(node: Any) -> bool:
+    return isinstance(node, _LOGARITHMS | cp.exp | cp.ExpCone) or any(
+        map(_is_transcendental, node.args)
+    )
+
+
 class _Row(NamedTuple):
     """The sum of the `args` is at most zero, or is zero. `keys` are the ids of its variables."""
 
@@ -55,7 +61,9 @@ def _rows(constraints: list[Any]) -> Iterator[_Row]:
     """exp(t) ≤ v counts as t ≤ log v."""
     kinds = cp.constraints
     for row in constraints:
-        if isinstance(row, kinds.Inequality | kinds.Equality | kinds.NonNeg | kinds.PSD):
+        if isinstance(row, kinds.ExpCone):
+            yield _Row([row.args[0], cp.rel_entr(*row.args[1:])], {v.id for v in row.variables()})
+        elif isinstance(row, kinds.Inequality | kinds.Equality | kinds.NonNeg | kinds.PSD):
             every = list(rows.terms(row.expr, -1 if isinstance(row, kinds.NonNeg) else 1))
             raised = [term for term, _ in every if isinstance(term, cp.exp)]
             others = [sign * term for term, sign in every if not isinstance(term, cp.exp)]
@@ -67,7 +75,7 @@ def _rows(constraints: list[Any]) -> Iterator[_Row]:
 
 
 def _logarithms(node: Any) -> Iterator[Any]:
-    if isinstance(node, cp.log | cp.log_det | cp.rel_entr):
+    if isinstance(node, _LOGARITHMS):
         yield node
     for part in node.args:
         yield from _logarithms(part)

@@ -78,30 +78,45 @@ def _curved(node: Any) -> Iterator[Any]:
         yield from _curved(node.f)
 
 
-def _is_held_above_zero(node: Any, program: cp.Problem) -> bool:
-    """Whether its sign follows from the constraints that put a variable above something."""
-    rows = cp.constraints.Inequality | cp.constraints.Equality
-    pairs = [c.args for c in program.constraints if isinstance(c, rows)]
-    pairs += [c.args[::-1] for c in program.constraints if isinstance(c, cp.constraints.Equality)]
-    signed = {
-        id(high): cp.Variable(high.shape, nonneg=True)
-        for low, high in pairs
-        if isinstance(high, cp.Variable) and low.is_nonneg()
+def _sides(program: cp.Problem, inequalities: bool) -> Iterator[tuple[Any, Any]]:
+    """Each variable that is a whole side of an equality, or the greater one, after the other."""
+    for row in program.constraints:
+        pairs = [row.args, row.args[::-1]] if isinstance(row, cp.constraints.Equality) else []
+        pairs += [row.args] if inequalities and isinstance(row, cp.constraints.Inequality) else []
+        yield from ((other, v) for other, v in pairs if isinstance(v, cp.Variable))
+
+
+def _may_be_negative(node: Any, program: cp.Problem) -> bool:
+    held = (v for low, v in _sides(program, True) if low.is_nonneg() and not v.is_complex())
+    declared = {id(v): cp.Variable(v.shape, nonneg=True) for v in held}
+    return not (node.is_nonneg() or node.tree_copy(declared).is_nonneg())
+
+
+def _may_be_skew(matrix: Any, program: cp.Problem) -> bool:
+    """Not if its plain variables are held Hermitian, as by X == X.T."""
+    if not is_skew(folded(matrix)):
+        return False
+    declared = {
+        id(v): cp.Variable(v.shape, **{"hermitian" if v.is_complex() else "symmetric": True})
+        for other, v in _sides(program, False)
+        if is_loose(v)
+        and other.shape == v.shape
+        and not all(is_skew(folded(each)) for each in (other, other + v))
     }
-    return bool(node.is_nonneg() or node.tree_copy(signed).is_nonneg())
+    return is_skew(folded(matrix.tree_copy(declared)))
 
 
 def _of_atom(atom: Any, program: cp.Problem) -> Iterator[Slip]:
     # A whole power has a value below zero. The power −1 is how CVXPY writes `inv_pos`.
     if isinstance(atom, internals.Power) and (p := atom.p.value) % 1 == 0 and p != -1:
         cut = atom.variables() and internals.own_domain(atom)
-        if cut and not _is_held_above_zero(atom.args[0], program):
+        if cut and _may_be_negative(atom.args[0], program):
             yield Slip(
                 f"CVXPY defines {brief(atom)} only where its argument is not negative; "
                 "use cp.abs inside, or declare its variables nonneg=True",
                 f"with no negative argument in {brief(atom)}",
             )
-    elif any(is_skew(folded(M)) for M in internals.hermitian_arguments(atom)):
+    elif any(_may_be_skew(M, program) for M in internals.hermitian_arguments(atom)):
         part = isinstance(atom, cp.log_det)
         yield Slip(
             f"the matrix in {brief(atom)} is not Hermitian, so CVXPY "

@@ -18,7 +18,7 @@ from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.polishing import at_risk, polished
 from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.exactness import Exactness
-from mmcvx.modelling.measurement import FEASIBLE
+from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.moving import least_moves
 from mmcvx.modelling.solving import Solution
@@ -82,12 +82,18 @@ class _Search:
 
     @cached_property
     def _sizes(self) -> Values:
-        """A variable that is all noise may shrink to zero. If it must grow, it is no zero."""
-        sizes, values = self.answer.sizes, self.answer.values
-        return self._given or {
-            key: np.minimum(size, (2 * np.abs(values[key]).max() + ROUNDED * size) / self.tol)
-            for key, size in sizes.items()
-        }
+        """A variable that is all noise may shrink to zero. If it must grow, it is no zero.
+
+        A faint weight makes any value pass for noise. So unless it is about as small as rounding,
+        it must also read as zero, by being below the tolerance.
+        """
+        found, tol = {}, self.tol
+        for key, size in self.answer.sizes.items():
+            largest = np.abs(self.answer.values[key]).max()
+            shrinking = (2 * largest + ROUNDED * size) / tol
+            plain = np.maximum(DOUBTFUL * size / tol, max(largest, 1))
+            found[key] = np.minimum(size, np.minimum(shrinking, plain))
+        return self._given or found
 
     @cached_property
     def _units(self) -> Array:

@@ -281,3 +281,18 @@ def test_a_root_of_a_variable_that_can_only_be_zero():
     x = cp.Variable(nonpos=True)
     report = mmcvx.check(cp.Problem(cp.Minimize(x), [cp.sqrt(x) <= 1]), 0.0, hints=False)
     assert report.verdict in ("optimal", "inconclusive")
+
+
+def test_the_noise_beside_a_ratio_widens_no_tolerance():
+    p = cp.Variable(2, nonneg=True)
+    program = cp.Problem(cp.Maximize(cp.log(1e-13 + 1e-15 * p[0] / p[1])), [p >= 1, p <= 3])
+    assert not mmcvx.check(program, [2.999, 1], hints=False)
+    assert mmcvx.check(program, [3, 1], hints=False)
+
+
+def test_a_logarithm_under_a_fraction_may_be_negative():
+    u, v = cp.Variable(pos=True), cp.Variable(pos=True)
+    program = cp.Problem(cp.Minimize(u * v), [v / cp.log(u) <= 1, u >= 0.25, v >= 0.25])
+    with pytest.warns(UserWarning, match="each logarithm"):
+        report = mmcvx.check(program, {u: np.exp(0.25), v: 0.25})
+    assert (report.passed, report.proven) == (True, False)

@@ -101,6 +101,9 @@ def test_a_spectral_function_of_a_plain_square_variable(cost):
     with pytest.warns(UserWarning, match="needs symmetric=True"):
         report = mmcvx.check(program, np.eye(2), hints=False)
     assert (report.passed, report.proven) == (True, False)
+    for row in Z == Z.T, np.eye(2) == Z:
+        held = cp.Problem(program.objective, [*program.constraints, row])
+        assert mmcvx.check(held, np.eye(2)).proven
 
 
 def test_a_real_parameter_that_holds_a_faint_covariance(rng):

@@ -243,17 +243,19 @@ def test_the_noise_in_a_share_of_bandwidth_widens_no_tolerance():
     assert check(cp.Maximize(rate), rows, {b: [1, 0], p: [1, 0]})
 
 
-@pytest.mark.parametrize("spelling", ["exp", "equal", "below", "entries"])
+@pytest.mark.parametrize("spelling", ["exp", "cone", "equal", "below", "entries"])
 def test_the_noise_behind_another_variable_widens_no_tolerance(spelling):
     p, v, noise = cp.Variable(2, nonneg=True), cp.Variable(2), 4e-14
-    gains = noise * np.array([0.1, 0.02])
-    heard, rate = noise + cp.multiply(gains, p), cp.sum(v if spelling == "exp" else cp.log(v))
+    gains, raised = noise * np.array([0.1, 0.02]), spelling in ("exp", "cone")
+    heard, rate = noise + cp.multiply(gains, p), cp.sum(v if raised else cp.log(v))
     rows = {"exp": [cp.exp(v) <= heard], "equal": [heard == v], "below": [v <= heard]}.get(spelling)
+    if spelling == "cone":
+        rows = [cp.ExpCone(v, np.ones(2), heard)]
     if spelling == "entries":
         rate, rows = cp.log(v[0]) + cp.log(v[1]), [v[k] <= heard[k] for k in range(2)]
     for share in 1, 1 - 1e-4:
         reached = noise + gains * [share, 0]
-        answer = {p: [share, 0], v: np.log(reached) if spelling == "exp" else reached}
+        answer = {p: [share, 0], v: np.log(reached) if raised else reached}
         assert check(cp.Maximize(rate), [*rows, cp.sum(p) <= 1], answer).passed == (share == 1)
 
 

@@ -123,3 +123,20 @@ def test_a_ground_truth_without_a_witness_is_not_certified():
     with warnings.catch_warnings(record=True, action="always") as caught:
         truth = mmcvx.ground_truth(cp.Problem(cp.Minimize(cp.sum_squares(x)), rows))
     assert caught or truth.objective == pytest.approx(2, rel=1e-3)
+
+
+TIES = {
+    "sign": (lambda z: [z >= 0], [-1, -1]),
+    "equality": (lambda z: [z[0] == 2 * z[1]], [1, -1]),
+    "cone": (lambda z: [cp.abs(z[0]) <= z[1]], [1, 0]),
+    "pinned": (lambda z: [z >= 0, z[0] == 1e-3], [1e-3, -1e-3]),
+}
+
+
+@pytest.mark.parametrize("weight", [1e-7, 1e-9])
+@pytest.mark.parametrize("name", TIES)
+def test_a_faint_weight_excuses_no_breach(name, weight):
+    y, z, (rows, broken) = cp.Variable(), cp.Variable(2), TIES[name]
+    program = cp.Problem(cp.Minimize(y + weight * cp.norm1(z)), [y >= 1, *rows(z)])
+    assert not mmcvx.check(program, {y: 1, z: broken}, hints=False)
+    assert mmcvx.check(program, {y: 1, z: [1e-3 * (name == "pinned"), -1e-25]}, hints=False)

@@ -150,6 +150,10 @@ class Sizes:
         np.maximum.at(largest, self.group, values)
         return largest[self.group] * self.own
 
+    def _is_noise(self, sizes: Array) -> Array:
+        """For each column, whether every entry of its variable may stand for zero."""
+        return self._by_variable(1.0 * (self.rows.x > NOISE * sizes)) == 0
+
     def _capped(self, sizes: Array, pinned: bool = False) -> Array:
         rows, dust = self.rows, self.dust * self.usual
         return np.maximum(rows.capped(np.maximum(sizes * self.own, rows.x), dust, pinned), rows.x)
@@ -166,7 +170,9 @@ class Sizes:
 
         An entry below the share `rounded` of a firm size is always taken for a rounded zero.
         """
-        noise = self._by_variable(1.0 * (self.rows.x > NOISE * self.sizes)) == 0
+        noise = self._is_noise(self.sizes)
+        if (noise & (self.largest > 0)).any():  # under a faint weight, a row may tell otherwise
+            noise = self._is_noise(self._capped(self.sizes, pinned=True))
         held = np.minimum(self.sizes, np.where(self.firm & noise, np.inf, self.largest))
         untied = UNTIED if rounded > ROUNDED else ROUNDED / NOISE
         held = np.where(self.anchored, held, untied * self.largest)

@@ -1,7 +1,7 @@
 """What geometric and quasiconvex problems share."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property, reduce
 from operator import add
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from mmcvx.modelling.evaluation import Point, evaluate
 from mmcvx.modelling.folding import folded
 from mmcvx.modelling.measurement import PlainMeasurement, Statement
 from mmcvx.modelling.misreading import misreading
-from mmcvx.modelling.slips import reading, slips
+from mmcvx.modelling.slips import Slip, reading, slips
 from mmcvx.modelling.snapshot import named
 from mmcvx.modelling.variables import Variables
 from mmcvx.problems.base import Answer, Part, Problem
@@ -74,8 +74,8 @@ class Convexifiable(Problem):
     #: A convex problem with the same variables by name, which reads answers.
     convex: CvxpyProblem
 
-    def __init__(self, program: cp.Problem) -> None:
-        self.program, self.slips = folded(program), slips(program)
+    def __init__(self, program: cp.Problem, own_slips: Iterable[Slip] = ()) -> None:
+        self.program, self.slips = folded(program), [*slips(program), *own_slips]
         self._altered, self._misread = reading(self.slips), misreading(program)
         self.sign = -1 if isinstance(program.objective, cp.Maximize) else 1
         #: The objective's constant term, as it is minimised.

@@ -18,6 +18,7 @@ from mmcvx.modelling.convexifiable.base import (
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point, evaluate
 from mmcvx.modelling.prices import debt
+from mmcvx.modelling.slips import Slip
 from mmcvx.modelling.witness import witness
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
@@ -45,7 +46,7 @@ class Geometric(Convexifiable):
     certificate = "the corrected dual point of the same problem in logarithms"
 
     def __init__(self, program: cp.Problem, auxiliary: Iterable[Any] = ()) -> None:
-        super().__init__(program)
+        super().__init__(program, _of_logarithms(program))
         if has_log1p(program):
             raise InputError(
                 "problem: CVXPY rewrites log1p wrongly in a geometric program; write log1p(s) >= r "
@@ -170,6 +171,17 @@ class _Examination(ConvexifiedExamination):
         theirs = problem.objective(best)
         bought = 10 * found.price * abs(theirs - problem.offset) if found else 0.0
         return problem.objective(self.x) - theirs > bought
+
+
+def _of_logarithms(program: cp.Problem) -> list[Slip]:
+    """A negative logarithm could help under a fraction, in a power, or beside another one."""
+    for node in atoms([program.objective, *program.constraints]):
+        signed = [bool({cp.log, cp.entr} & set(part.atoms())) for part in node.args]
+        alone = isinstance(node, internals.Power | internals.DivExpression | cp.Prod) and signed[-1]
+        if alone or (isinstance(node, internals.MulExpression) and all(signed)):
+            meaning = f"with each logarithm in {brief(node)} positive"
+            return [Slip(f"a geometric program is solved only {meaning}", meaning)]
+    return []
 
 
 def _confirm(convex: internals.InLogarithms) -> None:
