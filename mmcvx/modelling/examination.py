@@ -11,6 +11,7 @@ from mmcvx.modelling.conic.implied import implied
 from mmcvx.modelling.conic.sizes import LIMITLESS, ROUNDED
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE
 from mmcvx.modelling.model import Measurement
+from mmcvx.modelling.moving import stays_above
 from mmcvx.modelling.shortfall import shortfall
 from mmcvx.modelling.witness import witness
 from mmcvx.problems.base import Answer
@@ -30,7 +31,8 @@ class CvxpyExamination(Examination):
     def __init__(self, problem: CvxpyProblem, answer: Any, tol: float) -> None:
         super().__init__(problem, answer, tol)
         self.measured, self.solution = problem.measured(self.x), problem.solution
-        if omitted := [name for name in problem.parts if name not in problem.given(answer)]:
+        self._given = problem.given(answer)
+        if omitted := [name for name in problem.parts if name not in self._given]:
             self.remarks.append(f"solved for {', '.join(omitted)}, which the answer leaves out")
         if self.measured.violation <= tol:
             self.solution.pursue(self._is_decided)
@@ -155,6 +157,9 @@ class CvxpyExamination(Examination):
         if not (same or (ahead and mixed.violation <= 1e3 * FEASIBLE)):
             return False
         halfway = (ours.objective + theirs.objective) / 2
+        given = ours.model.variables.values(self._given)
+        if len(given) < len(values) and not stays_above(ours.model, given, halfway):
+            return False  # the parts that we solved for may be at fault
         return witness(self.solution, theirs, RIVAL_MOVE, halfway) is not None
 
     def boxed_bound(self, optimum: float) -> float:

@@ -4,7 +4,8 @@ With z = aᴴw and a heavy penalty on z, the answer z = 0 breaks its row by litt
 of w would cost. So the answer must also pass with the helper solved for.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
+from itertools import islice
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ import numpy as np
 
 from mmcvx.modelling.comparisons import comparisons
 from mmcvx.modelling.constants import dense
+from mmcvx.modelling.copies import copies, solved_for
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import EXACT, diagonal_of
 from mmcvx.modelling.measurement import PlainMeasurement
@@ -24,6 +26,7 @@ from mmcvx.modelling.variables import Values, of_its_kind
 from mmcvx.problems.linalg import Array
 
 ATTEMPTS = 4  # each takes a solve
+COPIES = 12  # each takes a measurement
 PASSES = 3  # over the equalities, since one helper may define another
 
 Terms = Callable[[Reach], Array]
@@ -66,32 +69,45 @@ def _is_off(
 
 def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
     """In words, how the answer fails with its helpers at their own values; or nothing."""
-    values, names = _substituted(measured)
+    values, names = _substituted(measured, measured.values)
     if names:
         own = Measurement(measured.model, values, measured.reference)
-        words = f"with {', '.join(names)} computed from the other variables, "
-        if own.violation > tol:
-            condition, breach = max(own.breaches, key=lambda pair: pair[1].amount)
-            return f'{words}it breaks "{condition.name}" ({breach.sides})'
-        if missed := overshoot(own, tol, own.room):
-            return words + missed
-        if own.objective > ceiling:
-            return f"{words}the objective is {own.model.snapshot.sign * own.objective:.9g}"
-        if missed := _when_solved_for(own, tol, ceiling):
+        if missed := _fails(own, names, tol, ceiling) or _when_solved_for(own, tol, ceiling):
             return missed
+    for variable, equality in islice(copies(measured), COPIES):
+        if solved := solved_for(measured, variable, equality, tol):
+            values = _substituted(measured, solved, {v.id for v in equality.variables()})[0]
+            own = Measurement(measured.model, values, measured.reference)
+            if missed := _fails(own, [variable.name()], tol, ceiling):
+                return missed
     return _when_solved_for(measured, tol, ceiling)
 
 
-def _substituted(measured: Measurement) -> tuple[Values, list[str]]:
+def _fails(own: Measurement, names: list[str], tol: float, ceiling: float) -> str:
+    words = f"with {', '.join(names)} computed from the other variables, "
+    if own.violation > tol:
+        condition, breach = max(own.breaches, key=lambda pair: pair[1].amount)
+        return f'{words}it breaks "{condition.name}" ({breach.sides})'
+    if missed := overshoot(own, tol, own.room):
+        return words + missed
+    if own.objective > ceiling:
+        return f"{words}the objective is {own.model.snapshot.sign * own.objective:.9g}"
+    return ""
+
+
+def _substituted(
+    measured: Measurement, start: Values, held: Container[int] = ()
+) -> tuple[Values, list[str]]:
     """The values with each variable that an equality defines set by it, and those names."""
     known: dict[int, tuple[Any, int, Any]] = {}
     for constraint, _, _ in measured.statement.conditions:
-        if isinstance(constraint, cp.constraints.Equality) and (found := defined(constraint)):
+        equal = isinstance(constraint, cp.constraints.Equality)
+        if equal and (found := defined(constraint, held)):
             known.setdefault(found[0].id, (*found, constraint))
     broken = {id(c.constraint) for c, breach in measured.breaches if breach.amount > EXACT}
     names = [v.name() for v, _, constraint in known.values() if id(constraint) in broken]
-    values = dict(measured.values)
-    for key, (variable, sign, constraint) in [*known.items()] * PASSES * bool(names):
+    values = dict(start)
+    for key, (variable, sign, constraint) in [*known.items()] * PASSES * bool(names or held):
         rest = Point(values | {key: 0 * values[key]})
         left, right = (dense(rest(side)) for side in constraint.args)
         values[key] = of_its_kind(variable, np.broadcast_to(sign * (right - left), variable.shape))

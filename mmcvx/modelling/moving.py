@@ -88,6 +88,21 @@ def best_rest(model: Model, given: Values, missing: list[int]) -> Values | None:
     return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
+def stays_above(model: Model, given: Values, level: float) -> bool:
+    """Whether it is proved that no values of the other variables bring the objective this low."""
+    whole, free = model.form, ~model.columns.of(list(given))
+    rows, free = whole.linked(free, free & ((whole.c != 0) | (whole.p != 0)))
+    form = whole.restricted(rows, free, model.columns.vector(given))
+    if not free.any():
+        return form.offset > level
+    return any(
+        proofs.lower_bound(form, proposal) > level
+        if proposal.claim == "solved"
+        else proposal.claim == "infeasible" and rays.proves_infeasible(form, proposal)
+        for proposal in proposals(form)
+    )
+
+
 def completed(solution: Solution, given: Values) -> Values | None:
     """The given values with the best ones for the other variables; None if no solver answers."""
     model = solution.model

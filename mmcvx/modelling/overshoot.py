@@ -103,10 +103,11 @@ class _Test(Test):
     def _misses(self, constraint: Any, point: Point, share: float) -> bool:
         entries = {key: np.abs(x) for key, x in point.values.items()}
         local = Local(point, entries, EXACT, False)
+        slopes = Local(point, entries, EXACT, False, fixed=0)  # log s has no size but its slope
         views = Eased(point.values, entries, EXACT), Constants(point.origin.values)
 
         def is_far(eased: Comparison, fixed: Comparison) -> Array:
-            parts = [np.abs(fixed.left - fixed.right), *eased.reaches(local)]
+            parts = [np.abs(fixed.left - fixed.right), *eased.reaches(local), eased.reach(slopes)]
             limit = reduce(np.minimum, (np.where(part > 0, part, UNLIMITED) for part in parts))
             return eased.excess > np.maximum(share * limit, EXACT * eased.reach(views[0].terms))
 

@@ -148,7 +148,8 @@ class Local(Reach):
     """Each function's argument moves relative to its value, whatever terms cancel in it."""
 
     def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
-        return _Values(self.point, {}, self.step, False).of(function, arguments, value, 0)
+        values = _Values(self.point, {}, self.step, False, self.fixed)
+        return values.of(function, arguments, value, 0)
 
 
 class Eased(Point):

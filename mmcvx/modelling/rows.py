@@ -1,6 +1,6 @@
 """How a constraint is written: its terms, and the variables that it may define."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -27,13 +27,17 @@ def plain(node: Any) -> Iterator[Any]:
             yield from plain(part)
 
 
-def defined(equality: Any) -> tuple[Any, int] | None:
-    """The variable that is a side, or else the only one that is a term; and its sign."""
+def defined(equality: Any, held: Container[int] = ()) -> tuple[Any, int] | None:
+    """The variable that is a side, or else the only one that is a term; and its sign.
+
+    Those with the ids in `held` do not count.
+    """
     every = [*terms(equality.args[0]), *terms(equality.args[1], -1)]
     alone = [
         (term, sign)
         for term, sign in every
         if isinstance(term, cp.Variable)
+        and term.id not in held
         and term.shape == equality.shape
         and sum(term.id == v.id for other, _ in every for v in other.variables()) == 1
     ]

@@ -32,8 +32,10 @@ def in_silence(objective: Any, constraints: list[Any], values: Values) -> float 
     kept = {key for node in logarithms for key in _bandwidths(node)}
     origin = {key: x * (key in kept) for key, x in values.items()}
     heard = {v.id for node in logarithms for v in node.variables()}
-    bare = {v.id for node in logarithms if _is_bare(node) for v in node.variables()}
-    origin |= _levels([row for row in written if len(row.keys) > 1], bare, origin)
+    mute = [node for node in logarithms if not np.any(Finite(origin)(node.args[-1]))]
+    linear = [row for row in written if len(row.keys) > 1 and not list(_logarithms(row))]
+    relayed = _relayed(linear, {v.id for node in mute for v in node.args[-1].variables()}, origin)
+    origin, heard = origin | relayed, heard | set(relayed)
     levels: Values = {}
     for _ in range(LINKS):
         point = Finite(origin | levels)
@@ -42,6 +44,17 @@ def in_silence(objective: Any, constraints: list[Any], values: Values) -> float 
     if not (levels or _hides(objective, Finite(origin))):
         return None
     return float(np.real(Finite(origin | levels)(objective)).item())
+
+
+def _relayed(linear: list["_Row"], keys: set[int], origin: Values, links: int = LINKS) -> Values:
+    """The levels of these variables. One that stays zero may have its noise in a further row."""
+    levels = _levels(linear, keys, origin)
+    mute = {key for key, level in levels.items() if not level.any()}
+    further = {key for row in linear if row.keys & mute for key in row.keys} - keys
+    if not (further and links):
+        return levels
+    behind = _relayed([row for row in linear if not row.keys & mute], further, origin, links - 1)
+    return behind | _levels(linear, keys, origin | behind)
 
 
 def _is_transcendental(node: Any) -> bool:
@@ -64,14 +77,25 @@ def _rows(constraints: list[Any]) -> Iterator[_Row]:
         if isinstance(row, kinds.ExpCone):
             yield _Row([row.args[0], cp.rel_entr(*row.args[1:])], {v.id for v in row.variables()})
         elif isinstance(row, kinds.Inequality | kinds.Equality | kinds.NonNeg | kinds.PSD):
-            every = list(rows.terms(row.expr, -1 if isinstance(row, kinds.NonNeg) else 1))
-            raised = [term for term, _ in every if isinstance(term, cp.exp)]
-            others = [sign * term for term, sign in every if not isinstance(term, cp.exp)]
-            if len(raised) != 1 or all(term.is_constant() for term in others):
-                others = [sign * term for term, sign in every]
-            else:
-                others = [raised[0].args[0], -cp.log(-sum(others))]
-            yield _Row(others, {v.id for v in row.variables()})
+            every = rows.terms(row.expr, -1 if isinstance(row, kinds.NonNeg) else 1)
+            yield _Row(_lowered([sign * x for x, sign in every]), {v.id for v in row.variables()})
+
+
+def _lowered(terms: list[Any]) -> list[Any]:
+    """c·exp(t) + rest as t − log(−rest/c), if the rest has a variable."""
+    raised = [term for term in terms if cp.exp in term.atoms()]
+    rest = [term for term in terms if cp.exp not in term.atoms()]
+    if len(raised) != 1 or all(term.is_constant() for term in rest):
+        return terms
+    node, factor = raised[0], np.ones(())
+    while isinstance(node, cp.multiply | internals.DivExpression):
+        turned = isinstance(node, cp.multiply) and node.args[0].is_constant()
+        inner, weight = node.args[::-1] if turned else node.args
+        if not weight.is_constant():
+            return terms
+        factor = factor * dense(weight.value) ** (1.0 if isinstance(node, cp.multiply) else -1.0)
+        node = inner
+    return [node.args[0], -cp.log(-sum(rest) / factor)] if isinstance(node, cp.exp) else terms
 
 
 def _logarithms(node: Any) -> Iterator[Any]:
@@ -87,14 +111,6 @@ def _bandwidths(node: Any) -> set[int]:
         return set()
     shares, heard = ({v.id for v in side.variables()} for side in node.args)
     return shares if shares < heard else set()
-
-
-def _is_bare(node: Any) -> bool:
-    """Whether a logarithm's argument is a variable, or some of its entries."""
-    inner = node.args[-1]
-    if isinstance(inner, internals.REARRANGEMENTS):
-        return _is_bare(inner)
-    return isinstance(inner, cp.Variable)
 
 
 def _hides(node: Any, origin: Point) -> bool:

@@ -152,3 +152,22 @@ def test_a_slack_below_zero_pays_for_nothing(gap):
     x, s, t = cp.Variable(2), cp.Variable(nonneg=True), cp.Variable()
     program = cp.Problem(cp.Minimize(t), [x[0] - x[1] + s == t, x[0] >= 1 + gap, x[1] <= 1])
     assert not mmcvx.check(program, {x: [1 + gap + 1e-7, 1], t: gap, s: -1e-7}, hints=False)
+
+
+COPIES = {
+    "left": lambda w, v, F: F @ v == F @ w,
+    "right": lambda w, v, F: w == v,
+    "difference": lambda w, v, F: v - w == 0,
+    "scaled": lambda w, v, F: 1e-3 * w == 1e-3 * v,
+}
+
+
+@pytest.mark.parametrize("name", COPIES)
+def test_a_copy_hides_no_leak_on_either_side_of_its_equality(rng, name):
+    F = np.linalg.qr(gaussian(rng, 4, 4)).Q
+    h, g, (w, v) = F[:, 0], F[:, 1], (cp.Variable(4, complex=True) for _ in range(2))
+    rows = [COPIES[name](w, v, F), cp.abs(g.conj() @ v) <= 1e-9, cp.norm(w) <= 1]
+    program = cp.Problem(cp.Maximize(cp.real(h.conj() @ w)), rows)
+    assert not mmcvx.check(program, {w: h + 2e-8 * g, v: h}, hints=False)
+    assert not mmcvx.check(program, {w: h + 2e-8 * g}, auxiliary=[v], hints=False)
+    assert mmcvx.check(program, {w: h + 2e-10 * g, v: h}, hints=False)

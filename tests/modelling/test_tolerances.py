@@ -243,12 +243,14 @@ def test_the_noise_in_a_share_of_bandwidth_widens_no_tolerance():
     assert check(cp.Maximize(rate), rows, {b: [1, 0], p: [1, 0]})
 
 
-@pytest.mark.parametrize("spelling", ["exp", "cone", "equal", "below", "entries"])
+@pytest.mark.parametrize("spelling", ["exp", "scaled", "cone", "equal", "below", "entries"])
 def test_the_noise_behind_another_variable_widens_no_tolerance(spelling):
     p, v, noise = cp.Variable(2, nonneg=True), cp.Variable(2), 4e-14
-    gains, raised = noise * np.array([0.1, 0.02]), spelling in ("exp", "cone")
+    gains, raised = noise * np.array([0.1, 0.02]), spelling in ("exp", "scaled", "cone")
     heard, rate = noise + cp.multiply(gains, p), cp.sum(v if raised else cp.log(v))
     rows = {"exp": [cp.exp(v) <= heard], "equal": [heard == v], "below": [v <= heard]}.get(spelling)
+    if spelling == "scaled":
+        rows = [2 * cp.exp(v) / noise <= 2 * heard / noise]
     if spelling == "cone":
         rows = [cp.ExpCone(v, np.ones(2), heard)]
     if spelling == "entries":
@@ -272,3 +274,30 @@ def test_the_noise_in_a_covariance_that_is_a_variable(rng, relation):
         answer |= {t: 2 * np.log(level), s: 2 * np.log2(level)}
         report = check(cp.Maximize(s), [*rows, t <= cp.log_det(Z), s * np.log(2) <= t], answer)
         assert report.passed == (share == 1)
+
+
+def test_the_noise_at_the_end_of_a_chain_of_variables():
+    p, z, y, noise = cp.Variable(2, nonneg=True), cp.Variable(2), cp.Variable(2), 4e-15
+    signal = cp.multiply(1e-4 * noise * np.array([1, 0.5]), p)
+    for rows in [z <= y, y <= noise + signal], [z <= y + noise, y <= signal]:
+        program = cp.Problem(cp.Maximize(cp.sum(cp.log(z))), [*rows, cp.sum(p) <= 1])
+        wrong, right = (
+            mmcvx.check(program, x, auxiliary=[z, y], hints=False) for x in np.eye(2)[::-1]
+        )
+        assert wrong.verdict == "suboptimal"
+        assert right.verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize(("tol", "share"), [(1e-6, 0.9999), (1e-3, 0.95), (1e-2, 0.87)])
+@pytest.mark.parametrize("floors", [[1, 1e-13], [1e13, 1], [1e-40, 1e-44]])
+def test_a_floor_in_logarithms_is_held_to_its_own_size(floors, tol, share):
+    x = cp.Variable(2)
+    program = cp.Problem(cp.Minimize(cp.sum(x)), [cp.log(x) >= np.log(floors)])
+    assert not mmcvx.check(program, np.multiply(floors, [1, share]), tol=tol, hints=False)
+    assert mmcvx.check(program, floors, tol=tol, hints=False).verdict != "infeasible"
+
+
+def test_half_of_a_small_determinant():
+    X = cp.Variable((2, 2), symmetric=True)
+    program = cp.Problem(cp.Minimize(X[0, 0]), [cp.log_det(X) >= -30, X[0, 0] >= 1])
+    assert not mmcvx.check(program, np.diag([1, np.exp(-30) / 2]), tol=1e-3, hints=False)

@@ -101,6 +101,9 @@ class _Rows:
         """
         first = sizes
         whole, constant = self.terms + self.b, self.told(dust)
+        # The argument of a logarithm is never a zero, however small it is.
+        x = self.form.zero + self.form.cones.exponentials
+        constant[x + 2] |= (np.diff(self.form.A.indptr)[x + 1] == 0) & (self.b[x + 1] > 0)
         counts = ~(self.added | self.form.tails)[self.row]
         counts |= self.a * self.x[self.column] >= SHARE * whole[self.row]
         for _ in range(SWEEPS):
