@@ -20,16 +20,19 @@ SOLVED = 1e-3  # of the equality's residual: what may be left of it
 
 def copies(measured: Measurement) -> Iterator[tuple[Any, Any]]:
     """Each variable that a broken equality may fix, with that equality; the most broken first."""
+    seen = set[tuple[int, frozenset[int]]]()
     for (row, _, _), breach in sorted(measured.breaches, key=lambda pair: -pair[1].amount):
         equal = isinstance(row, cp.constraints.Equality | cp.constraints.Zero)
         if equal and breach.amount > EXACT and len(row.variables()) > 1:
-            yield from ((v, row) for v in row.variables() if v.size <= row.size)
+            keys = frozenset(v.id for v in row.variables())
+            yield from ((v, row) for v in row.variables() if (v.id, keys) not in seen)
+            seen |= {(key, keys) for key in keys}
 
 
 def solved_for(measured: Measurement, variable: Any, equality: Any, tol: float) -> Values | None:
-    """The values with this variable set by the equality, if a move within `tol` does that.
+    """The values with this variable set by all equalities in the same variables as this one.
 
-    A longer move says only that the equality is ill-conditioned.
+    None unless they fix it, by a move within `tol`. A longer one shows only their conditioning.
     """
     form, columns = measured.model.form, measured.model.columns
     own, involved = columns.of([variable.id]), columns.of([v.id for v in equality.variables()])
@@ -37,7 +40,7 @@ def solved_for(measured: Measurement, variable: Any, equality: Any, tol: float) 
     rows = (np.arange(len(form.b)) < form.zero) & met[0] & met[1] & ~met[2]
     x, sizes = columns.vector(measured.values), columns.spread(measured.sizes)
     B, residual = form.A[rows][:, own], (form.b - form.A @ x)[rows]
-    if not residual.any():
+    if not residual.any() or len(np.unique(B.indices)) > len(residual):
         return None
     weights = 1 / (abs(B) @ np.ones(B.shape[1]))
     B, residual = B * weights[:, None], residual * weights

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmcvx.modelling import moving
 from mmcvx.modelling.examination import CvxpyExamination
+from mmcvx.modelling.feasibility import CANCELLED
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE, PlainMeasurement
 from mmcvx.modelling.misreading import APPROXIMATE, misreading
 from mmcvx.modelling.model import Measurement, Model
@@ -162,7 +163,8 @@ class CvxpyProblem(Problem):
                 if name in variables.structures:
                     size = size.max()
                 elif size.ndim == 2 and size.shape[0] == size.shape[1]:
-                    size = np.maximum(size, np.sqrt(np.outer(size.diagonal(), size.diagonal())))
+                    roots = np.sqrt(np.outer(size.diagonal(), size.diagonal()))
+                    size = np.maximum(size, np.clip(CANCELLED * size, roots / CANCELLED, roots))
                 amount = (excess / np.maximum(size, TINY)).max()
                 found[f"{name} is of its declared kind, {variables.kind(name)}"] = amount
         return found

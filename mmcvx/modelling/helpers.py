@@ -74,12 +74,14 @@ def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
         own = Measurement(measured.model, values, measured.reference)
         if missed := _fails(own, names, tol, ceiling) or _when_solved_for(own, tol, ceiling):
             return missed
-    for variable, equality in islice(copies(measured), COPIES):
-        if solved := solved_for(measured, variable, equality, tol):
-            values = _substituted(measured, solved, {v.id for v in equality.variables()})[0]
-            own = Measurement(measured.model, values, measured.reference)
-            if missed := _fails(own, [variable.name()], tol, ceiling):
-                return missed
+    found = (
+        (v, row, at) for v, row in copies(measured) if (at := solved_for(measured, v, row, tol))
+    )
+    for variable, equality, solved in islice(found, COPIES):
+        values = _substituted(measured, solved, {v.id for v in equality.variables()})[0]
+        own = Measurement(measured.model, values, measured.reference)
+        if missed := _fails(own, [variable.name()], tol, ceiling):
+            return missed
     return _when_solved_for(measured, tol, ceiling)
 
 

@@ -9,6 +9,7 @@ from mmcvx.modelling.conic.sizes import NOISE, ROUNDED, UNTIED
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import Breach, Test
 from mmcvx.modelling.reach import Felt, Reach
+from mmcvx.modelling.rows import terms as added
 from mmcvx.modelling.silence import in_silence
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.variables import Values
@@ -150,21 +151,49 @@ class PlainMeasurement:
         return max(size, floor / USUAL_TOLERANCE, TINY)
 
     @cached_property
-    def _without_noise(self) -> tuple[float, float]:
-        """The objective with the entries that pass for zeros at zero, and what errors in the other
-        entries could make of it. A slack at zero has none, whatever its weight.
+    def _clean(self) -> "PlainMeasurement":
+        """With the entries that pass for zeros at zero."""
+        sizes = self.plain_sizes
+        values = {key: x * (np.abs(x) > NOISE * sizes[key]) for key, x in self.values.items()}
+        return PlainMeasurement(self.statement, values, self.dust, sizes)
+
+    @cached_property
+    def _errors(self) -> float:
+        """What errors in the other entries could make of the objective. A slack at zero has none,
+        whatever its weight.
         """
-        live = {key: np.abs(x) > NOISE * self.plain_sizes[key] for key, x in self.values.items()}
-        clean = PlainMeasurement(self.statement, {k: x * live[k] for k, x in self.values.items()})
-        sizes = {key: size * live[key] for key, size in self.plain_sizes.items()}
+        clean = self._clean
+        sizes = {key: size * (clean.values[key] != 0) for key, size in self.plain_sizes.items()}
         with np.errstate(all="ignore"):
             reach = Felt(clean.point, sizes, ERRORS, True, DUST / ERRORS)(self.statement.objective)
-        return clean.objective, ERRORS * float(np.nan_to_num(reach, posinf=0).item())
+        return ERRORS * float(np.nan_to_num(reach, posinf=0).item())
+
+    @cached_property
+    def drowns_a_term(self) -> bool:
+        """Whether a term of the objective is plainly not zero, yet hides in the noise of others.
+
+        Received watts do, beside a penalty whose large terms cancel.
+        """
+        point, every = self._clean.point, [term for term, _ in added(self.statement.objective)]
+        reach = Reach(point, {key: np.abs(x) for key, x in point.values.items()}, ZERO, False)
+        with np.errstate(all="ignore"):
+            return any(
+                TOLD_APART * reach(term).item() < abs(point(term).item()) < self.noise / TOLD_APART
+                for term in every
+                if len(every) > 1 and term.variables()
+            )
 
     def _stands_for(self, zero: float, most: float = np.inf) -> bool:
-        """Whether the objective is this zero but for errors, of which noise adds at `most` this."""
-        (clean, errors), height = self._without_noise, abs(self.objective - zero)
-        return height <= errors or (abs(clean - zero) <= errors and height <= most)
+        """Whether the objective is this zero but for errors, of which noise adds at `most` this.
+
+        An entry is no noise if a row needs it, as ‖r‖² ≤ t needs t.
+        """
+        clean, height = self._clean, abs(self.objective - zero)
+        near = abs(clean.objective - zero) <= self._errors and height <= most
+        stands = height <= self._errors or (
+            near and clean.violation <= max(ERRORS, 10 * self.violation)
+        )
+        return stands and not self.drowns_a_term
 
     def is_near(self, value: float, bound: float, tol: float, found: float | None) -> bool:
         """Whether a value is as near to its bound as an optimum of zero needs, or has no such need.
@@ -180,7 +209,7 @@ class PlainMeasurement:
         rounding = self.removable(BOUND_ROUNDING)
         agreed = found is not None and found >= value - self.size_of(value) - 20 * rounding
         return (agreed and gap <= tol) or (
-            size <= tol and gap <= min(rounding, max(self._without_noise[1], tol))
+            size <= tol and gap <= min(rounding, max(self._errors, tol))
         )
 
     def gap(self, bound: float, tol: float) -> float:

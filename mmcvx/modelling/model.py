@@ -20,6 +20,7 @@ from mmcvx.problems.limits import limit
 
 SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
 INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
+DIVERGED = 1e11
 ASTRAY = 1e-4  # of an entry or its limit: more than a solver's noise grows to in a few rows
 RESIDUE_BITS = 12  # binary digits that survive when two equal numbers cancel; a datum has 53
 
@@ -120,6 +121,10 @@ class Measurement(PlainMeasurement):
     def removable(self, step: float) -> float:
         return super().removable(step) + self.form_rounding
 
+    @cached_property
+    def drowns_a_term(self) -> bool:
+        return super().drowns_a_term or bool(self.reference and self.reference.drowns_a_term)
+
     def _natural(self, objective: float) -> Sizes:
         form, columns = self.model.form, self.model.columns
         with np.errstate(all="ignore"):
@@ -157,6 +162,12 @@ class Measurement(PlainMeasurement):
         allowed = np.minimum(ASTRAY * limits.sizes, ASTRAY * columns.spread(self.sizes))
         return bool((excess > allowed + self.dust * columns.spread(self.usual_sizes)).any())
 
+    @property
+    def has_diverged(self) -> bool:
+        """Whether it is so far beyond a solver's point that its rounding drowns the constants."""
+        sizes = self.reference.sizes if self.reference else {}
+        return any(0 < DIVERGED * s.max() < np.abs(self.values[k]).max() for k, s in sizes.items())
+
     def room(self) -> Values:
         """How far each entry can range by its implied limits, or zero if it has none."""
         columns = self.model.columns
@@ -172,7 +183,8 @@ class Measurement(PlainMeasurement):
     @cached_property
     def usual_sizes(self) -> Values:
         sizes = self.model.columns.gathered(self._with_objective.usual, self.values)
-        return self._deflated(sizes, self.reference.usual_sizes) if self.reference else sizes
+        limits = self.reference.usual_sizes if self.reference else sizes
+        return {key: np.minimum(size, limits[key]) for key, size in sizes.items()}
 
     @cached_property
     def sizes(self) -> Values:

@@ -6,6 +6,7 @@ p = 0, and any bound for that problem is absurd.
 
 import operator
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import cvxpy as cp
@@ -100,9 +101,11 @@ def _entries(variables: list[cp.Variable]) -> Iterator[Point]:
     """Each entry alone, or a strong one would hide the phase of a faint one."""
     origin = {v.id: np.zeros(v.shape) for v in variables}
     for v in variables:
-        for k in range(v.size if 1 < v.size <= SINGLY and not v.is_hermitian() else 0):
+        phases = (1, 1j) if v.is_complex() else (1,)
+        singly = v.size * len(phases) > 1 and v.size <= SINGLY and not v.is_hermitian()
+        for k, phase in product(range(v.size if singly else 0), phases):
             unit = np.eye(1, v.size, k).reshape(v.shape)
-            yield Point(origin | {v.id: of_its_kind(v, FAR * (1 + 2j) * unit)})
+            yield Point(origin | {v.id: of_its_kind(v, FAR * phase * unit)})
 
 
 def _diagonals(variables: list[cp.Variable]) -> Iterator[Point]:

@@ -27,6 +27,7 @@ from mmcvx.problems.linalg import EPS, Array
 
 ATTEMPTS = 3  # witnesses whose objective is too high, after which the search ends
 QUICKLY_FRAMED = 32  # the order of a matrix inequality, past which polishing takes long
+GROWTH = 0.01  # of its largest entry: how far a variable may grow
 SHARES = 10.0 ** np.arange(-13, -4)  # of the way towards a point deep inside the cones
 SHAKE = 8 * RESIDUAL  # of its terms: more than polishing would overlook in an equality
 
@@ -66,6 +67,8 @@ class _Search:
         """The answer itself if it needs no other, and then nearby points, the cheapest first."""
         if self._vouches(self.answer):
             yield self.answer
+        if self.answer.has_diverged and not self._given:
+            return
         tried = [self.x]
         for x in (x * self.columns.own for x in self._proposed()):
             if not any(np.array_equal(x, other) for other in tried) and self._is_near(x):
@@ -82,7 +85,7 @@ class _Search:
 
     @cached_property
     def _sizes(self) -> Values:
-        """A variable that is all noise may shrink to zero. If it must grow, it is no zero.
+        """A variable that is all noise may shrink to zero.
 
         A faint weight makes any value pass for noise. So unless it is about as small as rounding,
         it must also read as zero, by being below the tolerance.
@@ -100,7 +103,17 @@ class _Search:
         return self.columns.spread(self._sizes)
 
     def _is_near(self, x: Array) -> bool:
-        return bool((np.abs(x - self.x) <= self.tol * self._units)[self.columns.own].all())
+        near = (np.abs(x - self.x) <= self.tol * self._units) & (np.abs(x) <= self._largest)
+        return bool(near[self.columns.own].all())
+
+    @cached_property
+    def _largest(self) -> Array:
+        """A variable that must grow is no zero, however small it is beside its size."""
+        if self._given:
+            return np.full(len(self.x), np.inf)
+        growth, sizes = 1 + max(GROWTH, self.tol), self.answer.sizes
+        peaks = {key: np.abs(x).max() for key, x in self.answer.values.items()}
+        return self.columns.spread({k: growth * peaks[k] + ROUNDED * sizes[k] for k in peaks})
 
     def _vouches(self, measured: Measurement) -> bool:
         exactness = Exactness(measured, self.tol)

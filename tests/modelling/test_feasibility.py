@@ -186,3 +186,24 @@ def test_noise_on_a_silent_user_breaks_no_rate():
     limits = [r <= cp.log1p(cp.multiply([9, 0.1], p)), cp.sum(p) <= 1]
     answer = {p: [1, -1e-12], r: [np.log(10), 1e-11]}
     assert verdict(-cp.sum(r), limits, answer) == "optimal"
+
+
+@pytest.mark.parametrize("far", [1e17, 1e20, 1e60])
+def test_a_diverged_answer_makes_no_constant_a_zero(far):
+    x = cp.Variable(2)
+    program = cp.Problem(cp.Minimize(0), [x[0] - x[1] >= 1])
+    assert not mmcvx.check(program, [far, far], hints=False)
+
+
+def test_a_large_diagonal_excuses_no_skew_in_an_entry_that_matters():
+    X = cp.Variable((2, 2), symmetric=True)
+    program = cp.Problem(cp.Minimize(X[0, 1]), [X[0, 1] >= 1, cp.diag(X) == 1e7])
+    assert not mmcvx.check(program, [[1e7, 9], [-7, 1e7]], hints=False)
+    assert mmcvx.check(program, [[1e7, 1 + 1e-9], [1 - 1e-9, 1e7]], hints=False)
+
+
+def test_a_diverged_matrix_hides_no_missing_eigenvalue():
+    X = cp.Variable((2, 2), symmetric=True)
+    program = cp.Problem(cp.Minimize(0), [X >> np.eye(2)])
+    assert not mmcvx.check(program, np.full((2, 2), 1e60), hints=False)
+    assert mmcvx.check(program, 1e60 * np.eye(2), hints=False)

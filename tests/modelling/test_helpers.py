@@ -171,3 +171,11 @@ def test_a_copy_hides_no_leak_on_either_side_of_its_equality(rng, name):
     assert not mmcvx.check(program, {w: h + 2e-8 * g, v: h}, hints=False)
     assert not mmcvx.check(program, {w: h + 2e-8 * g}, auxiliary=[v], hints=False)
     assert mmcvx.check(program, {w: h + 2e-10 * g, v: h}, hints=False)
+
+
+def test_a_helper_that_is_defined_entry_by_entry(rng):
+    A, x, r = gaussian(rng, 8, 3), cp.Variable(3, complex=True), cp.Variable(8, complex=True)
+    y = A @ gaussian(rng, 3) + 1e-6 * gaussian(rng, 8)
+    program = cp.Problem(cp.Minimize(cp.norm(r - y)), [r[k] == A[k] @ x for k in range(8)])
+    best = np.linalg.lstsq(A, y)[0]
+    assert not mmcvx.check(program, {x: best * (1 + 5e-7), r: A @ best}, hints=False)

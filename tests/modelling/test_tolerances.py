@@ -301,3 +301,26 @@ def test_half_of_a_small_determinant():
     X = cp.Variable((2, 2), symmetric=True)
     program = cp.Problem(cp.Minimize(X[0, 0]), [cp.log_det(X) >= -30, X[0, 0] >= 1])
     assert not mmcvx.check(program, np.diag([1, np.exp(-30) / 2]), tol=1e-3, hints=False)
+
+
+@pytest.mark.parametrize("weight", [1e2, 1e4])
+def test_a_rank_one_penalty_does_not_make_received_watts_zero(rng, weight):
+    h, W = gaussian(rng, 4), cp.Variable((4, 4), hermitian=True)
+    U = np.outer(h, h.conj()) / np.vdot(h, h).real
+    gain = cp.real(cp.trace(1e-10 * U @ W)) - weight * cp.real(cp.trace(W) - cp.trace(U @ W))
+    for share in 0, 0.5:
+        assert not check(cp.Maximize(gain), [W >> 0, cp.trace(W) <= 1], share * U)
+
+
+def test_an_epigraph_does_not_make_a_faint_residual_zero(rng):
+    A, x, t = gaussian(rng, 12, 3), cp.Variable(3, complex=True), cp.Variable(12)
+    y = A @ gaussian(rng, 3) + 1e-8 * gaussian(rng, 12)
+    program = cp.Problem(cp.Minimize(cp.sum(t)), [cp.square(cp.abs(A @ x - y)) <= t])
+    off = np.linalg.lstsq(A, y)[0] + 5e-7
+    assert not mmcvx.check(program, {x: off, t: abs(A @ off - y) ** 2}, hints=False)
+
+
+def test_a_faint_power_may_not_double_to_meet_its_rate():
+    p, q, t, noise = cp.Variable(nonneg=True), cp.Variable(), cp.Variable(), 1e-13
+    rows = [t <= cp.log(noise * (1 + p)), 1e8 * (t - np.log(noise)) >= 10, q >= 1]
+    assert not check(p + q, rows, {p: 5e-8, q: 1, t: np.log(noise) + 5e-8})
