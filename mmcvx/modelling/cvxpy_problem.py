@@ -10,7 +10,6 @@ import numpy as np
 
 from mmcvx.modelling import moving
 from mmcvx.modelling.examination import CvxpyExamination
-from mmcvx.modelling.feasibility import CANCELLED
 from mmcvx.modelling.measurement import DOUBTFUL, FEASIBLE, PlainMeasurement
 from mmcvx.modelling.misreading import APPROXIMATE, misreading
 from mmcvx.modelling.model import Measurement, Model
@@ -163,11 +162,27 @@ class CvxpyProblem(Problem):
                 if name in variables.structures:
                     size = size.max()
                 elif size.ndim == 2 and size.shape[0] == size.shape[1]:
-                    roots = np.sqrt(np.outer(size.diagonal(), size.diagonal()))
-                    size = np.maximum(size, np.clip(CANCELLED * size, roots / CANCELLED, roots))
+                    size = np.maximum(size, np.sqrt(np.outer(size.diagonal(), size.diagonal())))
                 amount = (excess / np.maximum(size, TINY)).max()
                 found[f"{name} is of its declared kind, {variables.kind(name)}"] = amount
         return found
+
+    def fails_as_given(self, x: Answer, tol: float) -> bool:
+        """Whether it passes only once it is taken to its kind, which a large diagonal may allow."""
+        measured, variables = self.measured(x), self.model.variables
+        given = {
+            variables.copies[name].id: part
+            for name, part in self.named(x).items()
+            if name not in variables.structures
+        }
+        moves = (np.abs(part - measured.values[k]) / measured.sizes[k] for k, part in given.items())
+        if not any((move > tol).any() for move in moves):
+            return False
+        raw = PlainMeasurement(measured.statement, measured.values | given, floors=measured.sizes)
+        allowed = tol * measured.size_of(measured.objective) + min(
+            measured.removable(FEASIBLE), tol
+        )
+        return raw.violation > tol or raw.objective > measured.objective + allowed
 
     def violations(self, x: Answer, /) -> dict[str, float]:
         return self.violations_by(x, self.measured(x))

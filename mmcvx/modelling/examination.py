@@ -86,6 +86,9 @@ class CvxpyExamination(Examination):
             return None
         allowed = self.tol * self.scale(value)
         ceiling = max(value + allowed / 4, self.solution.bound + allowed)
+        if self.problem.fails_as_given(self.x, self.tol):
+            self.stranded = "it passes only once each part is taken to its declared kind"
+            return None
         if missed := shortfall(self.solution, self.measured, self.tol, ceiling):
             self.stranded = missed
             return None

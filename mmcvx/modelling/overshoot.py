@@ -164,9 +164,23 @@ class _Test(Test):
         terms = [diagonal_of(reach(expression)) for reach in (self._least, ranges)]
         rows = np.maximum(*(self._weights(term / diagonal_of(units)) for term in terms))
         rows = np.where(np.abs(diagonal_of(constant)) > EXACT, 1, rows)
-        forms = turned.conj().mT @ scaled @ turned, rows[..., None] * scaled * rows[..., None, :]
+        forms = [turned.conj().mT @ scaled @ turned]
+        for each in rows, self._weights(self._needed(expression, scaled, units)):
+            forms.append(each[..., None] * scaled * each[..., None, :])
         depth = super()._depth(expression, np.array(forms), units)
         return max(depth, self._unmet(scaled, constant))
+
+    def _needed(self, expression: Any, scaled: Array, units: Array) -> Array:
+        """What must be left of a diagonal entry whose terms cancel, as of μ − λ in [D 1; 1 μ − λ].
+
+        It is zero for a row with nothing beside its diagonal that is plainly not zero.
+        """
+        terms, entries = hermitian_part(dense(self._fine(expression))) / units, np.abs(scaled)
+        diagonal = diagonal_of(entries)
+        plain = (terms > 0) & (CANCELLED * entries > terms) & ~np.eye(scaled.shape[-1], dtype=bool)
+        others = np.maximum(diagonal[..., None, :], entries)
+        needed = np.where(plain, entries**2 / others, 0).max(axis=-1)
+        return np.where((needed > 0) & (diagonal_of(terms) > 0), np.maximum(needed, diagonal), 0)
 
     def _unmet(self, scaled: Array, constant: Array) -> float:
         """Along each of its eigenvectors a matrix is one row, whose constant may be a demand. That

@@ -207,3 +207,12 @@ def test_a_diverged_matrix_hides_no_missing_eigenvalue():
     program = cp.Problem(cp.Minimize(0), [X >> np.eye(2)])
     assert not mmcvx.check(program, np.full((2, 2), 1e60), hints=False)
     assert mmcvx.check(program, 1e60 * np.eye(2), hints=False)
+
+
+def test_a_huge_diagonal_excuses_no_entry_outside_its_kind():
+    X, D = cp.Variable((2, 2), PSD=True), cp.Variable((2, 2), diag=True)
+    capped = cp.Problem(cp.Maximize(X[0, 1]), [X[0, 1] <= 1])
+    assert not mmcvx.check(capped, [[1e10, 2], [0, 1e10]], hints=False)
+    fit = cp.Problem(cp.Minimize(1 + cp.sum_squares(D - 1e10 * np.eye(2))))
+    assert not mmcvx.check(fit, [[1e10, 1], [1, 1e10]], hints=False)
+    assert mmcvx.check(fit, 1e10 * np.eye(2), hints=False)

@@ -251,3 +251,15 @@ def test_a_negative_eigenvalue_cancels_no_leak(rng, monkeypatch, size):
     program = cp.Problem(cp.Maximize(cp.real(cp.trace(H @ X))), rows)
     assert not mmcvx.check(program, H + 1e-8 * (A - B), hints=False)
     assert mmcvx.check(program, H, hints=False)
+
+
+@pytest.mark.parametrize(("load", "tol"), [(1e8, 1e-6), (1e4, 1e-3)])
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_queue_as_a_matrix_inequality(load, tol, order):
+    """The delay 1/(μ − λ) must be below 0.1 s."""
+    mu, b = cp.Variable((1, 1)), np.ones((order - 1, 1)) / np.sqrt(order - 1)
+    block = cp.bmat([[0.1 * np.eye(order - 1), b], [b.T, mu - load]])
+    program = cp.Problem(cp.Minimize(cp.sum(mu)), [block >> 0])
+    for spare in -1, 0.1, 8:
+        assert not mmcvx.check(program, [[load + spare]], tol=tol, hints=False)
+    assert mmcvx.check(program, [[load + 10]], tol=tol, hints=False)

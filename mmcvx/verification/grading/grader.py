@@ -98,7 +98,7 @@ def check(
             raise InputError("answer: expected one; only a cvxpy.Problem holds values of its own")
         answer = problem.left_in_variables()
     report = with_passing_tolerance(problem, answer, grade(problem, answer, tol, cvxpy=cvxpy))
-    if hints and not report.passed:
+    if hints and not (report.passed or problem._misread):
         hint, _ = explain([Case(posed, problem, answer, report, clock := Clock())])
         if hint:
             report = replace(report, hints=(hint,))
