@@ -25,7 +25,7 @@ from mmcvx.modelling.feasibility import (
     has_an_edge,
 )
 from mmcvx.modelling.measurement import PlainMeasurement
-from mmcvx.modelling.reach import Eased, Faintest, LeastTerm, Local, Reach
+from mmcvx.modelling.reach import Eased, Faintest, LeastTerm, Local, Outside, Reach
 from mmcvx.modelling.rows import plain
 from mmcvx.modelling.signs import folded_sides
 from mmcvx.modelling.variables import Values
@@ -33,6 +33,7 @@ from mmcvx.problems.linalg import Array, hermitian_part
 
 MISSED = 0.1  # of a limit: the most that a tolerance below this allows
 FAINT = 10  # times smaller than the terms of a row: a part that is a limit on the rest
+VISIBLE = 1e-3  # in any units, a larger constant does not read as a rounded zero
 UNLIMITED = 1e60
 
 
@@ -41,12 +42,22 @@ def overshoot(measured: PlainMeasurement, tol: float, room: Callable[[], Values]
     test = _Test(measured, float(np.clip(MISSED / tol, 1, CANCELLED)), room)
     for condition, breach in measured.breaches:
         found = test.breach(condition.constraint) if breach.amount > EXACT else breach
-        if found.amount > tol or test.is_far_up_a_slope(condition.constraint, tol):
+        plainly = breach.amount <= EXACT and _misses_its_constant(condition.constraint, test.point)
+        if plainly or found.amount > tol or test.is_far_up_a_slope(condition.constraint, tol):
             return (
                 f'it misses "{condition.name}" by much of the limit that this row carries '
                 f"({found.sides}), though by little of its terms"
             )
     return ""
+
+
+def _misses_its_constant(constraint: Any, point: Point) -> bool:
+    """Whether a row reads like 0 ≥ 1, though huge sizes make that constant pass for rounding."""
+    if isinstance(constraint, cp.constraints.PSD):
+        return False
+    row, fixed = (comparisons(constraint, at)[0][0] for at in (point, point.origin))
+    constant = np.abs(fixed.left - fixed.right)
+    return bool(((constant > VISIBLE) & (row.excess > MISSED * constant)).any())
 
 
 def _is_lost(constraint: Any, point: Point) -> bool:
@@ -137,10 +148,12 @@ class _Test(Test):
         held, fine = {v.id for v in plain(self._constraint)}, self._fine
         if not 0 < len(held) < len(self._constraint.variables()):
             return np.zeros(())
-        start = Point({key: x * (key in held) for key, x in fine.point.values.items()})
-        own = Reach(start, {key: np.abs(x) for key, x in start.values.items()}, EXACT, False)
+        start = {key: x * (key in held) for key, x in fine.point.values.items()}
+        own = Outside(Point(start), {key: np.abs(x) for key, x in start.items()}, EXACT, False)
         faint = FAINT * comparison.reach(own) < comparison.reach(fine)
-        return np.where(faint, self._slack(comparison, start), 0)
+        # A null against a direct path leaks most at the start, so its function counts as zero.
+        whole, outside = (self._slack(comparison, at(start)) for at in (Point, Constants))
+        return np.where(faint, np.where(whole > 0, whole, outside), 0)
 
     def _slack(self, comparison: Comparison, start: Point) -> Array:
         """What a row has to spare at the start, or halfway there if that is more. It is all the

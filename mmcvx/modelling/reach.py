@@ -139,6 +139,13 @@ class _Terms(Reach):
         return np.where(np.isfinite(value), np.abs(value), 0)
 
 
+class Outside(Reach):
+    """The size of the terms that stand outside every function."""
+
+    def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
+        return np.zeros(np.shape(value))
+
+
 class _Values(Reach):
     def __call__(self, node: Any) -> Any:
         return abs(self.point(node))

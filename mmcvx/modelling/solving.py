@@ -48,7 +48,7 @@ class Solution:
         self._ray = False
         self.pursue(lambda: self._within(NEARLY_CLOSED if len(self.candidates) > 1 else CLOSED))
         if self._ray and not self._has_a_feasible_point:
-            raise NoOptimumError("the problem is infeasible")
+            raise self._without_an_optimum("infeasible")
 
     def pursue(self, enough: Callable[[], bool]) -> None:
         """Try further solvers and scalings until `enough` is known, or none is left."""
@@ -62,7 +62,11 @@ class Solution:
             elif proposal.claim == "infeasible":
                 self._ray = self._ray or rays.proves_infeasible(form, proposal)
             elif rays.proves_endless(form, proposal) and self._has_a_feasible_point:
-                raise NoOptimumError("the problem is unbounded")
+                raise self._without_an_optimum("unbounded")
+
+    def _without_an_optimum(self, kind: str) -> NoOptimumError:
+        altered = self.model.snapshot.altered
+        return NoOptimumError(f"the problem is {kind}{altered and f', as it is read {altered}'}")
 
     def _add(self, proposal: Proposal) -> None:
         form, (_, x, s, y, _, _) = self.model.form, proposal
@@ -130,7 +134,7 @@ class Solution:
         form = self.model.form.without_objective()
         for proposal in proposals(form):
             if proposal.claim == "infeasible" and rays.proves_infeasible(form, proposal):
-                raise NoOptimumError("the problem is infeasible")
+                raise self._without_an_optimum("infeasible")
             values = self.model.columns.values(proposal.x)
             if proposal.claim == "solved" and Measurement(self.model, values).violation <= FEASIBLE:
                 return True

@@ -296,3 +296,14 @@ def test_a_logarithm_under_a_fraction_may_be_negative():
     with pytest.warns(UserWarning, match="each logarithm"):
         report = mmcvx.check(program, {u: np.exp(0.25), v: 0.25})
     assert (report.passed, report.proven) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("cost", "most"),
+    [(lambda r: 0.5 - r, 1), (lambda r: -cp.log(2 * r), 1), (lambda r: 2 - 3 * r, 3)],
+)
+def test_rounding_refutes_no_quasiconvex_optimum_of_zero(cost, most):
+    n = cp.Variable(nonneg=True)
+    program = cp.Problem(cp.Minimize(cost((n + 1) / (n + 3))), [n <= most])
+    assert check(program, most).verdict in ("optimal", "inconclusive")
+    assert check(program, 0.999 * most).verdict == "suboptimal"

@@ -216,3 +216,11 @@ def test_a_huge_diagonal_excuses_no_entry_outside_its_kind():
     fit = cp.Problem(cp.Minimize(1 + cp.sum_squares(D - 1e10 * np.eye(2))))
     assert not mmcvx.check(fit, [[1e10, 1], [1, 1e10]], hints=False)
     assert mmcvx.check(fit, 1e10 * np.eye(2), hints=False)
+
+
+def test_a_row_that_reads_as_broken_is_no_rounding():
+    p = cp.Variable(2, nonneg=True)
+    floors = cp.Problem(cp.Minimize(cp.sum(p)), [cp.multiply([1, 1e16], p) >= 1])
+    assert not mmcvx.check(floors, [1, 0], hints=False)
+    assert mmcvx.check(floors, [1, 1e-16], hints=False)
+    assert not mmcvx.check(cp.Problem(cp.Minimize(0), [p[0] - p[1] == 1]), [1e20] * 2, hints=False)

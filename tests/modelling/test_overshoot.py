@@ -263,3 +263,15 @@ def test_a_queue_as_a_matrix_inequality(load, tol, order):
     for spare in -1, 0.1, 8:
         assert not mmcvx.check(program, [[load + spare]], tol=tol, hints=False)
     assert mmcvx.check(program, [[load + 10]], tol=tol, hints=False)
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-3])
+def test_a_null_against_a_direct_path_under_a_tangent(rng, tol):
+    (cost, w, y, leaking), t, limit = beam(rng), cp.Variable(), 1e-10
+    t0 = np.log(2 * limit**2)
+    rows = [cp.sum_squares(y + 1e-5) + limit**2 <= np.exp(t0) * (1 + t - t0), t <= t0]
+    for share in 1, 1.1:
+        answer = {w: leaking(share * limit - 1e-5), t: t0}
+        assert mmcvx.check(cp.Problem(cost, rows), answer, tol=tol, hints=False).passed == (
+            share == 1
+        )

@@ -146,3 +146,10 @@ def test_a_strong_variable_hides_no_skew_part_of_a_weak_one(joined, gain):
     answer = best if joined else {p: best[:2], q: best[2]}
     with pytest.warns(UserWarning, match="not Hermitian"):
         assert not mmcvx.check(cp.Problem(cp.Maximize(q), rows), answer, hints=False)
+
+
+def test_infeasible_without_a_faint_part_says_so():
+    x, y, faint = cp.Variable(), cp.Variable(), 2.0**-36
+    rows = [x >= 1, y <= 5, cp.imag((1 + 1j * faint) * y) >= faint * x]
+    with pytest.raises(mmcvx.NoOptimumError, match="without a faint imaginary"):
+        mmcvx.check(cp.Problem(cp.Minimize(x), rows), {x: 1, y: 1})

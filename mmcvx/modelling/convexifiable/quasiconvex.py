@@ -13,7 +13,7 @@ from mmcvx.modelling.convexifiable.levels import beyond, convexified
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import EXACT
-from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
+from mmcvx.modelling.measurement import DUST, FEASIBLE, PlainMeasurement, Statement
 from mmcvx.modelling.shortfall import shortfall
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.wording import brief
@@ -187,8 +187,13 @@ class _Examination(ConvexifiedExamination):
         return super()._nearby()
 
     def is_beaten_by(self, best: Answer) -> bool:
-        """Not if that point owes its lead to noise that breaks a constraint, as x = −1e-26 may."""
+        """Not if it owes its lead to rounding, or to noise that breaks a constraint."""
         problem, theirs = self.problem, self.problem.convex.measured(best)
+        goal = Statement(problem.sign * problem.goal, problem.offset, [])
+        ours = PlainMeasurement(goal, dict(problem.at(self.x).values))
+        bought = 2 * ours.rounding + ours.removable(max(theirs.violation, DUST))
+        if problem.objective(self.x) - problem.objective(best) <= bought:
+            return False
         values = {k: x * (np.abs(x) > FEASIBLE * theirs.sizes[k]) for k, x in theirs.values.items()}
         cleaned = problem.objective(problem.convex.model.variables.answer(values))
         halfway = (problem.objective(self.x) + problem.objective(best)) / 2
