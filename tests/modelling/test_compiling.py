@@ -58,6 +58,7 @@ def test_a_stack_of_hermitian_matrices_is_refused():
 
 
 @pytest.mark.parametrize("atom", [lambda Y: cp.matrix_frac(np.ones(2), Y), cp.tr_inv])
+@pytest.mark.filterwarnings("ignore:the matrix in")
 def test_an_inverse_is_of_a_symmetric_matrix(atom):
     Y, M = cp.Variable((2, 2)), np.array([[3.0, 2], [0, 3]])
     program = cp.Problem(cp.Minimize(atom(Y) + 10 * cp.sum_squares(Y - M)))

@@ -166,6 +166,7 @@ def test_an_atom_that_is_wrong_in_logarithms_is_refused(links):
         check(program, np.ones(4))
 
 
+@pytest.mark.slow
 def test_generalised_eigenvalues_of_complex_matrices():
     S, X = NOISE * np.array([[2, 1j], [-1j, 2]]), cp.Variable((2, 2), hermitian=True)
     budget = cp.real(cp.trace(X)) == 4 * NOISE

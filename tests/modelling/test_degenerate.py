@@ -50,6 +50,7 @@ def test_a_ray_whose_other_multipliers_must_be_zero(unit):
 
 @pytest.mark.parametrize("gain", [1e-9, 1e-11, 1e-13])
 @pytest.mark.parametrize("spelling", ["norm", "cone", "matrix"])
+@pytest.mark.slow
 def test_a_hyperbolic_cone_in_watts_drowns_no_demand(gain, spelling):
     """Received power times a share of time is at least gain/10, so the least power is 0.2."""
     p, t = cp.Variable(nonneg=True), cp.Variable(nonneg=True)

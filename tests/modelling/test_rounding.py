@@ -94,6 +94,7 @@ def test_the_null_of_a_singular_quadratic_form(rng):
 
 @pytest.mark.parametrize("noise", [1, 1e-13])
 @pytest.mark.parametrize("jammer", [1e6, 1e7])
+@pytest.mark.slow
 def test_an_inverse_is_hermitian_to_its_own_rounding(noise, jammer):
     j, X = np.exp(1j * np.arange(5)), cp.Variable((5, 5), hermitian=True)
     R = noise * (np.eye(5) + jammer * np.outer(j, j.conj()))

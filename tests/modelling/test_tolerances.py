@@ -160,6 +160,7 @@ def test_the_tiny_rate_of_a_blocked_user_is_not_zero(weak):
 @pytest.mark.parametrize("snr", [1, 1e-2, 1e-6, 1e-11])
 @pytest.mark.parametrize("noise", [4e-15, 1e5])
 @pytest.mark.parametrize("kind", ["sum", "least", "determinant", "entropy"])
+@pytest.mark.slow
 def test_the_unit_of_power_inside_a_logarithm_widens_no_tolerance(rng, kind, noise, snr):
     p, gains = cp.Variable(2, nonneg=True), noise * snr * np.array([1, 0.2])
     rates, budget = cp.log(noise + cp.multiply(gains, p)), cp.sum(p) <= 1

@@ -18,6 +18,7 @@ def check(objective, constraints, answer, **options):
 
 @pytest.mark.parametrize("total", [lambda b: cp.sum(b) <= 1, lambda b: cp.sum(b) == 1])
 @pytest.mark.parametrize("M", [1e6, 1e10, 1e14, 1e18])
+@pytest.mark.slow
 def test_a_switch_that_is_off_sends_no_milliwatt(M, total):
     w, b = cp.Variable(2, complex=True), cp.Variable(2, nonneg=True)
     t, beam = cp.Variable(), np.array([1e-3**0.5, 0])

@@ -59,7 +59,10 @@ def test_bounds_are_valid_anywhere_and_tight_at_the_optimum(kind, seed):
         assert problem.lower_bound(x) <= best.objective + 1e-11 * problem.scale(best.objective)
 
 
-@pytest.mark.parametrize("kind", [L21, Sparrow, GridlessSparrow, AmlSdp])
+@pytest.mark.parametrize(
+    "kind",
+    [L21, *(pytest.param(k, marks=pytest.mark.slow) for k in (Sparrow, GridlessSparrow, AmlSdp))],
+)
 @given(a=powers_of_ten, b=powers_of_ten, factor=st.sampled_from([1, 1 + 1e-5, 1.05, -1]))
 def test_a_change_of_units_changes_no_verdict(kind, a, b, factor):
     p = kind.bank()["complex"]

@@ -233,6 +233,7 @@ def ista(p, guard=1e-99):
     return X
 
 
+@pytest.mark.slow
 def test_each_tier_catches_what_the_last_lets_through():
     def failures(solver, tier):
         return {
