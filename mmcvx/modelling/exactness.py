@@ -78,6 +78,7 @@ class Exactness:
         if not np.isfinite(scaled).all():
             return False
         drowned = RESIDUAL * diagonal > self.tol * least
-        rounding = RESIDUAL + 2 * EPS * np.abs(scaled).sum(axis=-1).max()
+        growth = max(2, np.sqrt(len(eye)) / 4)  # of an eigenvalue's rounding, with the order
+        rounding = RESIDUAL + growth * EPS * np.abs(scaled).sum(axis=-1).max()
         ridge = rounding * np.where(drowned, -SPARE, 1)[..., None] * eye
         return bool(np.linalg.eigvalsh(scaled + ridge).min() >= 0)

@@ -126,8 +126,7 @@ class _Examination(Examination):
         behind = answer.objective - best.objective > self.tol * self.scale(best.objective)
         if behind:
             return self.x
-        inside = self.problem.at(inside_its_cones(answer, answer.values))
-        if missed := overshoot(answer, self.tol, None) or overshoot(inside, self.tol, None):
+        if missed := overshoot(answer, self.tol, None) or self._overshoot_inside():
             self.stranded = missed
             return None
         for helper, _ in suspects(answer, self.tol, answer.sizes):
@@ -138,6 +137,12 @@ class _Examination(Examination):
             if near and Exactness(self.problem.at(values), self.tol).holds:
                 return self.problem.model.variables.answer(values)
         return None
+
+    def _overshoot_inside(self) -> str:
+        values = self._measured.values
+        inside = inside_its_cones(self._measured, values)
+        moved = any(inside[key] is not x for key, x in values.items())
+        return overshoot(self.problem.at(inside), self.tol, None) if moved else ""
 
     def _nearby(self) -> Iterator[Values]:
         problem, reading, answer = self.problem, self.problem.router.reader.read(), self._measured

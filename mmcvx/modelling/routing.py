@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import cvxpy as cp
 import numpy as np
 
-from mmcvx.modelling.feasibility import EXACT
+from mmcvx.modelling.feasibility import EXACT, ROUNDING
 from mmcvx.modelling.measurement import FEASIBLE, PlainMeasurement, Statement
 from mmcvx.modelling.misreading import misreading
 from mmcvx.modelling.reading.maps import Unfit
@@ -130,19 +130,31 @@ class Router:
         gap = (
             max(measured.gap(bound + side * price, tol) for side in (-1, 1)) if feasible else np.inf
         )
-        if gap <= 10 * tol and measured.violation > EXACT:
+        if gap <= 10 * tol and not _is_exact(measured):
             # Under rows that nearly agree, a tiny violation buys far more than its price.
             exact = _repaired(route, reading, parts, measured)
             gap = max(gap, exact.gap(bound, tol)) if exact else np.inf
         return Certified(result, measured, bound, gap)
 
 
+def _is_exact(measured: PlainMeasurement) -> bool:
+    """The rounding of a least eigenvalue grows with the order of its matrix."""
+    return all(
+        breach.amount <= max(EXACT, ROUNDING * _order(condition.constraint))
+        for condition, breach in measured.breaches
+    )
+
+
+def _order(constraint: Any) -> int:
+    return constraint.shape[-1] if isinstance(constraint, cp.constraints.PSD) else 1
+
+
 def _repaired(
     route: Route, reading: Reading, parts: list[Array], measured: PlainMeasurement
 ) -> PlainMeasurement | None:
     """A point that is feasible to rounding, if the route's repairs keep closing in on one."""
-    while (before := measured.violation) > EXACT:
-        parts = route.repaired(parts)
+    while not _is_exact(measured):
+        before, parts = measured.violation, route.repaired(parts)
         measured = PlainMeasurement(measured.statement, reading.values(parts))
         if not measured.violation <= PROGRESS * before:
             return None

@@ -89,3 +89,15 @@ def test_a_strong_power_excuses_no_miss_between_two_faint_ones():
     program = cp.Problem(cp.Minimize(cp.sum(p)), [X >> 0, p[0] >= 1, p[1] >= 1e-7, p[2] >= p[1]])
     assert verdict(program, np.diag([1, 1e-7, 0])) != "optimal"
     assert verdict(program, np.diag([1, 1e-7, 1e-7])) == "optimal"
+
+
+@pytest.mark.slow
+def test_the_rounding_of_a_large_matrix_is_no_breach(rng, monkeypatch):
+    """With one path, the best phases add its gains up coherently."""
+    monkeypatch.delenv("MMCVX_MAX_CVXPY_SIZE")
+    g, V = gaussian(rng, 1025), cp.Variable((1025, 1025), hermitian=True)
+    power = cp.real(cp.trace(np.outer(g, g.conj()) @ V))
+    program = cp.Problem(cp.Maximize(power), [V >> 0, cp.diag(V) == 1])
+    result = mmcvx.solve(program)
+    assert (result.method, result.objective) == ("sdr", pytest.approx(np.abs(g).sum() ** 2))
+    assert verdict(program, np.outer(g / abs(g), g.conj() / abs(g))) == "optimal"
