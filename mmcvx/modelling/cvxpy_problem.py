@@ -179,10 +179,8 @@ class CvxpyProblem(Problem):
         if not any((move > tol).any() for move in moves):
             return False
         raw = PlainMeasurement(measured.statement, measured.values | given, floors=measured.sizes)
-        allowed = tol * measured.size_of(measured.objective) + min(
-            measured.removable(FEASIBLE), tol
-        )
-        return raw.violation > tol or raw.objective > measured.objective + allowed
+        value, noise = measured.objective, min(measured.removable(FEASIBLE), tol)
+        return raw.violation > tol or raw.objective - value > tol * measured.size_of(value) + noise
 
     def violations(self, x: Answer, /) -> dict[str, float]:
         return self.violations_by(x, self.measured(x))

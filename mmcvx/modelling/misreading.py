@@ -37,8 +37,8 @@ def misreading(program: cp.Problem) -> str:
                 "are in no order; call its sum_duplicates() before you use it"
             )
     roots = program.objective, *program.constraints
-    for node in (node for root in roots if complex_data for node in _taken_for_imaginary(root)):
-        return f"CVXPY takes the real {brief(node)} for imaginary; move each 1j out of it"
+    if mistyped := [node for root in roots if complex_data for node in _taken_for_imaginary(root)]:
+        return f"CVXPY takes the real {brief(mistyped[0])} for imaginary; move each 1j out of it"
     if any(leaf.size and abs(np.real(leaf.value)).max() < 1e-4 for leaf in complex_data):
         for node in (node for root in roots for node in _taken_for_real(root)):
             if _has_a_phase(node):

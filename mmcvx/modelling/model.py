@@ -20,7 +20,7 @@ from mmcvx.problems.limits import limit
 
 SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
 INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
-DIVERGED = 1e11
+DIVERGED = 1e11  # times a solver's point: an answer whose rounding is above any usual tolerance
 ASTRAY = 1e-4  # of an entry or its limit: more than a solver's noise grows to in a few rows
 RESIDUE_BITS = 12  # binary digits that survive when two equal numbers cancel; a datum has 53
 
