@@ -278,12 +278,12 @@ def test_the_noise_in_a_covariance_that_is_a_variable(rng, relation):
 
 
 def test_the_noise_at_the_end_of_a_chain_of_variables():
-    p, z, y, noise = cp.Variable(2, nonneg=True), cp.Variable(2), cp.Variable(2), 4e-15
-    signal = cp.multiply(1e-4 * noise * np.array([1, 0.5]), p)
+    p, z, y, noise = cp.Variable(4, nonneg=True), cp.Variable(4), cp.Variable(4), 4e-15
+    signal = cp.multiply(np.array([1, 0.5, 0.3, 0.1]) * 1e-4 * noise / 0.2, p)
     for rows in [z <= y, y <= noise + signal], [z <= y + noise, y <= signal]:
-        program = cp.Problem(cp.Maximize(cp.sum(cp.log(z))), [*rows, cp.sum(p) <= 1])
-        wrong, right = (
-            mmcvx.check(program, x, auxiliary=[z, y], hints=False) for x in np.eye(2)[::-1]
+        program = cp.Problem(cp.Maximize(cp.sum(cp.log(z))), [cp.sum(p) <= 0.2, *rows])
+        right, wrong = (
+            mmcvx.check(program, x, auxiliary=[z, y], hints=False) for x in 0.2 * np.eye(4)[:2]
         )
         assert wrong.verdict == "suboptimal"
         assert right.verdict in ("optimal", "inconclusive")
@@ -322,6 +322,7 @@ def test_an_epigraph_does_not_make_a_faint_residual_zero(rng):
 
 
 def test_a_faint_power_may_not_double_to_meet_its_rate():
-    p, q, t, noise = cp.Variable(nonneg=True), cp.Variable(), cp.Variable(), 1e-13
-    rows = [t <= cp.log(noise * (1 + p)), 1e8 * (t - np.log(noise)) >= 10, q >= 1]
-    assert not check(p + q, rows, {p: 5e-8, q: 1, t: np.log(noise) + 5e-8})
+    p, q, t, noise = cp.Variable(nonneg=True), cp.Variable(), cp.Variable(), 4e-14
+    rows = [t <= cp.log(noise + 1e-10 * p), 1e8 * (t - np.log(noise)) >= 10, q >= 1]
+    half = noise / 1e-10 * np.expm1(1e-7) / 2
+    assert not check(p + q, rows, {p: half, q: 1, t: np.log(noise) + 1e-7})
