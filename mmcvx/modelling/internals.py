@@ -30,7 +30,7 @@ from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
-from cvxpy.atoms.geo_mean import GeoMeanApprox
+from cvxpy.atoms.geo_mean import GeoMean, GeoMeanApprox
 from cvxpy.atoms.matrix_frac import MatrixFrac
 from cvxpy.atoms.pnorm import Pnorm, PnormApprox
 from cvxpy.atoms.quad_form import QuadForm, SymbolicQuadForm
@@ -49,6 +49,7 @@ __all__ = [
     "AffAtom",
     "Atom",
     "DivExpression",
+    "GeoMean",
     "MatrixFrac",
     "MulExpression",
     "NegExpression",

@@ -1,7 +1,7 @@
 """The value that an objective with logarithms has when nothing is sent.
 
 log(noise + gp) is the rate plus a constant that depends on the unit of power, so a tolerance must
-count from that constant.
+count from that constant. A geometric mean, as of 1 + SINR, counts as its logarithm.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,8 @@ from mmcvx.modelling.evaluation import Constants, Finite, Point
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array
 
-_LOGARITHMS = cp.log | cp.log_det | cp.rel_entr
+_LOGARITHMS = cp.log | cp.log_det | cp.rel_entr | cp.kl_div | cp.entr | internals.GeoMean
+_EXTREMES = cp.max | cp.min | cp.maximum | cp.minimum
 LINKS = 3  # the longest chain of variables from a logarithm to the objective
 
 
@@ -58,9 +59,17 @@ def _relayed(linear: list["_Row"], keys: set[int], origin: Values, links: int = 
 
 
 def _is_transcendental(node: Any) -> bool:
-    return isinstance(node, _LOGARITHMS | cp.exp | cp.ExpCone) or any(
-        map(_is_transcendental, node.args)
-    )
+    own = isinstance(node, _LOGARITHMS | cp.exp | cp.ExpCone) or _is_shifted(node)
+    return own or any(map(_is_transcendental, node.args))
+
+
+def _is_shifted(node: Any) -> bool:
+    """Whether it is max(y + c) with one c, which then hides as the noise in a logarithm does."""
+    if not (isinstance(node, _EXTREMES) and all(x.variables() for x in node.args)):
+        return False
+    origin = Finite({v.id: np.zeros(v.shape) for v in node.variables()})
+    constants = np.concatenate([dense(origin(x)).ravel() for x in node.args])
+    return bool(constants[0] and (constants == constants[0]).all())
 
 
 class _Row(NamedTuple):
@@ -99,7 +108,7 @@ def _lowered(terms: list[Any]) -> list[Any]:
 
 
 def _logarithms(node: Any) -> Iterator[Any]:
-    if isinstance(node, _LOGARITHMS):
+    if isinstance(node, _LOGARITHMS) or _is_shifted(node):
         yield node
     for part in node.args:
         yield from _logarithms(part)
@@ -107,7 +116,7 @@ def _logarithms(node: Any) -> Iterator[Any]:
 
 def _bandwidths(node: Any) -> set[int]:
     """The b of a rate b·log(noise + gp/b), which is −rel_entr(b, noise·b + gp)."""
-    if not isinstance(node, cp.rel_entr):
+    if not isinstance(node, cp.rel_entr | cp.kl_div):
         return set()
     shares, heard = ({v.id for v in side.variables()} for side in node.args)
     return shares if shares < heard else set()

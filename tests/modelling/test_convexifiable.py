@@ -235,7 +235,12 @@ def test_an_infimum_past_the_largest_number_is_no_input_error():
 
 @pytest.mark.parametrize(
     "shifted",
-    [lambda f: 2 * (1e7 + f), lambda f: (f + 1e7) / 3, lambda f: cp.sum(1e7 + f * [1, 2])],
+    [
+        lambda f: 2 * (1e7 + f),
+        lambda f: (f + 1e7) / 3,
+        lambda f: cp.sum(1e7 + f * [1, 2]),
+        lambda f: cp.sum(cp.hstack([1e7 + f, 2 * f + 3e7])),
+    ],
 )
 def test_a_constant_under_a_factor_widens_no_tolerance(shifted):
     u, v, p = cp.Variable(pos=True), cp.Variable(pos=True), cp.Variable(nonneg=True)

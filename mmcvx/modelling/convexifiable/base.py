@@ -48,12 +48,14 @@ def split(goal: Any) -> tuple[float, Any]:
 
 
 def _split(node: Any) -> tuple[Array, Any]:
-    """It looks through sums, and through whatever is linear in its one argument that varies."""
+    """It looks through sums and stacks, and whatever is linear in its one varying argument."""
     varying = [k for k, part in enumerate(node.args) if not part.is_constant()]
     if adds := isinstance(node, internals.AddExpression):
         linear = bool(varying) and all(node.args[k].shape == node.shape for k in varying)
     elif isinstance(node, internals.DivExpression):
         linear = varying == [0]
+    elif isinstance(node, internals.STACKS):
+        linear = len(varying) == len(node.args)
     else:
         linear = isinstance(node, _LINEAR) and len(varying) == 1
     if not linear:
