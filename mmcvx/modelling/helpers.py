@@ -22,7 +22,9 @@ from mmcvx.modelling.moving import best_rest
 from mmcvx.modelling.overshoot import overshoot
 from mmcvx.modelling.reach import Reach
 from mmcvx.modelling.rows import defined, plain
+from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values, of_its_kind
+from mmcvx.modelling.width import too_narrow
 from mmcvx.problems.linalg import Array
 
 ATTEMPTS = 4  # each takes a solve
@@ -67,12 +69,13 @@ def _is_off(
     return bool(((unit > without) & (excess > own - without)).any())
 
 
-def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
+def overstated(solution: Solution, measured: Measurement, tol: float, ceiling: float) -> str:
     """In words, how the answer fails with its helpers at their own values; or nothing."""
     values, names = _substituted(measured, measured.values)
     if names:
         own = Measurement(measured.model, values, measured.reference)
-        if missed := _fails(own, names, tol, ceiling) or _when_solved_for(own, tol, ceiling):
+        missed = _fails(solution, own, names, tol, ceiling)
+        if missed := missed or _when_solved_for(own, tol, ceiling):
             return missed
     found = (
         (v, row, at) for v, row in copies(measured) if (at := solved_for(measured, v, row, tol))
@@ -80,17 +83,19 @@ def overstated(measured: Measurement, tol: float, ceiling: float) -> str:
     for variable, equality, solved in islice(found, COPIES):
         values = _substituted(measured, solved, {v.id for v in equality.variables()})[0]
         own = Measurement(measured.model, values, measured.reference)
-        if missed := _fails(own, [variable.name()], tol, ceiling):
+        if missed := _fails(solution, own, [variable.name()], tol, ceiling):
             return missed
     return _when_solved_for(measured, tol, ceiling)
 
 
-def _fails(own: Measurement, names: list[str], tol: float, ceiling: float) -> str:
+def _fails(
+    solution: Solution, own: Measurement, names: list[str], tol: float, ceiling: float
+) -> str:
     words = f"with {', '.join(names)} computed from the other variables, "
     if own.violation > tol:
         condition, breach = max(own.breaches, key=lambda pair: pair[1].amount)
         return f'{words}it breaks "{condition.name}" ({breach.sides})'
-    if missed := overshoot(own, tol, own.room):
+    if missed := overshoot(own, tol, own.room) or too_narrow(solution, own, tol):
         return words + missed
     if own.objective > ceiling:
         return f"{words}the objective is {own.model.snapshot.sign * own.objective:.9g}"

@@ -17,6 +17,7 @@ from mmcvx.modelling.snapshot import Snapshot
 from mmcvx.modelling.variables import Columns, Values, Variables
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.limits import limit
+from mmcvx.problems.linalg import Array
 
 SMALL = 1e-4  # an objective below this share of its terms says little about the entries' sizes
 INFLATION = 1e6  # how much larger than a solver's point an answer may be, and keep its digits
@@ -69,6 +70,13 @@ class Model:
     def columns(self) -> Columns:
         copies = list(self.variables.copies.values())
         return Columns(copies, self._compiled.places, len(self.form.c))
+
+    @cached_property
+    def binding(self) -> Array:
+        """The rows that do more than define the objective."""
+        form, added = self.form, ~self.columns.own
+        priced = added & ((form.c != 0) | (form.p != 0))
+        return ~form.linked(added, priced)[0] if priced.any() else np.ones(len(form.b), bool)
 
 
 class Measurement(PlainMeasurement):

@@ -6,11 +6,12 @@ import numpy as np
 from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.helpers import overstated
 from mmcvx.modelling.measurement import PlainMeasurement
+from mmcvx.modelling.misses import debt
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.overshoot import overshoot
-from mmcvx.modelling.prices import debt
 from mmcvx.modelling.solving import Solution
 from mmcvx.modelling.variables import Values
+from mmcvx.modelling.width import too_narrow
 from mmcvx.problems.linalg import Array, hermitian_part
 
 
@@ -18,11 +19,12 @@ def shortfall(solution: Solution, answer: Measurement, tol: float, ceiling: floa
     """In words, a limit that it misses or an objective above `ceiling` that it hides, if any."""
     if not answer.violation:
         return ""
-    missed = overshoot(answer, tol, answer.room) or overstated(answer, tol, ceiling)
-    if missed := missed or _unpaid(solution, answer, ceiling):
+    missed = overshoot(answer, tol, answer.room) or overstated(solution, answer, tol, ceiling)
+    if missed := missed or _unpaid(solution, answer, ceiling) or too_narrow(solution, answer, tol):
         return missed
     if inside := _without_overdrafts(answer):
         missed = overshoot(inside, tol, inside.room) or _unpaid(solution, inside, ceiling)
+        missed = missed or too_narrow(solution, inside, tol)
     return missed and f"with each variable inside its own bounds, {missed}"
 
 

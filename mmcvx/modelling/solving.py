@@ -13,7 +13,7 @@ from mmcvx.modelling.conic.search import proposals
 from mmcvx.modelling.measurement import FEASIBLE
 from mmcvx.modelling.model import Measurement, Model
 from mmcvx.problems.errors import NoOptimumError
-from mmcvx.problems.linalg import EPS, TINY
+from mmcvx.problems.linalg import EPS, TINY, Array
 
 CLOSED = 1e-8  # the gap at which the search ends
 NEARLY_CLOSED = 2e-7  # enough, once a second scaling has done no better
@@ -113,6 +113,11 @@ class Solution:
     def reference(self) -> Candidate | None:
         """The point that stands for the optimum, however rough."""
         return self.best or next(iter(self.ranked), None)
+
+    def filled(self, x: Array) -> Array:
+        """With a solver's values in the columns that CVXPY added."""
+        reference = self.reference
+        return np.where(self.model.columns.own, x, reference.proposal.x) if reference else x
 
     def is_sound(self, measured: Measurement) -> bool:
         """Whether no breach can hide behind the sizes or the rounding of a point's test."""

@@ -27,7 +27,7 @@ from mmcvx.problems.linalg import EPS, Array
 
 ATTEMPTS = 3  # witnesses whose objective is too high, after which the search ends
 QUICKLY_FRAMED = 32  # the order of a matrix inequality, past which polishing takes long
-GROWTH = 0.01  # of its largest entry: how far a variable may grow
+GROWTH = 0.01  # of itself: how far an entry may grow
 SHARES = 10.0 ** np.arange(-13, -4)  # of the way towards a point deep inside the cones
 SHAKE = 8 * RESIDUAL  # of its terms: more than polishing would overlook in an equality
 
@@ -61,6 +61,7 @@ class _Search:
     ) -> None:
         self.solution, self.answer, self.tol, self._given = solution, answer, tol, sizes
         self.form, self.columns = answer.model.form, answer.model.columns
+        self._binding = answer.model.binding
         self.x = self.columns.vector(answer.values)
 
     def witnesses(self) -> Iterator[Measurement]:
@@ -108,12 +109,13 @@ class _Search:
 
     @cached_property
     def _largest(self) -> Array:
-        """A variable that must grow is no zero, however small it is beside its size."""
+        """An entry that must grow is no zero, however small it is beside its size."""
         if self._given:
             return np.full(len(self.x), np.inf)
         growth, sizes = 1 + max(GROWTH, self.tol), self.answer.sizes
-        peaks = {key: np.abs(x).max() for key, x in self.answer.values.items()}
-        return self.columns.spread({k: growth * peaks[k] + ROUNDED * sizes[k] for k in peaks})
+        return self.columns.spread(
+            {k: growth * np.abs(x) + ROUNDED * sizes[k] for k, x in self.answer.values.items()}
+        )
 
     def _vouches(self, measured: Measurement) -> bool:
         exactness = Exactness(measured, self.tol)
@@ -132,7 +134,9 @@ class _Search:
         level = replace(form, b=form.b - shift).only(self._equalities)
         met = polished(level, x, self._units, self._stride * self._units)[0]
         shaken = replace(form, b=np.where(self._equalities, form.A @ met, form.b))
-        tries = (self._polished(shaken, self._filled(x), zeros) for zeros in (x == 0, False))
+        tries = (
+            self._polished(shaken, self.solution.filled(x), zeros) for zeros in (x == 0, False)
+        )
         return any(exact and self._is_near(moved) for moved, exact in tries)
 
     @property
@@ -156,23 +160,26 @@ class _Search:
             if self._is_near(found):
                 yield found
                 yield self._polished(form, found, whole=True)[0]
+        yield from self._without_growth()
+
+    def _without_growth(self) -> Iterator[Array]:
+        """The other searches spread a move over all entries, and so also over the zeros."""
+        for share in () if self._given else (0.0, self.tol):
+            x = self.cleaned(share)
+            start = self.columns.values(x)
+            sizes = {
+                key: np.minimum(size, GROWTH / self.tol * np.abs(start[key]))
+                for key, size in self._sizes.items()
+            }
+            if any((sizes[key] < size).any() for key, size in self._sizes.items()):
+                yield from _Search(self.solution, self.measured(x), self.tol, sizes)._proposed()
+            if np.array_equal(x, self.cleaned(self.tol)):
+                break
 
     def _polishings(self, cleaned: Array) -> Iterator[Array]:
         if not np.array_equal(cleaned, self.x):
-            yield self._polished(self.form, self._filled(cleaned), zeros=cleaned == 0)[0]
-        yield self._polished(self.form, self._filled(self.x))[0]
-
-    def _filled(self, x: Array) -> Array:
-        """With a solver's values in the columns that CVXPY added."""
-        reference = self.solution.reference
-        return np.where(self.columns.own, x, reference.proposal.x) if reference else x
-
-    @cached_property
-    def _binding(self) -> Array:
-        """The rows that do more than define the objective."""
-        form, added = self.form, ~self.columns.own
-        priced = added & ((form.c != 0) | (form.p != 0))
-        return ~form.linked(added, priced)[0] if priced.any() else np.ones(len(form.b), bool)
+            yield self._polished(self.form, self.solution.filled(cleaned), zeros=cleaned == 0)[0]
+        yield self._polished(self.form, self.solution.filled(self.x))[0]
 
     @cached_property
     def _equalities(self) -> Array:

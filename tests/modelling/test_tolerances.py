@@ -326,3 +326,35 @@ def test_a_faint_power_may_not_double_to_meet_its_rate():
     rows = [t <= cp.log(noise + 1e-10 * p), 1e8 * (t - np.log(noise)) >= 10, q >= 1]
     half = noise / 1e-10 * np.expm1(1e-7) / 2
     assert not check(p + q, rows, {p: half, q: 1, t: np.log(noise) + 1e-7})
+
+
+@pytest.mark.parametrize("spelling", ["entry", "half", "beam"])
+@pytest.mark.parametrize(("floor", "tol"), [(2e-5, 1e-6), (1e-7, 1e-6), (0.02, 1e-3)])
+def test_a_faint_entry_may_not_grow_to_meet_its_rate(floor, tol, spelling):
+    noise, gains, rates = 4e-15, np.array([1e-13, 1e-9]), np.array([1, floor])
+    p, x = cp.Variable(2, complex=spelling == "beam"), cp.Variable(2)
+    heard = noise + cp.multiply(gains, cp.real(p) if spelling == "beam" else p)
+    rows, least = [cp.exp(x) <= heard, x - np.log(noise) >= rates], noise * np.expm1(rates) / gains
+    program, logs = cp.Problem(cp.Minimize(cp.norm1(p)), rows), np.log(noise) + rates
+    faint = least * [1, 0.5 * (spelling == "half")]
+    assert not mmcvx.check(program, {p: faint, x: logs}, tol=tol, hints=False)
+    assert not mmcvx.check(program, {p: faint}, auxiliary=[x], tol=tol, hints=False)
+    right = mmcvx.check(program, {p: least, x: logs}, tol=tol, hints=False)
+    assert right.passed or (floor < tol and right.verdict == "inconclusive")
+
+
+@pytest.mark.parametrize("spelling", ["kl_div", "geo_mean", "min", "epigraph"])
+def test_other_functions_of_the_noise_widen_no_tolerance(spelling):
+    """Each wrong answer gains at most 95% of what the best one gains over silence."""
+    p, t, noise = cp.Variable(2, nonneg=True), cp.Variable(), 4e-13
+    snr = cp.multiply([1e-5, 2e-6], p)
+    heard, best = noise * (1 + snr), [1 / 6, 5 / 6] if spelling == "min" else [1, 0]
+    goal, rows = {
+        "kl_div": (cp.sum(heard - 1 - cp.kl_div(1, heard)), []),
+        "geo_mean": (cp.geo_mean(1 + snr), []),
+        "min": (cp.min(1 + snr), []),
+        "epigraph": (t, [t <= cp.geo_mean(1 + snr)]),
+    }[spelling]
+    program = cp.Problem(cp.Maximize(goal), [*rows, cp.sum(p) <= 1])
+    assert not mmcvx.check(program, {p: 0.95 * np.array(best)}, hints=False)
+    assert mmcvx.check(program, {p: best}).verdict in ("optimal", "inconclusive")

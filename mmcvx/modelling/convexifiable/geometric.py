@@ -17,7 +17,7 @@ from mmcvx.modelling.convexifiable.base import (
 )
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point, evaluate
-from mmcvx.modelling.prices import debt
+from mmcvx.modelling.misses import debt
 from mmcvx.modelling.slips import Slip
 from mmcvx.modelling.witness import witness
 from mmcvx.modelling.wording import brief

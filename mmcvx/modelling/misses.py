@@ -1,8 +1,4 @@
-"""What a point's violations are worth, at the multipliers of the optimum.
-
-Under ‖Ax − y‖ ≤ √t, a tiny move of x may mend the row. Yet x as it is achieves only a larger t, and
-the multiplier says how much larger, however the row is written.
-"""
+"""What each row's constant would have to make up, for a point to be feasible as it is."""
 
 import cvxpy as cp
 import numpy as np
@@ -21,13 +17,17 @@ _BY_ONE_HEAD = (
 
 
 def debt(solution: Solution, measured: Measurement) -> float:
-    """What the objective would lose, to first order, if each row's constant made up its miss."""
+    """What the objective would lose by that, to first order.
+
+    Under ‖Ax − y‖ ≤ √t, a tiny move of x may mend the row. Yet x as it is achieves only a larger t,
+    and the multiplier says how much larger, however the row is written.
+    """
     if measured.violation <= EXACT or solution.is_constant or solution.reference is None:
         return 0.0
-    return float(_misses(measured) @ solution.reference.proposal.y)
+    return float(misses_of(measured) @ solution.reference.proposal.y)
 
 
-def _misses(measured: Measurement) -> Array:
+def misses_of(measured: Measurement) -> Array:
     """For each row of the conic form. Those of equalities keep their signs, and may cancel."""
     model = measured.model
     form, x = model.form, model.columns.vector(measured.values)
@@ -42,6 +42,11 @@ def _misses(measured: Measurement) -> Array:
     for rows, order in form.cones.blocks():
         if not added[form.zero :][rows].any():
             misses[form.zero :][rows] = _below_zero(slack[rows], terms[form.zero :][rows], order)
+    u = form.cones.exponentials
+    lack = slack[u + 1] * np.exp(slack[u] / slack[u + 1]) - slack[u + 2]
+    u = form.zero + u
+    own = ~(added[u] | added[u + 1] | added[u + 2]) & np.isfinite(lack)
+    misses[u + 2] = np.where(own & (lack > EXACT * terms[u + 2]) & live[u], lack, 0)
     for (constraint, _, _), breach in measured.breaches:
         first = model.rows.get(constraint.id)
         if isinstance(constraint, _BY_ONE_HEAD) and first is not None and breach.amount > EXACT:
