@@ -14,6 +14,7 @@ from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.moving import stays_above
 from mmcvx.modelling.shortfall import shortfall
 from mmcvx.modelling.witness import witness
+from mmcvx.modelling.worth import wasted
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import ANSWER_ROUNDING, BOX, Examination
 from mmcvx.problems.linalg import EPS
@@ -89,7 +90,8 @@ class CvxpyExamination(Examination):
         if self.problem.fails_as_given(self.x, self.tol):
             self.stranded = "it passes only once each part is taken to its declared kind"
             return None
-        if missed := shortfall(self.solution, self.measured, self.tol, ceiling):
+        missed = shortfall(self.solution, self.measured, self.tol, ceiling)
+        if missed := missed or wasted(self.solution, self.measured, self.tol):
             self.stranded = missed
             return None
         moved = witness(self.solution, self.measured, self.tol, ceiling)

@@ -10,7 +10,7 @@ from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import Breach, Test
 from mmcvx.modelling.reach import Felt, Reach
 from mmcvx.modelling.rows import terms as added
-from mmcvx.modelling.silence import in_silence
+from mmcvx.modelling.silence import Silence, in_silence
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import EPS, TINY
@@ -115,17 +115,22 @@ class PlainMeasurement:
         return DUST * self._objective_terms(entries, DUST, True, DUST)
 
     @cached_property
-    def zeros(self) -> set[float]:
-        """The values that the objective may be counted from."""
+    def _silence(self) -> Silence:
         objective, offset, conditions = self.statement
         constraints = [condition.constraint for condition in conditions]
         with np.errstate(all="ignore"):
-            silent = in_silence(objective, constraints, self.values)
-        return {0.0, offset, offset if silent is None else silent}
+            return in_silence(objective, constraints, self.point) or Silence(offset)
+
+    @cached_property
+    def zeros(self) -> set[float]:
+        """The values that the objective may be counted from."""
+        level, nats = self._silence
+        return {0.0, self.statement.offset, 0.0 if nats else level}
 
     def size_of(self, value: float) -> float:
         """A constant does not widen a tolerance."""
-        return min(abs(value - zero) for zero in self.zeros)
+        level, nats = self._silence
+        return min(*(abs(value - zero) for zero in self.zeros), abs(value - level) + nats)
 
     def scale(self, optimum: float, bound: float, doubt: float | None = None) -> float:
         """The optimum's size, floored at the objective's rounding. It is wider only for an optimum

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmcvx.modelling import internals, rows
 from mmcvx.modelling.constants import dense
-from mmcvx.modelling.evaluation import Constants, Finite, Point
+from mmcvx.modelling.evaluation import Constants, Finite, Point, evaluate
 from mmcvx.modelling.variables import Values
 from mmcvx.problems.linalg import Array
 
@@ -21,41 +21,81 @@ _EXTREMES = cp.max | cp.min | cp.maximum | cp.minimum
 LINKS = 3  # the longest chain of variables from a logarithm to the objective
 
 
-def in_silence(objective: Any, constraints: list[Any], values: Values) -> float | None:
+class Silence(NamedTuple):
+    """A logarithm without a value in silence keeps its own in `level`, and adds its weight to
+    `nats`. Neither the distance from that level nor the weight depends on its argument's unit.
+    """
+
+    level: float
+    nats: float = 0.0
+
+
+def in_silence(objective: Any, constraints: list[Any], point: Point) -> Silence | None:
     """None if no logarithm hides a constant. A variable in one, as v in v ≤ noise + gp, or under
     one, as t in t ≤ log v, takes the value of that side. A bandwidth keeps its value, and the
     others are zero.
     """
     if not any(map(_is_transcendental, (objective, *constraints))):
         return None
-    written = list(_rows(constraints))
+    written, values = list(_rows(constraints)), point.values
     logarithms = [node for root in (objective, *written) for node in _logarithms(root)]
     kept = {key for node in logarithms for key in _bandwidths(node)}
     origin = {key: x * (key in kept) for key, x in values.items()}
     heard = {v.id for node in logarithms for v in node.variables()}
     mute = [node for node in logarithms if not np.any(Finite(origin)(node.args[-1]))]
-    linear = [row for row in written if len(row.keys) > 1 and not list(_logarithms(row))]
+    linear = [row for row in written if len(row.keys) > 1 and _is_linear_or_a_mean(row)]
     relayed = _relayed(linear, {v.id for node in mute for v in node.args[-1].variables()}, origin)
-    origin, heard = origin | relayed, heard | set(relayed)
-    levels: Values = {}
-    for _ in range(LINKS):
-        point = Finite(origin | levels)
-        linked = [row for row in written if row.keys & set(levels) or _hides(row, point)]
-        levels |= _levels(linked, set(values) - heard - set(levels), origin | levels)
-    if not (levels or _hides(objective, Finite(origin))):
+    origin, free = origin | relayed, set(values) - heard - set(relayed)
+
+    def level(factor: float) -> float | None:
+        levels: Values = {}
+        for _ in range(LINKS):
+            at = _Hushed(origin | levels, point, factor)
+            linked = [row for row in written if row.keys & set(levels) or _hides(row, at)]
+            if not (found := _levels(linked, free - set(levels), at)):
+                break
+            levels |= found
+        at = _Hushed(origin | levels, point, factor)
+        return float(np.real(at(objective)).item()) if levels or _hides(objective, at) else None
+
+    if (found := level(1.0)) is None:
         return None
-    return float(np.real(Finite(origin | levels)(objective)).item())
+    if all(np.isfinite(Point(origin)(node)).all() for node in logarithms):
+        return Silence(found)
+    return Silence(found, abs((level(np.e) or 0.0) - found))
+
+
+class _Hushed(Finite):
+    """Where a logarithm has no value, it takes `factor` times its argument at another point."""
+
+    def __init__(self, values: Values, other: Point, factor: float) -> None:
+        super().__init__(values)
+        self.other, self.factor = other, factor
+
+    def __call__(self, node: Any) -> Any:
+        if (
+            not isinstance(node, _LOGARITHMS)
+            or np.isfinite(own := Point.__call__(self, node)).all()
+        ):
+            return super().__call__(node)
+        *weights, argument = map(self.other, node.args)
+        kept = evaluate(node, [*weights, self.factor * argument])
+        return np.where(np.isfinite(own), own, np.where(np.isfinite(kept), kept, 0))
+
+
+def _is_linear_or_a_mean(row: "_Row") -> bool:
+    return all(isinstance(node, internals.GeoMean | _EXTREMES) for node in _logarithms(row))
 
 
 def _relayed(linear: list["_Row"], keys: set[int], origin: Values, links: int = LINKS) -> Values:
     """The levels of these variables. One that stays zero may have its noise in a further row."""
-    levels = _levels(linear, keys, origin)
+    levels = _levels(linear, keys, Finite(origin))
     mute = {key for key, level in levels.items() if not level.any()}
     further = {key for row in linear if row.keys & mute for key in row.keys} - keys
     if not (further and links):
         return levels
     behind = _relayed([row for row in linear if not row.keys & mute], further, origin, links - 1)
-    return behind | _levels(linear, keys, origin | behind)
+    return behind | _levels(linear, keys, Finite(origin | behind))
 
 
 def _is_transcendental(node: Any) -> bool:
@@ -126,7 +166,7 @@ def _hides(node: Any, origin: Point) -> bool:
     return any(np.any(origin(each)) for each in _logarithms(node))
 
 
-def _levels(written: list[_Row], keys: set[int], origin: Values) -> Values:
+def _levels(written: list[_Row], keys: set[int], origin: Point) -> Values:
     """The value at which each of these variables meets its first row, with the rest at `origin`."""
     found: Values = {}
     for row in written:
@@ -135,18 +175,18 @@ def _levels(written: list[_Row], keys: set[int], origin: Values) -> Values:
                 level = found.setdefault(variable.id, np.full(variable.shape, np.nan, complex))
                 _meet(level, variable.id, row, origin)
     met = {key: np.nan_to_num(x) for key, x in found.items() if not np.isnan(x).all()}
-    return {key: x if np.iscomplexobj(origin[key]) else x.real for key, x in met.items()}
+    return {key: x if np.iscomplexobj(origin.values[key]) else x.real for key, x in met.items()}
 
 
-def _meet(level: Array, key: int, row: _Row, origin: Values) -> None:
+def _meet(level: Array, key: int, row: _Row, origin: Point) -> None:
     """Set each entry of which the row has a multiple, unless another row is met before."""
     numbers = np.arange(level.size).reshape(level.shape)
     own = [term for term in row.args if any(v.id == key for v in term.variables())]
     zero, ones, labelled = (
-        sum(np.real(dense(Constants(origin | {key: x})(term))) for term in own)
+        sum(np.real(dense(Constants({**origin.values, key: x})(term))) for term in own)
         for x in (np.zeros(level.shape), np.ones(level.shape), np.log(2 + numbers))
     )
-    rest = sum(dense(Finite(origin)(term)) for term in row.args)
+    rest = sum(dense(origin(term)) for term in row.args)
     rest, slope, labelled = np.broadcast_arrays(rest, ones - zero, labelled - zero)
     # A row that mixes entries gives no whole number. A matrix may be mixed with its mirror.
     places = np.round(np.exp(labelled / slope) - 2, 5)

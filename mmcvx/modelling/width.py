@@ -17,6 +17,7 @@ from mmcvx.modelling.conic.proposals import Request, propose
 from mmcvx.modelling.conic.scaling import with_units
 from mmcvx.modelling.conic.search import LAST_RESORT, SCS_FIRST, TIGHT
 from mmcvx.modelling.feasibility import CANCELLED, EXACT
+from mmcvx.modelling.measurement import ERRORS
 from mmcvx.modelling.misses import misses_of
 from mmcvx.modelling.model import Measurement
 from mmcvx.modelling.overshoot import MISSED
@@ -43,7 +44,7 @@ def too_narrow(solution: Solution, point: Measurement, tol: float) -> str:
         return ""
     for name, own in _by_constraint(point, misses):
         alone = np.array_equal(own, misses)
-        if (alone or not room.bears(times * own)) and room.bears(room.least(own)):
+        if (alone or not room.bears(times * own)) and room.has_width(own):
             return (
                 f'it misses "{name}" by little of its terms ({point.sides(name)}), but by much '
                 "of the room that the constraints leave"
@@ -77,13 +78,17 @@ class _Room:
         added = np.abs(self.x) + 1e-3 * solution.reference.proposal.scaling.units
         self.units = np.where(self.own, columns.spread(point.sizes), added)
 
-    def least(self, misses: Array) -> Array:
-        """The misses, with each cone's brought down to a little above its rounding."""
-        form = self.form
-        terms = form.terms(self.units) + np.abs(form.b)
-        shares = np.zeros(len(misses))
+    def has_width(self, misses: Array) -> bool:
+        """Whether the rows that are missed can have more to spare than their rounding.
+
+        A matrix inequality may have too little for a solver to find, so there a plain miss counts.
+        """
+        form, zero = self.form, self.form.zero
+        terms, shares = form.terms(self.units) + np.abs(form.b), np.zeros(len(misses))
         np.maximum.at(shares, form.cone, np.where(~form.tails & (terms > 0), misses / terms, 0))
-        return misses * np.minimum(5 * EXACT / shares[form.cone], 1)
+        shares = shares[form.cone]
+        plain = any(shares[zero:][rows].max() > ERRORS for rows, _ in form.cones.blocks())
+        return plain or self.bears(misses * np.minimum(5 * EXACT / shares, 1))
 
     def bears(self, shift: Array) -> bool:
         """Whether one of them meets each row with this much to spare."""

@@ -358,3 +358,21 @@ def test_other_functions_of_the_noise_widen_no_tolerance(spelling):
     program = cp.Problem(cp.Maximize(goal), [*rows, cp.sum(p) <= 1])
     assert not mmcvx.check(program, {p: 0.95 * np.array(best)}, hints=False)
     assert mmcvx.check(program, {p: best}).verdict in ("optimal", "inconclusive")
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-3])
+@pytest.mark.parametrize("spelling", ["plain", "exp", "helper"])
+@pytest.mark.parametrize("noise", [1e-13, 1e7])
+def test_a_logarithm_without_a_value_in_silence_counts_as_one_nat(noise, spelling, tol):
+    """The tangent of a received power above the noise. Its rate is log 3 at the optimum."""
+    u, w, t = np.array([1, 1j, -1, 1]) / 2, cp.Variable(4, complex=True), cp.Variable()
+    heard = noise + 2 * noise * (2 * cp.real(u.conj() @ w) - 1)
+    goal, rows = {
+        "plain": (cp.log(heard), []),
+        "exp": (t, [cp.exp(t) <= heard]),
+        "helper": (cp.log(t), [t <= heard]),
+    }[spelling]
+    program = cp.Problem(cp.Maximize(goal), [*rows, cp.norm(w) <= 1])
+    for share, verdict in (0, "optimal"), (0.3, "optimal"), (3, "suboptimal"):
+        answer, rest = {w: (1 - share * tol) * u}, [t] if rows else []
+        assert mmcvx.check(program, answer, tol=tol, auxiliary=rest, hints=False).verdict == verdict

@@ -21,6 +21,7 @@ from mmcvx.modelling.misses import debt
 from mmcvx.modelling.slips import Slip
 from mmcvx.modelling.witness import witness
 from mmcvx.modelling.wording import brief
+from mmcvx.modelling.worth import wasted
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import Examination
 from mmcvx.problems.errors import InputError, NoOptimumError
@@ -161,6 +162,9 @@ class _Examination(ConvexifiedExamination):
         answer = convex.measured(convex.as_answer(problem.as_convex(self.x)))
         sizes = {key: np.ones(x.shape) for key, x in answer.values.items()}
         if debt(convex.solution, answer) > 2 * self.tol:
+            return None
+        if lost := wasted(convex.solution, answer, self.tol, logarithms=True):
+            self.stranded = lost
             return None
         moved = witness(convex.solution, answer, self.tol, answer.objective + self.tol, sizes)
         return moved and problem.from_convex(convex.model.variables.answer(moved.values))
