@@ -137,7 +137,12 @@ class NormalEquations:
             symmetric = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
             inverse = splu(G.tocsc(), "MMD_AT_PLUS_A", **symmetric).solve
         else:
-            factor = cho_factor(G.toarray() if sparse.issparse(G) else G, check_finite=False)
+            try:
+                factor = cho_factor(G.toarray() if sparse.issparse(G) else G, check_finite=False)
+            except np.linalg.LinAlgError:  # the rounding of a low rank grows with the order
+                if not 0 < ridge < 1e-9:
+                    raise
+                return self._factored(matrices, weights, kept, 100 * ridge)
 
             def inverse(r: Array) -> Array:
                 return cho_solve(factor, r, check_finite=False)

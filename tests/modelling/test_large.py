@@ -101,3 +101,12 @@ def test_the_rounding_of_a_large_matrix_is_no_breach(rng, monkeypatch):
     result = mmcvx.solve(program)
     assert (result.method, result.objective) == ("sdr", pytest.approx(np.abs(g).sum() ** 2))
     assert verdict(program, np.outer(g / abs(g), g.conj() / abs(g))) == "optimal"
+
+
+def test_one_row_among_many_unknowns_can_be_projected_on(rng):
+    """Its normal equations have rank one, and their rounding can be more than the usual ridge."""
+    D, (wanted, a) = np.linalg.qr(rng.standard_normal((700, 300)))[0], rng.standard_normal((2, 300))
+    a *= np.sign(a @ wanted) / np.linalg.norm(a)
+    x = cp.Variable(300)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(D @ x - D @ wanted)), [cp.abs(a @ x) <= 1e-9])
+    assert verdict(program, wanted - a * (a @ wanted - 1e-9)) == "optimal"
