@@ -76,10 +76,12 @@ class CvxpyExamination(Examination):
     def sides(self, constraint: str) -> str:
         return self.measured.sides(constraint)
 
-    def witness(self) -> Answer | None:
+    def seems_to_fail(self) -> bool:
         value, best = self.measured.objective, self.solution.best
-        if best and value > best.measured.objective + self.tol * self.scale(value):
-            return self.x  # it fails as it is
+        return bool(best and value > best.measured.objective + self.tol * self.scale(value))
+
+    def witness(self) -> Answer | None:
+        value = self.measured.objective
         if self.measured.violation > self.tol:
             return None
         if self.measured.underflows:

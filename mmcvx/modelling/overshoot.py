@@ -135,6 +135,7 @@ class _Test(Test):
         kind = LeastTerm if comparison.equal else Reach
         sides = [
             hidden,
+            comparison.reach(Outside(self._fine.point, self._constants.sizes, EXACT, False)),
             self._slack(comparison, self.point.origin),
             self._slack_of_helpers(comparison),
             *comparison.reaches(kind(self.point, self._ranges, EXACT, False)),

@@ -121,11 +121,12 @@ class _Examination(Examination):
     def sides(self, constraint: str) -> str:
         return self._measured.sides(constraint)
 
+    def seems_to_fail(self) -> bool:
+        best = self.problem.found.measured.objective
+        return self._measured.objective - best > self.tol * self.scale(best)
+
     def witness(self) -> Answer | None:
-        answer, best = self._measured, self.problem.found.measured
-        behind = answer.objective - best.objective > self.tol * self.scale(best.objective)
-        if behind:
-            return self.x
+        answer = self._measured
         if missed := overshoot(answer, self.tol, None) or self._overshoot_inside():
             self.stranded = missed
             return None

@@ -109,9 +109,16 @@ class _Examination(Examination):
         own = self.problem.problem.violations(self.x)
         return "" if max(own.values(), default=0) > self.tol else self.conic.excuse()
 
-    def witness(self) -> Answer | None:
+    @property
+    def _has_its_own_test(self) -> bool:
         repairs = type(self.problem.problem).repair is not Problem.repair
-        return self.x if repairs or self.problem.auxiliary else self.conic.witness()
+        return repairs or bool(self.problem.auxiliary)
+
+    def seems_to_fail(self) -> bool:
+        return not self._has_its_own_test and self.conic.seems_to_fail()
+
+    def witness(self) -> Answer | None:
+        return self.x if self._has_its_own_test else self.conic.witness()
 
     def rival(self) -> Answer | None:
         return None if self.problem.auxiliary else self.conic.rival()

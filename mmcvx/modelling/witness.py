@@ -53,6 +53,11 @@ def witness(
     return None
 
 
+def exact_neighbour(solution: Solution, point: Measurement, tol: float) -> Measurement | None:
+    """A witness within `tol` of the point, whatever its objective."""
+    return next(_Search(solution, point, tol, None).witnesses(), None)
+
+
 class _Search:
     """Points are vectors of the conic form's columns."""
 

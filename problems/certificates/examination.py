@@ -38,6 +38,10 @@ class Examination:
         """Why a broken constraint may be rounding alone, in words; empty if it cannot be."""
         return ""
 
+    def seems_to_fail(self) -> bool:
+        """Whether a search for its `witness` would most likely be wasted."""
+        return False
+
     def witness(self) -> Answer | None:
         """The point whose repair stands for the answer, or None if none is near enough."""
         return self.x

@@ -313,3 +313,29 @@ def test_rounding_refutes_no_quasiconvex_optimum_of_zero(cost, most):
     program = cp.Problem(cp.Minimize(cost((n + 1) / (n + 3))), [n <= most])
     assert check(program, most).verdict in ("optimal", "inconclusive")
     assert check(program, 0.999 * most).verdict == "suboptimal"
+
+
+@pytest.mark.parametrize(
+    ("faint", "power", "far", "tol"), [(1e-9, 0.01, 2, 1e-6), (1e-10, 1, 100, 1e-3)]
+)
+def test_an_answer_behind_an_infeasible_point_still_needs_its_witness(faint, power, far, tol):
+    """The first row says x₀ ≤ 1, and a solver misses it by even more than the answer does."""
+    x = cp.Variable(2, pos=True)
+    rows = [1 + faint * x[0] <= 1 + faint, x[1] <= 1]
+    program = cp.Problem(cp.Maximize(x[0] ** power * x[1]), rows)
+    assert not mmcvx.check(program, [far, far**-power], tol=tol, hints=False)
+
+
+@pytest.mark.parametrize("optimum", [0, 1e-9, 1e-6])
+def test_a_solvers_residual_refutes_no_quasiconvex_optimum(optimum):
+    z, most = cp.Variable(2, nonneg=True), np.exp([optimum, 0])
+    program = cp.Problem(cp.Maximize(cp.log(z[0] * z[1])), [z <= most])
+    assert check(program, most).verdict in ("optimal", "inconclusive")
+    assert check(program, 0.999 * most).verdict == "suboptimal"
+
+
+def test_a_quasiconvex_optimum_that_is_its_constant():
+    x, y = cp.Variable(), cp.Variable(pos=True)
+    program = cp.Problem(cp.Minimize(cp.square(x) / y + 2), [cp.abs(x) <= 2, y >= 0.5, y <= 2])
+    assert check(program, {x: 0, y: 1})
+    assert not check(program, {x: 1e-3, y: 1})

@@ -275,3 +275,11 @@ def test_a_null_against_a_direct_path_under_a_tangent(rng, tol):
         assert mmcvx.check(cp.Problem(cost, rows), answer, tol=tol, hints=False).passed == (
             share == 1
         )
+
+
+@pytest.mark.parametrize("function", [cp.abs, cp.square, lambda x: cp.exp(x - 1)])
+def test_a_margin_beside_a_function_is_a_limit(function):
+    x, y = cp.Variable(), cp.Variable()
+    program = cp.Problem(cp.Maximize(x), [function(x) + 1e-8 <= y, y <= 1])
+    assert not mmcvx.check(program, {x: 1 + 2e-7, y: 1}, hints=False)
+    assert mmcvx.check(program, {x: 1 - 2e-8, y: 1})

@@ -79,3 +79,15 @@ def test_rows_without_any_width_are_an_equality_and_hide_no_other(rng):
     near = (1 + 1e-9) * 7e9 * c / (c @ c)
     assert mmcvx.check(program, {w: h, u: near})
     assert not mmcvx.check(program, {w: h + 5e-8 * a, u: near}, hints=False)
+
+
+@pytest.mark.parametrize(("leak", "tol"), [(1.4, 1e-2), (1.05, 1e-6)])
+def test_a_null_behind_a_lifting(rng, leak, tol):
+    a, h = np.linalg.qr(gaussian(rng, 4, 2))[0].T
+    w, W = cp.Variable((4, 1), complex=True), cp.Variable((4, 4), hermitian=True)
+    rows = [cp.bmat([[W, w], [w.H, np.ones((1, 1))]]) >> 0, cp.real(cp.trace(W)) <= 1]
+    rows += [cp.real(cp.trace(np.outer(a, a.conj()) @ W)) <= 1e-10]
+    program = cp.Problem(cp.Maximize(cp.real((h + 0.01 * a).conj() @ w)), rows)
+    used, lifted = (np.sqrt(1 - e * e) * h + e * a for e in (leak * 1e-5, 1e-5))
+    answer = {w: used[:, None], W: np.outer(lifted, lifted.conj())}
+    assert not mmcvx.check(program, answer, tol=tol, hints=False)

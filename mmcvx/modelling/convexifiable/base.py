@@ -146,15 +146,13 @@ class Convexifiable(Problem):
 class ConvexifiedExamination(Examination):
     problem: Convexifiable
 
+    def seems_to_fail(self) -> bool:
+        problem, best = self.problem, self.problem.found.x
+        if max(self.violations().values(), default=0.0) > self.tol:
+            return True
+        least = np.inf if best is None else problem.objective(best)
+        return problem.objective(self.x) - least > self.tol * problem.scale(least)
+
     def witness(self) -> Answer | None:
         """An outage of 1e-6 breaks a reliability of 1 − 1e-7 by little, yet is far from it."""
-        problem, x, best = self.problem, self.x, self.problem.found.x
-        if max(self.violations().values(), default=0.0) > self.tol:
-            return x
-        least = np.inf if best is None else problem.objective(best)
-        if problem.objective(x) - least > self.tol * problem.scale(least):
-            return x  # it fails as it is
-        return self._nearby()
-
-    def _nearby(self) -> Answer | None:
         return self.problem.convex._examine(self.x, self.tol).witness()

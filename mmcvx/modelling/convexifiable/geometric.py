@@ -156,7 +156,7 @@ class _Examination(ConvexifiedExamination):
                     f"problem: {brief(node)} is past the range of double precision; change units"
                 )
 
-    def _nearby(self) -> Answer | None:
+    def witness(self) -> Answer | None:
         """Every logarithm has the size one, so that each entry moves relative to itself."""
         problem, convex = self.problem, self.problem.convex
         answer = convex.measured(convex.as_answer(problem.as_convex(self.x)))

@@ -8,14 +8,21 @@ import cvxpy as cp
 import numpy as np
 
 from mmcvx.modelling import internals
-from mmcvx.modelling.convexifiable.base import Convexifiable, ConvexifiedExamination, Found, atoms
+from mmcvx.modelling.convexifiable.base import (
+    Convexifiable,
+    ConvexifiedExamination,
+    Found,
+    atoms,
+    split,
+)
 from mmcvx.modelling.convexifiable.levels import beyond, convexified
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
 from mmcvx.modelling.evaluation import Point
 from mmcvx.modelling.feasibility import EXACT
-from mmcvx.modelling.measurement import DUST, FEASIBLE, PlainMeasurement, Statement
+from mmcvx.modelling.measurement import DUST, ERRORS, FEASIBLE, PlainMeasurement, Statement
 from mmcvx.modelling.shortfall import shortfall
 from mmcvx.modelling.snapshot import Condition
+from mmcvx.modelling.witness import exact_neighbour
 from mmcvx.modelling.wording import brief
 from mmcvx.problems.base import Answer
 from mmcvx.problems.certificates.examination import Examination
@@ -99,8 +106,9 @@ class Quasiconvex(Convexifiable):
         if start is None:
             return Found(None, -np.inf)
         best = self.as_answer(self.convex.model.variables.answer(start.measured.values))
-        signed = self.goal.is_nonneg() if self.sign > 0 else self.goal.is_nonpos()
-        low, high, stuck = 0.0 if signed else -np.inf, self._value(best), 0
+        floors = (0.0, self.goal), (self.offset, split(self.goal)[1])
+        low = max((c for c, rest in floors if (self.sign * rest).is_nonneg()), default=-np.inf)
+        high, stuck = self._value(best), 0
         for turn in range(LEVELS):
             size = self.scale(high) if TINY < self.scale(high) < np.inf else 1.0
             if high - low <= CLOSED * size or stuck > 3:
@@ -116,7 +124,15 @@ class Quasiconvex(Convexifiable):
             stuck = 0 if empty or value < high - CLOSED * size / 2 else stuck + 1
             low = max(low, level) if empty else low
             best, high = (x, value) if value < high else (best, high)
-        return Found(best, low if self._holds_its_level(best, high) else -np.inf)
+        return Found(self._exact(best), low if self._holds_its_level(best, high) else -np.inf)
+
+    def _exact(self, x: Answer) -> Answer:
+        """If possible without a solver's residual, which is a lead near an optimum of zero."""
+        measured = self.convex.measured(x)
+        if measured.violation and (near := exact_neighbour(self.convex.solution, measured, ERRORS)):
+            moved = self.as_answer(self.convex.model.variables.answer(near.values))
+            return moved if self._value(moved) < np.inf else x
+        return x
 
     def _value(self, x: Answer) -> float:
         """A point that others are graded by may owe far less to its violations than an answer."""
@@ -174,7 +190,7 @@ class Quasiconvex(Convexifiable):
 class _Examination(ConvexifiedExamination):
     problem: Quasiconvex
 
-    def _nearby(self) -> Answer | None:
+    def witness(self) -> Answer | None:
         """The constraints alone put no price on a helper, so the answer's own level is added."""
         problem, tol = self.problem, self.tol
         value = problem.objective(self.x)
@@ -184,7 +200,7 @@ class _Examination(ConvexifiedExamination):
             if shortfall(level.solution, measured, tol, tol):
                 self.stranded = "its violations are small, but its objective depends on them"
                 return None
-        return super()._nearby()
+        return super().witness()
 
     def is_beaten_by(self, best: Answer) -> bool:
         """Not if it owes its lead to rounding, or to noise that breaks a constraint."""

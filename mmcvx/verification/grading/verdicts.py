@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mmcvx.problems.base import NO_SOLVER, Problem
+from mmcvx.problems.base import NO_SOLVER, Answer, Problem
 from mmcvx.problems.certificates.examination import BOX, Examination
 from mmcvx.problems.errors import InputError
 from mmcvx.problems.forms.budget import budget
+from mmcvx.problems.linalg import TINY
 from mmcvx.problems.threads import one_pool
 from mmcvx.verification.grading.truth import Truth, from_cvxpy, from_default, too_large
 from mmcvx.verification.report import Report, Verdict
@@ -33,7 +34,11 @@ def grade(problem: Problem, answer: Any, tol: float = TOLERANCE, *, cvxpy: bool 
         if max(np.abs(part).max() for part in problem.named(exam.x).values()) > 1e140:
             message = "the answer has entries beyond 1e140, too large to evaluate"
             return Report(verdict=Verdict.ERROR, message=message, tolerance=tol)
-        report = _Grading(exam, cvxpy).report()
+        # The point that seemed better may not stand, and no pass may do without its witness.
+        hasty = exam.seems_to_fail()
+        report = _Grading(exam, exam.x if hasty else exam.witness(), cvxpy).report()
+        if hasty and report.passed:
+            report = _Grading(exam, exam.witness(), cvxpy).report()
     other = problem._second_opinion() if cvxpy and report.verdict is Verdict.INCONCLUSIVE else None
     return report if other is None else grade(other, answer, tol)
 
@@ -41,7 +46,7 @@ def grade(problem: Problem, answer: Any, tol: float = TOLERANCE, *, cvxpy: bool 
 class _Grading:
     """All that is known about one answer."""
 
-    def __init__(self, exam: Examination, cvxpy: bool) -> None:
+    def __init__(self, exam: Examination, witness: Answer | None, cvxpy: bool) -> None:
         problem, tol = exam.problem, exam.tol
         self.exam, self.problem, self.tol = exam, problem, tol
         amounts = {
@@ -52,7 +57,6 @@ class _Grading:
         )
         value = problem.objective(exam.x)
         self.value = np.inf if np.isnan(value) else float(value)
-        witness = exam.witness()
         self.own = Truth() if witness is None else Truth().improved(problem, witness, "the answer")
         self.stranded = witness is None or (self.own.x is None and problem.repairable)
         # A tiny violation can buy a much lower objective, so the repaired point must pass as well.
@@ -201,7 +205,8 @@ class _Grading:
             return conclude(
                 Verdict.INCONCLUSIVE, "no better point is known, and no bound is proved"
             )
-        away = report.gap if report.gap > tol else self.worst - known.lower_bound
+        relative = report.gap > tol and self.scale > TINY  # an optimum of zero has no size
+        away = report.gap if relative else self.worst - known.lower_bound
         message = f"no better point is known, but the lower bound is {away:.1e} away"
         return conclude(Verdict.INCONCLUSIVE, message)
 
