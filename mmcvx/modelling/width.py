@@ -27,7 +27,7 @@ from mmcvx.problems.linalg import Array
 
 APART = 4  # constraints that are tested alone, where some other has no width at all
 QUICK = 12  # the order of a matrix inequality, past which a solver is quicker than polishing
-NUDGE = 1e-6  # of its size: how far an entry of a solver's point may be moved to make it exact
+NUDGES = 1e-13, 1e-6  # of its size: how far an entry of a solver's point may move to be exact
 
 
 def too_narrow(solution: Solution, point: Measurement, tol: float) -> str:
@@ -97,7 +97,8 @@ class _Room:
         order = max(form.cones.psd, default=0)
         if order <= QUICK and self._reaches(form, self.x, min(100 * stride, 1)):
             return True
-        return (x := self._inside(form, order)) is not None and self._reaches(form, x, NUDGE)
+        x = self._inside(form, order)
+        return x is not None and any(self._reaches(form, x, nudge) for nudge in NUDGES)
 
     def _inside(self, form: Form, order: int) -> Array | None:
         own = np.flatnonzero(self.own)

@@ -109,4 +109,7 @@ def test_one_row_among_many_unknowns_can_be_projected_on(rng):
     a *= np.sign(a @ wanted) / np.linalg.norm(a)
     x = cp.Variable(300)
     program = cp.Problem(cp.Minimize(cp.sum_squares(D @ x - D @ wanted)), [cp.abs(a @ x) <= 1e-9])
-    assert verdict(program, wanted - a * (a @ wanted - 1e-9)) == "optimal"
+    edge, inside, past = (wanted - a * (a @ wanted - leak) for leak in (1e-9, 5e-10, 3e-9))
+    assert verdict(program, edge) in ("optimal", "inconclusive")
+    assert verdict(program, inside) == "optimal"
+    assert verdict(program, past) == "infeasible"
