@@ -339,3 +339,12 @@ def test_a_quasiconvex_optimum_that_is_its_constant():
     program = cp.Problem(cp.Minimize(cp.square(x) / y + 2), [cp.abs(x) <= 2, y >= 0.5, y <= 2])
     assert check(program, {x: 0, y: 1})
     assert not check(program, {x: 1e-3, y: 1})
+
+
+@pytest.mark.parametrize("gain", [1e-13, 1e9])
+@pytest.mark.parametrize("tol", [1e-6, 1e-3])
+def test_the_unit_of_a_ratio_in_decibels_widens_no_tolerance(gain, tol):
+    p = cp.Variable(nonneg=True)
+    program = cp.Problem(cp.Maximize(10 * cp.log(gain * p / (1 + p)) / np.log(10)), [p <= 1])
+    for share, verdict in (0.5, "optimal"), (6, "suboptimal"):  # it loses half that, in nats
+        assert mmcvx.check(program, 1 - share * tol, tol=tol, hints=False).verdict == verdict

@@ -117,14 +117,17 @@ class Convexifiable(Problem):
         return self.found.bound
 
     def scale(self, optimum: float, /) -> float:
-        return super().scale(self._origin.size_of(optimum))
+        return super().scale(self._at_best.size_of(optimum))
 
     @cached_property
-    def _origin(self) -> PlainMeasurement:
-        """It knows the values that the objective may be counted from."""
+    def _at_best(self) -> PlainMeasurement:
+        return self._measured(self.found.x)
+
+    def _measured(self, x: Answer | None) -> PlainMeasurement:
+        """It knows the values that the objective may be counted from. None is the origin."""
         zeros = {v.id: np.zeros(v.shape) for v in self.originals.values()}
-        goal = self.sign * self.program.objective.expr
-        return PlainMeasurement(Statement(goal, self.offset, []), zeros)
+        statement = Statement(self.sign * self.program.objective.expr, self.offset, [])
+        return PlainMeasurement(statement, zeros if x is None else dict(self.at(x).values))
 
     def _prepare(self) -> None:
         _ = self.found

@@ -110,7 +110,8 @@ class Quasiconvex(Convexifiable):
         low = max((c for c, rest in floors if (self.sign * rest).is_nonneg()), default=-np.inf)
         high, stuck = self._value(best), 0
         for turn in range(LEVELS):
-            size = self.scale(high) if TINY < self.scale(high) < np.inf else 1.0
+            size = self._measured(best).size_of(high)
+            size = size if TINY < size < np.inf else 1.0
             if high - low <= CLOSED * size or stuck > 3:
                 break
             if high == np.inf:
@@ -205,8 +206,7 @@ class _Examination(ConvexifiedExamination):
     def is_beaten_by(self, best: Answer) -> bool:
         """Not if it owes its lead to rounding, or to noise that breaks a constraint."""
         problem, theirs = self.problem, self.problem.convex.measured(best)
-        goal = Statement(problem.sign * problem.goal, problem.offset, [])
-        ours = PlainMeasurement(goal, dict(problem.at(self.x).values))
+        ours = problem._measured(self.x)
         bought = 2 * ours.rounding + ours.removable(max(theirs.violation, DUST))
         if problem.objective(self.x) - problem.objective(best) <= bought:
             return False
