@@ -37,9 +37,14 @@ VISIBLE = 1e-3  # in any units, a larger constant does not read as a rounded zer
 UNLIMITED = 1e60
 
 
+def missable(tol: float) -> float:
+    """The share of a limit by which this tolerance lets it be missed, however deep it lies."""
+    return float(np.clip(MISSED, tol, CANCELLED * tol))
+
+
 def overshoot(measured: PlainMeasurement, tol: float, room: Callable[[], Values] | None) -> str:
     """Such a limit in words, or nothing. `room` gives each entry's range, or zero for none."""
-    test = _Test(measured, float(np.clip(MISSED / tol, 1, CANCELLED)), room)
+    test = _Test(measured, missable(tol) / tol, room)
     for condition, breach in measured.breaches:
         found = test.breach(condition.constraint) if breach.amount > EXACT else breach
         plainly = breach.amount <= EXACT and _misses_its_constant(condition.constraint, test.point)

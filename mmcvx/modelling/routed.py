@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mmcvx.modelling.bands import outside_a_band
 from mmcvx.modelling.conic.cones import LARGEST_FRAMED
 from mmcvx.modelling.conic.sizes import ROUNDED
 from mmcvx.modelling.cvxpy_problem import CvxpyProblem
@@ -127,7 +128,8 @@ class _Examination(Examination):
 
     def witness(self) -> Answer | None:
         answer = self._measured
-        if missed := overshoot(answer, self.tol, None) or self._overshoot_inside():
+        missed = overshoot(answer, self.tol, None) or outside_a_band(answer, self.tol)
+        if missed := missed or self._overshoot_inside():
             self.stranded = missed
             return None
         for helper, _ in suspects(answer, self.tol, answer.sizes):

@@ -16,11 +16,11 @@ from mmcvx.modelling.conic.polishing import at_risk, polished
 from mmcvx.modelling.conic.proposals import Request, propose
 from mmcvx.modelling.conic.scaling import with_units
 from mmcvx.modelling.conic.search import LAST_RESORT, SCS_FIRST, TIGHT
-from mmcvx.modelling.feasibility import CANCELLED, EXACT
+from mmcvx.modelling.feasibility import EXACT
 from mmcvx.modelling.measurement import ERRORS
 from mmcvx.modelling.misses import misses_of
 from mmcvx.modelling.model import Measurement
-from mmcvx.modelling.overshoot import MISSED
+from mmcvx.modelling.overshoot import missable
 from mmcvx.modelling.solving import Solution
 from mmcvx.problems.limits import limit
 from mmcvx.problems.linalg import Array
@@ -38,7 +38,7 @@ def too_narrow(solution: Solution, point: Measurement, tol: float) -> str:
     if point.violation <= EXACT or solution.reference is None:
         return ""
     form, room = point.model.form, _Room(solution, point)
-    times = min(1 / min(CANCELLED * tol, MISSED), max(MISSED / tol, 1))
+    times = min(1 / missable(tol), missable(tol) / tol)  # the second keeps it within the size
     misses = misses_of(point) * (np.arange(len(form.b)) >= form.zero)
     if not misses.any() or room.bears(times * misses):
         return ""

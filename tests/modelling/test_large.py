@@ -113,3 +113,18 @@ def test_one_row_among_many_unknowns_can_be_projected_on(rng):
     assert verdict(program, edge) in ("optimal", "inconclusive")
     assert verdict(program, inside) == "optimal"
     assert verdict(program, past) == "infeasible"
+
+
+@pytest.mark.parametrize(("half", "tol"), [(1e-5, 1e-3), (1e-6, 1e-6)])
+def test_a_band_that_is_written_as_two_rows(rng, half, tol):
+    (wanted, a), x = gaussian(rng, 2, 40), cp.Variable(40, complex=True)
+    a /= np.linalg.norm(a)
+    wanted += a * (9 - np.vdot(a, wanted))
+    gain = cp.real(a.conj() @ x)
+    rows = [gain >= 5 - half, 1e-6 * gain <= 1e-6 * (5 + half)]
+    program = cp.Problem(cp.Minimize(cp.sum_squares(x - wanted)), rows)
+    near, far = (
+        mmcvx.check(program, wanted - a * (4 - k * half), tol=tol, hints=False) for k in (1.01, 3)
+    )
+    assert near
+    assert "room" in far.message
