@@ -47,3 +47,17 @@ def test_a_variable_that_is_worth_nothing_may_be_anywhere():
     program = cp.Problem(cp.Minimize(cp.sum(p)), rows)
     for value in 1e-3, 1:
         assert mmcvx.check(program, {p: (1 + 5e-7) * LEAST, spare: value})
+
+
+@pytest.mark.parametrize("spelling", ["epigraph", "norm", "residual"])
+def test_a_constant_beside_a_fit_that_no_constraint_holds(spelling):
+    x, t, aim = cp.Variable(2, complex=True), cp.Variable(), 1e-6 * np.array([1, 2j])
+    tall = np.linalg.qr(np.array([[1, 2j, 3], [1j, 0, 1], [2, 1, -1j]]))[0]
+    cost, rows = {
+        "epigraph": (t, [t >= cp.sum_squares(x - aim) + 1e-5]),
+        "norm": (cp.norm(cp.hstack([x - aim, np.array([3e-3])])), []),
+        "residual": (cp.sum_squares(tall[:, :2] @ x - tall @ [*aim, 3e-3]), []),
+    }[spelling]
+    program = cp.Problem(cp.Minimize(cost), rows)
+    assert not mmcvx.check(program, {x: 0.3 * aim}, hints=False)
+    assert mmcvx.check(program, {x: 0.99 * aim})
