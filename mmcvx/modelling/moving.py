@@ -81,9 +81,12 @@ def best_rest(model: Model, given: Values, missing: list[int]) -> Values | None:
                 default=0.0,
             )
             if violation <= FEASIBLE:
-                found.append((form.value(proposal.x), values))
+                # The form's own value may owe much to the columns that CVXPY added.
+                found.append((measured.objective, values))
                 bound = max(bound, proofs.lower_bound(form, proposal))
-                if found[-1][0] - bound <= CLOSED * measured.scale(measured.objective, -np.inf):
+                price = np.abs(proposal.y) @ np.abs(form.b - form.A @ proposal.x - proposal.s)
+                gap = form.value(proposal.x) + price - bound
+                if gap <= CLOSED * measured.scale(measured.objective, -np.inf):
                     break
     return min(found, key=lambda pair: pair[0])[1] if found else None
 

@@ -179,3 +179,13 @@ def test_a_helper_that_is_defined_entry_by_entry(rng):
     program = cp.Problem(cp.Minimize(cp.norm(r - y)), [r[k] == A[k] @ x for k in range(8)])
     best = np.linalg.lstsq(A, y)[0]
     assert not mmcvx.check(program, {x: best * (1 + 5e-7), r: A @ best}, hints=False)
+
+
+def test_a_helper_in_watts_under_a_logarithm_is_solved_for():
+    """A solver's first point is junk at this size, and claims the best value of all."""
+    p, T, noise = cp.Variable(3, nonneg=True), cp.Variable(), 1e-13
+    heard = noise + cp.multiply(noise * np.array([0.1, 0.03, 0.2]), p)
+    program = cp.Problem(cp.Maximize(cp.log(T)), [cp.sum(p) <= 1, T <= cp.geo_mean(heard)])
+    report = mmcvx.check(program, {p: [0, 0, 1]}, auxiliary=[T], hints=False)
+    assert report.objective == pytest.approx(np.log(1.2 * noise**3) / 3, abs=1e-7)
+    assert report.passed
