@@ -154,6 +154,11 @@ class _Values(Reach):
 class Local(Reach):
     """Each function's argument moves relative to its value, whatever terms cancel in it."""
 
+    def _new(self, node: Any) -> Any:
+        if isinstance(node, cp.log_det):  # its value is the determinant, in which entries cancel
+            return self.fixed * np.abs(np.nan_to_num(self.point(node), neginf=0)) + 1
+        return super()._new(node)
+
     def of(self, function: Function, arguments: list[Any], value: Array, sense: int) -> Array:
         values = _Values(self.point, {}, self.step, False, self.fixed)
         return values.of(function, arguments, value, 0)

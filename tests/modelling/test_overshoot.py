@@ -283,3 +283,15 @@ def test_a_margin_beside_a_function_is_a_limit(function):
     program = cp.Problem(cp.Maximize(x), [function(x) + 1e-8 <= y, y <= 1])
     assert not mmcvx.check(program, {x: 1 + 2e-7, y: 1}, hints=False)
     assert mmcvx.check(program, {x: 1 - 2e-8, y: 1})
+
+
+@pytest.mark.parametrize("unit", [1e-13, 1e-2, 1e5])
+@pytest.mark.parametrize(("spread", "share", "tol"), [(1e6, 0.8, 1e-6), (1e4, 0.3, 1e-3)])
+def test_a_floor_on_a_determinant_whose_entries_cancel(rng, spread, share, tol, unit):
+    U, X = np.linalg.qr(gaussian(rng, 3, 3))[0], cp.Variable((3, 3), hermitian=True)
+    rows = [cp.log_det(X) >= np.log(spread * unit**3)]
+    rows += [cp.real(U[:, 0].conj() @ X @ U[:, 0]) == spread * unit]
+    program = cp.Problem(cp.Minimize(cp.real(cp.trace(X))), rows)
+    wrong, right = (unit * U * [spread, f, 1] @ U.conj().T for f in (share, 1.0001))
+    assert not mmcvx.check(program, wrong, tol=tol, hints=False)
+    assert mmcvx.check(program, right, tol=tol)
