@@ -139,8 +139,8 @@ class CvxpyExamination(Examination):
         depths = (zero - objective for zero in measured.zeros)
         below_zero = max((d for d in depths if 0 < d <= self._doubt(objective)), default=0.0)
         # Nine digits of a carrier frequency leave hertz, so the objective must also read as zero.
-        small = min(measured.removable(step), self.tol)
-        return max(small, measured.removable(ROUNDED)) + below_zero
+        small = min(measured.removable(step, own=True), self.tol)
+        return max(small, measured.removable(ROUNDED, own=True)) + below_zero
 
     def is_beaten_by(self, best: Answer) -> bool:
         """Whether it stays feasible and ahead with the answer's entries wherever the two agree to

@@ -13,7 +13,7 @@ from mmcvx.modelling.rows import terms as added
 from mmcvx.modelling.silence import Silence, in_silence
 from mmcvx.modelling.snapshot import Condition
 from mmcvx.modelling.variables import Values
-from mmcvx.problems.linalg import EPS, TINY
+from mmcvx.problems.linalg import EPS, TINY, Array
 
 FEASIBLE = 1e-9  # the violation of a point that counts as feasible; conic solvers get no closer
 ERRORS = 10 * FEASIBLE  # of its size: how far an entry of a solver's point may be off
@@ -93,12 +93,16 @@ class PlainMeasurement:
         """How far the objective moves when each entry moves by `ZERO` times its size."""
         return ZERO * self._objective_terms(self.plain_sizes, ZERO, False, DUST)
 
-    def removable(self, step: float) -> float:
-        """By how much the objective could fall if each entry moved by `step` times its size.
+    def removable(self, step: float, *, own: bool = False) -> float:
+        """By how much the objective could fall if each entry moved by `step` times its size, or
+        with `own` times itself unless it is noise.
 
         A penalty that is already zero cannot, however large its weight.
         """
-        terms = self._objective_terms(self.plain_sizes, step, True, DUST)
+        sizes = self.plain_sizes
+        if own:
+            sizes = {key: _own_sizes(self.values[key], size, step) for key, size in sizes.items()}
+        terms = self._objective_terms(sizes, step, True, DUST)
         return 2 * step * terms + 4 * EPS * abs(self.statement.offset)
 
     @cached_property
@@ -147,7 +151,7 @@ class PlainMeasurement:
                 continue
             is_zero = abs(height) <= self.noise + rounding
             if is_zero and doubt is not None:
-                dust, whole = self.removable(ROUNDED), abs(self._at_zero - zero)
+                dust, whole = self.removable(ROUNDED, own=True), abs(self._at_zero - zero)
                 # Beside a pole any move removes it all, but a larger move changes no more.
                 is_zero = -doubt - dust <= height <= min(dust, self.noise / 10 + rounding)
                 is_zero &= whole <= dust or abs(height) <= USUAL_TOLERANCE * whole
@@ -248,3 +252,13 @@ class PlainMeasurement:
     @property
     def violation(self) -> float:
         return max((breach.amount for _, breach in self.breaches), default=0.0)
+
+
+def _own_sizes(x: Array, sizes: Array, step: float) -> Array:
+    """An entry that is no noise errs relative to itself, and by the rounding of the largest.
+
+    Its size from a row may be that of the row's whole sum, and all entries cannot be that large.
+    """
+    entries = np.abs(x)
+    own = entries + min(ROUNDED / step, 1) * entries.max()
+    return np.where(entries > NOISE * sizes, np.minimum(own, sizes), sizes)

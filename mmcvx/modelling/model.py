@@ -126,8 +126,8 @@ class Measurement(PlainMeasurement):
             fall = self.objective - np.real(lowered(self.statement.objective)).item()
         return float(fall) if 0 < fall < np.inf else 0.0
 
-    def removable(self, step: float) -> float:
-        return super().removable(step) + self.form_rounding
+    def removable(self, step: float, *, own: bool = False) -> float:
+        return super().removable(step, own=own) + self.form_rounding
 
     @cached_property
     def drowns_a_term(self) -> bool:

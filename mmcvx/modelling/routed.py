@@ -159,7 +159,7 @@ class _Examination(Examination):
                 yield reading.values([part * (1 + share * self.tol) for part in parts])
 
     def negligible(self, best: Answer, objective: float) -> float:
-        return self.problem.found.measured.removable(ROUNDED)
+        return self.problem.found.measured.removable(ROUNDED, own=True)
 
     def is_near(self, optimum: float, bound: float) -> bool:
         best = self.problem.found.measured

@@ -29,7 +29,7 @@ def wasted(solution: Solution, answer: Measurement, tol: float, *, logarithms: b
     if (best := solution.best) is None:
         return ""
     model, optimum, share = answer.model, best.measured, missable(tol)
-    loss = answer.objective - optimum.objective
+    loss = answer.objective - optimum.objective - best.price
     noise = TOLD * float(best.price + abs(best.proposal.s @ best.proposal.y))
     least = min(3 * abs(optimum.objective - solution.bound), noise) + answer.rounding / share
     if loss <= share * least:

@@ -185,7 +185,7 @@ def test_a_helper_in_watts_under_a_logarithm_is_solved_for():
     """A solver's first point is junk at this size, and claims the best value of all."""
     p, T, noise = cp.Variable(3, nonneg=True), cp.Variable(), 1e-13
     heard = noise + cp.multiply(noise * np.array([0.1, 0.03, 0.2]), p)
-    program = cp.Problem(cp.Maximize(cp.log(T)), [cp.sum(p) <= 1, T <= cp.geo_mean(heard)])
+    program = cp.Problem(cp.Maximize(cp.log(T)), [cp.sum(p) <= 1, cp.geo_mean(heard) >= T])
     report = mmcvx.check(program, {p: [0, 0, 1]}, auxiliary=[T], hints=False)
     assert report.objective == pytest.approx(np.log(1.2 * noise**3) / 3, abs=1e-7)
     assert report.passed

@@ -158,3 +158,29 @@ def test_an_objective_that_underflows_is_not_zero():
 
 def test_a_gain_below_the_best_points_error_refutes_nothing():
     assert not PLANTED["tally"](978742)["right answers refuted"]
+
+
+@pytest.mark.parametrize(("antennas", "jamming"), [(16, 1e10), (8, 1e11), (16, 1e9)])
+def test_the_noise_that_a_null_leaves_is_no_optimum_of_zero(rng, antennas, jamming):
+    """MVDR as a relaxation. The wrong beam nulls the jammers too, with five times the noise."""
+    h, J, z = gaussian(rng, antennas), gaussian(rng, 2, antennas), gaussian(rng, antennas - 2)
+    _, s, V = np.linalg.svd(J)
+    best = V.conj().T @ (V @ h / np.r_[1 + jamming * s**2, np.ones(antennas - 2)])
+    best, z = best / np.vdot(h, best), V[2:].conj().T @ z
+    z -= best * np.vdot(h, z)
+    wrong = best + 2 * z * np.linalg.norm(best) / np.linalg.norm(z)
+    R = 4e-15 * (np.eye(antennas) + jamming * J.conj().T @ J)
+    W = cp.Variable(R.shape, hermitian=True)
+    rows = [W >> 0, cp.real(h.conj() @ W @ h) == 1]
+    program = cp.Problem(cp.Minimize(cp.real(cp.trace(R @ W))), rows)
+    assert not mmcvx.check(program, np.outer(wrong, wrong.conj()), hints=False)
+
+
+def test_a_report_says_if_it_takes_the_optimum_for_zero(rng):
+    A, x, aim = gaussian(rng, 6, 3), cp.Variable(3, complex=True), 1e-6 * gaussian(rng, 3)
+    for noise in 0, 1e-7:
+        y = A @ aim + noise * gaussian(rng, 6)
+        program = cp.Problem(cp.Minimize(cp.norm(A @ x - y)))
+        report = mmcvx.check(program, np.linalg.lstsq(A, y)[0])
+        assert report.passed
+        assert ("zero to rounding" in report.message) == (noise == 0)

@@ -28,7 +28,7 @@ def test_twice_the_power_does_not_pass_beside_a_circuit_power(name):
         for k in (2, 1.001)
     )
     assert not wrong
-    assert wrong.verdict == "suboptimal" or "100% of all that p is worth" in wrong.message
+    assert wrong.verdict == "suboptimal" or "of all that p is worth" in wrong.message
     assert right.passed or name == "epigraph"
 
 

@@ -175,6 +175,9 @@ class _Grading:
             return conclude(Verdict.INCONCLUSIVE, self.exam.stranded)
         if report.gap <= tol and self.exam.is_near(self.worst, known.lower_bound):
             message = f"within {report.gap:.1e} of the lower bound"
+            apart = abs(self.value - known.lower_bound) > max(VISIBLE, 20 * tol) * abs(self.value)
+            if apart and self.value and self.problem._rests_on_cvxpy:
+                message += ", for an optimum that is zero to rounding"
             return conclude(Verdict.OPTIMAL, message, True)
         nearby = min(self.stepped.objective, self.own.objective)
         if self.residual <= tol and not self.above(nearby) > tol:
