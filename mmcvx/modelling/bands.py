@@ -37,6 +37,7 @@ def outside_a_band(answer: PlainMeasurement, tol: float) -> str:
 
     rng, here = np.random.default_rng(0), excess(answer.values)
     slopes = np.array([excess(_far(answer, rng)) - here for _ in range(DIRECTIONS)]).T
+    slopes[~np.isfinite(here)] = 0  # a limit at infinity
     lengths = np.linalg.norm(slopes, axis=1)
     lengths[lengths == 0] = np.inf
     reach = Reach(answer.point, {k: np.abs(x) for k, x in answer.values.items()}, EXACT, False)
@@ -44,9 +45,8 @@ def outside_a_band(answer: PlainMeasurement, tol: float) -> str:
     slopes, here = slopes / lengths[:, None], here / lengths
     owners = np.repeat(np.arange(len(rows)), [row.size for _, row in rows])
     missed = np.flatnonzero(here > rounding)
-    for k, opposites in zip(
-        missed, KDTree(slopes).query_ball_point(-slopes[missed], ALIKE), strict=True
-    ):
+    found = KDTree(slopes).query_ball_point(-slopes[missed], ALIKE) if len(missed) else []
+    for k, opposites in zip(missed, found, strict=True):
         widths = -(here[k] + here[opposites])
         if ((widths > rounding[k]) & (here[k] > missable(tol) * widths)).any():
             name = conditions[owners[k]].name

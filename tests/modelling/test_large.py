@@ -128,3 +128,9 @@ def test_a_band_that_is_written_as_two_rows(rng, half, tol):
     )
     assert near
     assert "room" in far.message
+
+
+def test_a_limit_at_infinity_makes_no_band():
+    wanted, most, x = np.linspace(-1, 3, 30), np.tile([2, np.inf], 15), cp.Variable(30)
+    program = cp.Problem(cp.Minimize(cp.sum_squares(x - wanted)), [x >= 0, x <= most])
+    assert verdict(program, (1 + 1e-8) * np.clip(wanted, 0, most)) == "optimal"
