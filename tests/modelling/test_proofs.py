@@ -259,3 +259,27 @@ def test_a_rank_one_answer_with_its_diagonal_slightly_off_is_repaired(rng):
     program = cp.Problem(cp.Maximize(gain), [V >> 0, cp.diag(V) == 1])
     near = v * (1 + 3e-8 * rng.random(9)) * np.exp(1e-4j * rng.random(9))
     assert mmcvx.check(program, np.outer(near, near.conj()), hints=False).proven
+
+
+@pytest.mark.parametrize("budget", [40, 160])
+def test_error_rates_far_below_a_solvers_noise(budget):
+    """They are 9e-10 and 3e-38. At the optimum each link's rate has the same slope."""
+    p, gains = cp.Variable(3, nonneg=True), np.array([1.0, 2, 3])
+    level = (np.sum(np.log(gains) / gains) - budget) / np.sum(1 / gains)
+    best = (np.log(gains) - level) / gains
+    rates = cp.exp(-cp.multiply(gains, p))
+    program = cp.Problem(cp.Minimize(cp.sum(rates)), [cp.sum(p) <= budget])
+    report = mmcvx.check(program, best)
+    assert report.passed
+    assert report.proven
+    assert (
+        mmcvx.check(program, best + np.array([0.1, -0.1, 0]), hints=False).verdict == "suboptimal"
+    )
+
+
+def test_watts_as_a_function_of_decibels():
+    x, least = cp.Variable(3), np.array([-130.0, -133, -140])
+    program = cp.Problem(cp.Minimize(cp.sum(cp.exp(np.log(10) / 10 * x))), [x >= least])
+    watts = sum(10 ** (least / 10))
+    assert mmcvx.check(program, least).lower_bound == pytest.approx(watts, rel=1e-6, abs=0)
+    assert not mmcvx.check(program, least + 0.01, hints=False)

@@ -12,7 +12,7 @@ from mmcvx.modelling.conic.form import Form
 from mmcvx.modelling.conic.proofs import idle_rows
 from mmcvx.modelling.conic.proposals import Proposal, Request, propose
 from mmcvx.modelling.conic.recentring import recentred
-from mmcvx.modelling.conic.scaling import Scaling, as_posed, fitted, is_usual
+from mmcvx.modelling.conic.scaling import RESOLVED, Scaling, as_posed, fitted, is_usual
 from mmcvx.problems.forms.conic import CLARABEL_LARGEST_CONE
 from mmcvx.problems.limits import limit
 from mmcvx.problems.linalg import EPS, Array
@@ -23,6 +23,7 @@ ROUGH = 1e-6  # the correction of a rougher point would take long, and fail
 SCS_FIRST = 40  # from this order of a PSD block, SCS is usually the quicker
 LAST_RESORT = 2000  # iterations of SCS on a problem that Clarabel could not close
 DENSE, QUICK = 2e4, 1000  # from this many non-zeros, SCS gets this many iterations first
+DESCENTS = 5  # rounds of scaling to exponentials that a solver cannot resolve
 ORTHOGONAL_WORK = 1e8  # operations that a change to orthogonal columns may take
 
 
@@ -52,6 +53,8 @@ def proposals(form: Form) -> Iterator[Proposal]:
             solved += [found] * (found.claim == "solved")
             yield found
     yield from _orthogonal(form, scalings[0], clarabel(TIGHT))
+    for found in solved[-1:]:
+        yield from _down_the_exponentials(form, found, clarabel(TIGHT))
     for found in solved[:2]:  # a slack limit on the variables hides that their columns are alike
         if (idle := idle_rows(form, found)).any():
             yield from _orthogonal(form, found.scaling, clarabel(TIGHT), ~idle)
@@ -82,6 +85,29 @@ def _refined(
         if found.claim != "solved":
             return
         scaling = fitted(form, found.x, scaling)
+
+
+def _down_the_exponentials(form: Form, found: Proposal, request: Request) -> Iterator[Proposal]:
+    """With the unit of each exponential's value read from its exponent.
+
+    A power of −130 dBW is noise to a solver, but its exponent is not. Each round gains ten digits.
+    """
+    at = form.zero + form.cones.exponentials
+    at = at[np.diff(form.A.indptr)[at + 2] == 1]
+    first = form.A.indptr[at + 2]
+    columns, slopes = form.A.indices[first], np.abs(form.A.data[first])
+    for _ in range(DESCENTS if len(at) else 0):
+        s, units = form.b - form.A @ found.x, found.scaling.units.copy()
+        values = s[at + 1] * np.exp(s[at] / s[at + 1]) / slopes
+        told = (values > 0) & (values < np.inf)
+        if not (told & (values < RESOLVED * units[columns])).any():
+            return
+        x = found.x * (np.abs(found.x) > RESOLVED * units)
+        x[columns[told]] = units[columns[told]] = values[told]
+        again = propose(form, fitted(form, x, found.scaling._replace(units=units)), request)
+        if again is None or again.claim != "solved":
+            return
+        yield (found := again)
 
 
 def _orthogonal(
