@@ -91,3 +91,14 @@ def test_a_null_behind_a_lifting(rng, leak, tol):
     used, lifted = (np.sqrt(1 - e * e) * h + e * a for e in (leak * 1e-5, 1e-5))
     answer = {w: used[:, None], W: np.outer(lifted, lifted.conj())}
     assert not mmcvx.check(program, answer, tol=tol, hints=False)
+
+
+def test_a_band_whose_upper_edge_is_an_exponential_cone(rng):
+    a, w, width = rng.standard_normal(4), cp.Variable(4), 1e-7
+    rows = [a @ w >= 5, cp.ExpCone(a @ w, cp.Constant(1.0), cp.Constant(np.exp(5 + width)))]
+    program = cp.Problem(cp.Minimize(0), rows)
+    near, far = (
+        mmcvx.check(program, (5 + k * width) * a / (a @ a), hints=False) for k in (1.002, 4)
+    )
+    assert near
+    assert "room" in far.message
