@@ -66,7 +66,6 @@ class _Search:
     ) -> None:
         self.solution, self.answer, self.tol, self._given = solution, answer, tol, sizes
         self.form, self.columns = answer.model.form, answer.model.columns
-        self._binding = answer.model.binding
         self.x = self.columns.vector(answer.values)
 
     def witnesses(self) -> Iterator[Measurement]:
@@ -185,6 +184,10 @@ class _Search:
         if not np.array_equal(cleaned, self.x):
             yield self._polished(self.form, self.solution.filled(cleaned), zeros=cleaned == 0)[0]
         yield self._polished(self.form, self.solution.filled(self.x))[0]
+
+    @property
+    def _binding(self) -> Array:
+        return self.answer.model.binding
 
     @cached_property
     def _equalities(self) -> Array:
